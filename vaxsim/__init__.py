@@ -1,0 +1,1 @@
+"""Vaccination scenarios from a YAML file."""

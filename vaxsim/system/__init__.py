@@ -1,0 +1,1 @@
+"""What a model is: expressions, flows, metrics and parameters."""

@@ -1,0 +1,114 @@
+"""The pieces that a model is written with."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from vaxsim.errors import Fault, Problem
+from vaxsim.system.expression import Expr, Value, wrap
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People moving between compartments. No source is a birth, and no target an exit.
+
+    Give `rate`, per person in the source, or `per_day`, in people. Flows may share a name,
+    and then share a total.
+    """
+
+    name: str
+    source: Expr | None
+    target: Expr | None
+    _: KW_ONLY
+    rate: Value | None = None
+    per_day: Value | None = None
+    infection: bool = False
+
+    def __post_init__(self) -> None:
+        if (self.rate is None) == (self.per_day is None):
+            raise Fault(
+                f"flow '{self.name}' needs exactly one of 'rate' and 'per_day'",
+                "'rate' is per person in the source; 'per_day' is people a day.",
+            )
+        if self.source is None and self.rate is not None:
+            raise Fault(
+                f"flow '{self.name}' has a rate per person but no source",
+                "Give a birth as 'per_day'.",
+            )
+
+    @property
+    def demand(self) -> Expr:
+        """People a day, if the source has enough."""
+        if self.rate is not None and self.source is not None:
+            return wrap(self.rate) * self.source
+        return wrap(0 if self.per_day is None else self.per_day)
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """People moved at an instant: a `share` of the source, or a number of `people`."""
+
+    name: str
+    source: Expr | None
+    target: Expr | None
+    _: KW_ONLY
+    at: Value
+    share: Value | None = None
+    people: Value | None = None
+    every: Value | None = None
+    until: Value = math.inf
+
+    def __post_init__(self) -> None:
+        if (self.share is None) == (self.people is None):
+            raise Fault(
+                f"pulse '{self.name}' needs exactly one of 'share' and 'people'",
+                "'share' is a part of the source; 'people' is a number.",
+            )
+        if self.source is None and self.share is not None:
+            raise Fault(f"pulse '{self.name}' has a share but no source", "Give it 'people'.")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A metric or a series, with the words that tables and plots use for it."""
+
+    value: Value
+    label: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A condition on the parameters. A run that breaks it fails, or only warns."""
+
+    holds: Value | bool
+    message: str
+    warn: bool = False
+    place: Problem | None = None  # in a model file
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equations:
+    """A model for one choice of its switches."""
+
+    initial: Mapping[Expr, Value]
+    flows: Sequence[Flow | Pulse]
+    metrics: Mapping[str, Quantity | Value] = field(default_factory=dict)
+    series: Mapping[str, Quantity | Value] = field(default_factory=dict)
+    history: Mapping[Expr, Value] = field(default_factory=dict)
+    checks: Sequence[Check] = ()
+    unit: str = "people"
+    # The fields below serve the built-in models, and are not part of the public API.
+    # Compartments that keep count of something, and are not part of the population.
+    ledgers: Sequence[Expr] = ()
+    # The curves that a report draws, unless the scenario file names its own.
+    curves: Sequence[str] = ()
+    # The day whose rates `analyse` uses.
+    analysis_day: Value = 0
+    # What to say when a study varies one of these parameters.
+    cautions: Mapping[str, str] = field(default_factory=dict)
+    # Well-known policies, as parameter values, that `optimise` shows beside its own.
+    strategies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

@@ -1,0 +1,113 @@
+"""The functions that a model's equations may use."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+from vaxsim.system.expression import TIME, Expr, Value, apply, node, wrap
+
+t = TIME
+
+
+def compartment(name: str) -> Expr:
+    return node("state", value=name)
+
+
+def compartments(names: str) -> tuple[Expr, ...]:
+    """One compartment for each word: `S, I, R = compartments("S I R")`."""
+    return tuple(map(compartment, names.split()))
+
+
+def named(name: str, value: Value) -> Expr:
+    """The same value, shown under a name when the equations are printed."""
+    return node("named", wrap(value), value=name)
+
+
+def lag(value: Value, days: Value) -> Expr:
+    """The value as it was `days` ago."""
+    return node("lag", wrap(value), wrap(days))
+
+
+def during(first: Value, last: Value) -> Expr:
+    """1 from day `first` up to day `last`, and 0 at other times."""
+    return (t >= first) * (t < last)
+
+
+def empty(source: Expr) -> Expr:
+    """1 while a compartment is empty. The solver lands on the moment that it empties."""
+    return node("empty", source)
+
+
+def total(name: str) -> Expr:
+    """The number of people that the flows of this name have moved since day 0."""
+    return node("total", value=name)
+
+
+def flow(name: str) -> Expr:
+    """The number of people a day that the flows of this name are moving."""
+    return node("flow", value=name)
+
+
+def peak(value: Value) -> Expr:
+    """The greatest value during the run. For metrics only."""
+    return node("peak", wrap(value))
+
+
+def final(value: Value) -> Expr:
+    """The value on the last day. For metrics only."""
+    return node("final", wrap(value))
+
+
+def start(value: Value) -> Expr:
+    """The value on day 0."""
+    return node("start", wrap(value))
+
+
+def unscheduled(value: Value) -> Expr:
+    """The value with every parameter as it is before its schedule changes it."""
+    return node("unscheduled", wrap(value))
+
+
+def where(test: Value, a: Value, b: Value) -> Expr:
+    return apply("where", test, a, b)
+
+
+def minimum(*values: Value) -> Expr:
+    return reduce(lambda a, b: apply("min", a, b), map(wrap, values))
+
+
+def maximum(*values: Value) -> Expr:
+    return reduce(lambda a, b: apply("max", a, b), map(wrap, values))
+
+
+def ratio(part: Value, whole: Value) -> Expr:
+    """part / whole, and 0 where the whole is nothing."""
+    return where(wrap(whole) > 0, wrap(part) / whole, 0)
+
+
+def exp(x: Value) -> Expr:
+    return apply("exp", x)
+
+
+def log(x: Value) -> Expr:
+    return apply("log", x)
+
+
+def sqrt(x: Value) -> Expr:
+    return apply("sqrt", x)
+
+
+def sin(x: Value) -> Expr:
+    return apply("sin", x)
+
+
+def cos(x: Value) -> Expr:
+    return apply("cos", x)
+
+
+def nearest_integer(x: Value) -> Expr:
+    return apply("floor", wrap(x) + 0.5)
+
+
+def dominant_eigenvalue(matrix: Sequence[Sequence[Value]]) -> Expr:
+    """The greatest real part among the eigenvalues of a matrix of parameters."""
+    return apply("eigenvalue", *(unscheduled(entry) for row in matrix for entry in row))

@@ -1,0 +1,72 @@
+"""Values by group, matched to the groups by label."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from vaxsim.errors import Fault, Key, unknown
+from vaxsim.system.equations import Check
+from vaxsim.system.expression import Value, add_up, wrap
+from vaxsim.system.functions import maximum
+from vaxsim.system.numbers import count
+
+
+def indexed(name: str, labels: Iterable[object]) -> str:
+    """The name of one group's part of something: `S[old]`, `contacts[old,young]`."""
+    inside = ",".join(map(str, labels))
+    return f"{name}[{inside}]" if inside else name
+
+
+def stem(name: str) -> str:
+    return name.partition("[")[0]
+
+
+def tidy_label(label: object) -> str:
+    """Spreadsheets and word processors turn the hyphen of 0-9 into a dash."""
+    return str(label).strip().replace("–", "-").replace("—", "-")
+
+
+def by_label(value: Any, labels: Sequence[str], key: Key = ()) -> dict[str, Any]:
+    """A list in the order of `labels`, or a mapping in any order, as a mapping in that order."""
+    if isinstance(value, list):
+        if len(value) != len(labels):
+            raise Fault(
+                f"{count(len(value), 'value')} given for {count(len(labels), 'group')}",
+                f"Give one for each of: {', '.join(labels)}.",
+                key,
+            )
+        return dict(zip(labels, value, strict=True))
+    if not isinstance(value, dict):
+        raise Fault("a value for each group is needed here", "Give a list or a mapping.", key)
+    given = {tidy_label(label): entry for label, entry in value.items()}
+    for label in value:
+        if tidy_label(label) not in labels:
+            raise unknown("group", str(label), labels, (*key, label))
+    if missing := [label for label in labels if label not in given]:
+        raise Fault(f"no value for {', '.join(missing)}", "Give one for every group.", key)
+    return {label: given[label] for label in labels}
+
+
+def square(value: Any, labels: Sequence[str], key: Key = ()) -> dict[str, dict[str, Any]]:
+    """A matrix by label. A row is a person's group, and a column the group that they meet."""
+    rows = by_label(value, labels, key)
+    return {
+        label: by_label(row, labels, (*key, i if isinstance(value, list) else label))
+        for i, (label, row) in enumerate(rows.items())
+    }
+
+
+def reciprocity(contacts: Sequence[Sequence[Value]], sizes: Sequence[Value]) -> Check:
+    """Group i has as many contacts with j as j has with i: N_i C_ij = N_j C_ji."""
+    pairs = [
+        (wrap(sizes[i]) * contacts[i][j], wrap(sizes[j]) * contacts[j][i])
+        for i in range(len(sizes))
+        for j in range(i)
+    ]
+    mismatch = add_up(maximum(a - b, b - a) for a, b in pairs)
+    return Check(
+        mismatch <= 0.1 * add_up(a + b for a, b in pairs),
+        "the contact matrix is not reciprocal: size[i] * contacts[i,j] should be near "
+        "size[j] * contacts[j,i]. A row is a person's group and a column the group that they "
+        "meet; check that the matrix is not transposed",
+        warn=True,
+    )

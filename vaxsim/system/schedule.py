@@ -1,0 +1,49 @@
+"""A parameter that changes with time."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vaxsim.system.expression import TIME, ZERO, Expr, node
+
+Piece = tuple[float, float, float]
+UNCHANGED: Piece = (1.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Pieces (factor, level, slope), each giving factor * base + level + slope * t.
+
+    The first piece holds before `days[0]`, and each later one from its day on.
+    """
+
+    days: tuple[float, ...]
+    pieces: tuple[Piece, ...]
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[tuple[float, float]], linear: bool = False) -> Schedule:
+        days, levels = zip(*sorted(rows), strict=True)
+        pieces = [UNCHANGED]
+        for i, (day, level) in enumerate(zip(days, levels, strict=True)):
+            sloped = linear and i + 1 < len(days)
+            slope = (levels[i + 1] - level) / (days[i + 1] - day) if sloped else 0.0
+            pieces.append((0.0, level - slope * day, slope))
+        return cls(days, tuple(pieces))
+
+    @classmethod
+    def of_periods(cls, periods: Sequence[tuple[float, float, float]]) -> Schedule:
+        """(first day, last day, factor) for each period. Overlapping factors multiply."""
+        days = sorted({day for period in periods for day in period[:2] if math.isfinite(day)})
+        factors = [math.prod(f for a, b, f in periods if a <= day < b) for day in days]
+        return cls(tuple(days), (UNCHANGED, *((float(f), 0.0, 0.0) for f in factors)))
+
+    def on(self, day: float) -> Piece:
+        return self.pieces[bisect.bisect_right(self.days, day)]
+
+    def applied_to(self, base: Expr) -> Expr:
+        factor, level, slope = (node("piece", ZERO, value=(self, i)) for i in range(3))
+        value = factor * base + level
+        return value + slope * TIME if any(piece[2] for piece in self.pieces) else value

@@ -1,0 +1,129 @@
+"""Time in the graph: lags moved down to the compartments, and the days when rates switch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+from vaxsim import limits
+from vaxsim.errors import Fault
+from vaxsim.system.expression import (
+    MID,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    Rewriter,
+    Value,
+    add_up,
+    apply,
+    leaves,
+    node,
+    walk,
+)
+from vaxsim.system.functions import during
+
+# Where these have an argument that is a straight line in t, its zero is a kink, a jump or
+# the middle of a narrow bump, which a long step could miss.
+_BINARY_EVENTS = ("lt", "le", "min", "max")
+_UNARY_EVENTS = ("exp", "pow")
+
+
+def delayed(value: Expr, days: Expr, dust: Callable[[], Expr]) -> Expr:
+    """`value` as it was `days` ago, with every lag directly on a compartment.
+
+    `dust` gives the amount that counts as empty.
+    """
+    if any(e.op in ("state", "time") for e in walk([days])):
+        raise Fault(
+            "the length of a lag cannot depend on t or on a compartment",
+            "Use a number, parameters, or a schedule of steps.",
+        )
+    if days.dynamic:
+        pieces = _between_changes(days)
+        if len(pieces) > limits.SCHEDULED_LAG_ROWS:
+            raise Fault(
+                f"the schedule of a lag has more than {limits.SCHEDULED_LAG_ROWS} rows",
+                "Use fewer rows.",
+            )
+        return add_up(during(a, b) * delayed(value, fixed(days), dust) for a, b, fixed in pieces)
+
+    def shift(expr: Expr) -> Value | None:
+        if expr.op == "state":
+            return node("lag", expr, days)
+        if expr.op == "lag":
+            return node("lag", expr.args[0], expr.args[1] + days)
+        if expr.op == "empty":
+            return node("lag", expr.args[0], days) <= dust()
+        if expr.op == "piece":
+            return node("piece", expr.args[0] + days, value=expr.value)
+        return expr - days if expr is TIME else None
+
+    return Rewriter(shift, stop=lambda e: e.op in ("lag", "empty"))(value)
+
+
+def pieces_on(day: float) -> Rewriter:
+    """Fixes every schedule at its piece for one day."""
+    return Rewriter(lambda e: e.value[0].on(day)[e.value[1]] if e.op == "piece" else None)
+
+
+def _between_changes(value: Expr) -> list[tuple[float, float, Rewriter]]:
+    days = sorted({day for piece in leaves([value], "piece") for day in piece.value[0].days})
+    edges = zip([-math.inf, *days], [*days, math.inf], strict=True)
+    return [(first, last, pieces_on(first)) for first, last in edges]
+
+
+class Switches:
+    """Rewrites tests of t to read the middle of the step, and notes the days to land on."""
+
+    def __init__(self) -> None:
+        self.days: dict[Expr, None] = {}
+        self._lines: dict[Expr, tuple[Expr, Expr] | None] = {}
+        self._at_middle = Rewriter(lambda e: MID if e is TIME else None)
+        self.freeze = Rewriter(self._visit)
+
+    def _visit(self, expr: Expr) -> Expr | None:
+        self._lines[expr] = self._line(expr)
+        if expr.op in _BINARY_EVENTS:
+            line = self._line(node("sub", *expr.args))
+        elif expr.op in _UNARY_EVENTS or (expr.op == "mul" and expr.args[0] is expr.args[1]):
+            line = self._lines.get(expr.args[0])
+        else:
+            return None
+        if line is None or line[0] is ZERO:
+            return None
+        root = -line[1] / line[0]
+        self.days.update({fixed(root): None for _, _, fixed in _between_changes(root)})
+        return self._at_middle(expr) if expr.op in ("lt", "le") else None
+
+    def _line(self, expr: Expr) -> tuple[Expr, Expr] | None:
+        """(a, b) if the expression is a * t + b between schedule changes."""
+        if expr is TIME:
+            return ONE, ZERO
+        if not expr.dynamic or expr.op == "piece":
+            return ZERO, expr
+        lines = [line for arg in expr.args if (line := self._lines.get(arg))]
+        if not lines or len(lines) < len(expr.args):
+            return None
+        (a, b), (c, d) = lines[0], lines[-1]
+        if all(slope is ZERO for slope, _ in lines):
+            return ZERO, expr
+        if expr.op in ("add", "sub"):
+            return apply(expr.op, a, c), apply(expr.op, b, d)
+        if expr.op == "neg":
+            return -a, -b
+        if expr.op in ("mul", "div") and c is ZERO:
+            return apply(expr.op, a, d), apply(expr.op, b, d)
+        return (b * c, b * d) if expr.op == "mul" and a is ZERO else None
+
+
+def longest_step(roots: Iterable[Expr]) -> float:
+    """A cap on the step where rates repeat or switch on days that the graph cannot name."""
+    timed: set[Expr] = {TIME}
+    cap = math.inf
+    for expr in walk(roots):
+        if any(arg in timed for arg in expr.args):
+            timed.add(expr)
+            if expr.op in ("sin", "cos", "floor"):
+                cap = 0.5
+    return cap

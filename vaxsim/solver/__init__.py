@@ -1,0 +1,1 @@
+"""Solves a batch of runs of one system. It knows no model by name."""

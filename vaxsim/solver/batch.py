@@ -1,0 +1,136 @@
+"""A batch of runs: the numbers that the solvers start from, and the arrays that they fill."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaxsim import limits
+from vaxsim.solver.layout import NEGATIVE_STATE, OUTCOME_COLUMNS, STATUS, Status
+from vaxsim.solver.program import Program
+from vaxsim.system.assemble import DUST, SAME_DAY
+from vaxsim.system.operations import Array
+
+Values = Mapping[str, float | Array]
+Index = NDArray[np.intp]
+
+# A jump smooths by one derivative each time a lag repeats it; a fifth-order step feels five.
+_ECHOES = 5
+_MOST_ECHOES = 64
+_MOST_STOPS = 4_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    days: float
+    rtol: float = 1e-6
+    solver: str = "compiled"
+
+
+class Batch:
+    """Each of `setup`'s named slices has a row for each item and a column for each run."""
+
+    def __init__(
+        self, program: Program, values: Values, runs: int, settings: Settings, output_days: Array
+    ) -> None:
+        self.program, self.runs, self.settings = program, runs, settings
+        self.output_days = output_days
+        rows = iter(program.setup.evaluate(lambda _, name: values[name]))
+        lags, states = len(program.lagged), len(program.states)
+        widths = [program.constants, states, lags, lags, len(program.schedules), 1]
+        self.setup = np.empty((sum(widths) + 1, runs))
+        for row in self.setup:
+            row[:] = next(rows)
+        parts = np.split(self.setup, np.cumsum(widths))
+        self.constants, self.initial, self.lag_days, self.lag_before, self.shifts = parts[:5]
+        self.size, self.smallest = parts[5][0], parts[6][0]
+
+        self.errors: dict[int, str] = {}
+        self.warnings: dict[str, Index] = {}
+        switch_days = [np.reshape(next(rows), (-1, 1)) for _ in range(program.switch_days)]
+        pulse_days = [self._pulse_days(*itertools.islice(rows, 3)) for _ in range(program.pulses)]
+        for (message, warn), holds in zip(program.checks, rows, strict=True):
+            self._require(holds != 0, message, warn)
+        self._check_start()
+        self.stops = self._stops(switch_days + pulse_days)
+
+        self.records = np.full((runs, len(output_days), program.record_width), np.nan)
+        self.peaks = np.full((runs, len(program.watch.outputs), 2), np.nan)
+        self.onsets = np.full((runs, len(program.unmoved)), np.nan)
+        self.outcomes = np.zeros((runs, OUTCOME_COLUMNS))
+        self.outcomes[:, NEGATIVE_STATE] = -1
+        self.outcomes[list(self.errors), STATUS] = Status.REFUSED
+
+    def having(self, status: Status) -> Index:
+        return np.flatnonzero(self.outcomes[:, STATUS] == status)
+
+    def _require(self, holds: object, message: str, warn: bool = False) -> None:
+        if not np.all(np.asarray(holds)):
+            broken = np.flatnonzero(~np.broadcast_to(np.asarray(holds), self.runs))
+            if warn:
+                self.warnings[message] = broken
+            else:
+                self.errors = dict.fromkeys(broken.tolist(), message) | self.errors
+
+    def _check_start(self) -> None:
+        good = np.isfinite(self.initial) & (self.initial >= -DUST * self.size)
+        for state in np.flatnonzero(~good.all(axis=1)):
+            name = self.program.states[state]
+            self._require(good[state], f"the starting value of {name} is negative or not a number")
+        np.maximum(self.initial, 0, out=self.initial)
+        for state, days in zip(self.program.lagged, self.lag_days, strict=True):
+            name = self.program.states[state]
+            self._require(days >= 0, f"the lag of {name} is negative or not a number")
+        self.lag_days[self.lag_days < 10 * SAME_DAY] = 0
+
+    def _pulse_days(self, *timing: float | Array) -> Array:
+        first, every, until = (np.reshape(x, (-1, 1)) for x in np.broadcast_arrays(*timing))
+        with np.errstate(all="ignore"):
+            repeats = np.nan_to_num((np.minimum(until, self.settings.days) - first) / every)
+            allowed = repeats <= limits.PULSES
+            self._require(allowed[:, 0], f"a pulse repeats more than {limits.PULSES:,} times")
+            most = int(np.where(allowed, repeats, 0).max(initial=0)) + 1
+            days = np.hstack([first, first + every * np.arange(1, most + 1)])
+        return np.where(days <= until + SAME_DAY, days, np.inf)
+
+    def _stops(self, days: list[Array]) -> Array:
+        """The days to land on: one row if the runs share them, or else a row for each run."""
+        for schedule, shift in zip(self.program.schedules, self.shifts, strict=True):
+            days.append(_column(shift) + np.array(schedule.days))
+        stops = _side_by_side([np.zeros((1, 1)), *days])
+        lags = _side_by_side([np.zeros((1, 1)), *map(_column, self.lag_days)])[:, 1:]
+        with np.errstate(invalid="ignore"):
+            stops = np.where(stops >= 0, stops, np.inf)
+            if lags.size:
+                echoes = _echoes(lags[:, self.program.distinct_lags], stops.shape[1])
+                stops = _side_by_side([stops, *(stops + echo[:, None] for echo in echoes)])
+            stops = np.where(stops < self.settings.days, stops, np.inf)
+        return _side_by_side([np.sort(stops, axis=1), np.full((1, 1), np.inf)])
+
+
+def _echoes(lags: Array, jumps: int) -> list[Array]:
+    """Sums of lags, to as many terms as is affordable."""
+    columns = range(lags.shape[1])
+    sums = [lags[:, i] for i in columns]
+    for terms in range(2, _ECHOES + 1):
+        more = math.comb(len(columns) + terms - 1, terms)
+        if len(sums) + more > min(_MOST_ECHOES, _MOST_STOPS // jumps):
+            break
+        for choice in itertools.combinations_with_replacement(columns, terms):
+            sums.append(sum((lags[:, i] for i in choice[1:]), lags[:, choice[0]]))
+    return sums
+
+
+def _column(values: Array) -> Array:
+    return values[:1, None] if (values == values[0]).all() else values[:, None]
+
+
+def _side_by_side(blocks: list[Array]) -> Array:
+    rows = max(len(block) for block in blocks)
+    spread = [np.broadcast_to(block, (rows, block.shape[1])) for block in blocks]
+    return np.ascontiguousarray(np.hstack(spread))

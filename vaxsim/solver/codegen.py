@@ -1,0 +1,144 @@
+"""A program's tapes as LLVM IR that works on all the lanes with vector instructions."""
+
+import functools
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vaxsim.solver import native
+from vaxsim.solver.layout import LANES
+from vaxsim.solver.program import Program
+from vaxsim.system.tape import Tape
+
+_WIDTH = 8
+_VECTOR = f"<{_WIDTH} x double>"
+_MASK = f"<{_WIDTH} x i1>"
+# LLVM's time grows faster than a function's length, so a long tape becomes several functions.
+_SEGMENT = 300
+_ARGUMENTS = "ptr noalias %state, ptr noalias %input, ptr noalias %output, ptr noalias %scratch"
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_INTRINSICS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "floor": 1, "pow": 2}
+_LEAVES = ("const", "state", "input")
+
+
+@dataclass(frozen=True)
+class Kernels:
+    library: native.Library
+    scratch_rows: int
+
+
+def kernels(program: Program) -> Kernels:
+    return _kernels(program.derivative, program.watch, program.pulse)
+
+
+@functools.lru_cache(maxsize=64)
+def _kernels(*tapes: Tape) -> Kernels:
+    ir, scratch_rows = module_ir(*tapes)
+    library = native.library("model", ir, lambda: native.machine().emit_object(native.parse(ir)))
+    return Kernels(library, scratch_rows)
+
+
+def module_ir(*tapes: Tape) -> tuple[str, int]:
+    writers = [_Writer(tape) for tape in tapes]
+    lines = [
+        f"declare {_VECTOR} @llvm.{name}.v{_WIDTH}f64({', '.join([_VECTOR] * arity)})"
+        for name, arity in _INTRINSICS.items()
+    ]
+    for name, writer in zip(("derivative", "watch", "pulse"), writers, strict=True):
+        lines.extend(writer.functions(name))
+    return "\n".join(lines), max(len(writer.spilled) for writer in writers)
+
+
+@functools.lru_cache(maxsize=4096)
+def _literal(number: float) -> str:
+    bits = f"double 0x{struct.pack('>d', number).hex()}"
+    return f"<{', '.join([bits] * _WIDTH)}>"
+
+
+class _Writer:
+    def __init__(self, tape: Tape) -> None:
+        self.tape = tape
+        work = [i for i, (op, _, _) in enumerate(tape.instructions) if op not in _LEAVES]
+        self.segments = [work[i : i + _SEGMENT] for i in range(0, len(work), _SEGMENT)] or [[]]
+        home = {i: n for n, segment in enumerate(self.segments) for i in segment}
+        crossing = {
+            arg: None
+            for i in work
+            for arg in tape.instructions[i][1]
+            if home.get(arg, home[i]) != home[i]
+        }
+        self.spilled = {slot: row for row, slot in enumerate(crossing)}
+        self.rows_of: dict[int, list[int]] = {}
+        for row, slot in enumerate(tape.outputs):
+            self.rows_of.setdefault(slot, []).append(row)
+        self.copies = [slot for slot in self.rows_of if slot not in home]
+        self.lines: list[str] = []
+        self.known: dict[int, str] = {}
+
+    def functions(self, name: str) -> Iterator[str]:
+        bases = ("state", "input", "output", "scratch")
+        for n, segment in enumerate(self.segments):
+            self.lines, self.known = [], {}
+            for slot in segment + (self.copies if n == 0 else []):
+                self._emit(slot)
+            yield f"define internal void @{name}.{n}({_ARGUMENTS}) noinline nounwind {{"
+            yield from self.lines
+            yield "ret void\n}"
+        yield f"define void @{name}({_ARGUMENTS}) nounwind {{"
+        for lane in range(0, LANES, _WIDTH):
+            for base in bases:
+                yield f"%{base}{lane} = getelementptr double, ptr %{base}, i64 {lane}"
+        for n in range(len(self.segments)):
+            for lane in range(0, LANES, _WIDTH):
+                yield f"call void @{name}.{n}({', '.join(f'ptr %{b}{lane}' for b in bases)})"
+        yield "ret void\n}"
+
+    def _line(self, text: str) -> str:
+        name = f"%v{len(self.lines)}"
+        self.lines.append(f"{name} = {text}")
+        return name
+
+    def _address(self, base: str, row: int) -> str:
+        return self._line(f"getelementptr double, ptr %{base}, i64 {row * LANES}")
+
+    def _value(self, slot: int) -> str:
+        if slot not in self.known:
+            op, _, value = self.tape.instructions[slot]
+            if op == "const":
+                return _literal(value)
+            base, row = (op, value) if op in _LEAVES else ("scratch", self.spilled[slot])
+            self.known[slot] = self._line(f"load {_VECTOR}, ptr {self._address(base, row)}")
+        return self.known[slot]
+
+    def _emit(self, slot: int) -> None:
+        op, args, _ = self.tape.instructions[slot]
+        if args:
+            self.known[slot] = self._operation(op, [self._value(arg) for arg in args])
+        homes = [("output", row) for row in self.rows_of.get(slot, ())]
+        if slot in self.spilled:
+            homes.append(("scratch", self.spilled[slot]))
+        for base, row in homes:
+            value, address = self._value(slot), self._address(base, row)
+            self.lines.append(f"store {_VECTOR} {value}, ptr {address}")
+
+    def _operation(self, op: str, args: list[str]) -> str:
+        a, b = args[0], args[-1]
+        if op in _ARITHMETIC:
+            return self._line(f"{_ARITHMETIC[op]} {_VECTOR} {a}, {b}")
+        if op in _INTRINSICS:
+            typed = ", ".join(f"{_VECTOR} {arg}" for arg in args)
+            return self._line(f"call {_VECTOR} @llvm.{op}.v{_WIDTH}f64({typed})")
+        if op == "neg":
+            return self._line(f"fneg {_VECTOR} {a}")
+        if op == "where":
+            return self._select("une", a, _literal(0), args[1], b)
+        if op in ("lt", "le"):
+            return self._select(f"o{op}", a, b, _literal(1), _literal(0))
+        # min and max pass a nan on from either side, as NumPy's do.
+        chosen = self._select("olt" if op == "min" else "ogt", a, b, a, b)
+        return self._select("uno", a, a, a, chosen)
+
+    def _select(self, test: str, left: str, right: str, yes: str, no: str) -> str:
+        mask = self._line(f"fcmp {test} {_VECTOR} {left}, {right}")
+        return self._line(f"select {_MASK} {mask}, {_VECTOR} {yes}, {_VECTOR} {no}")

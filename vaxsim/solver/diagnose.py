@@ -1,0 +1,45 @@
+"""Says why a run failed, in terms of the model's flows."""
+
+import numpy as np
+
+from vaxsim.solver import layout as at
+from vaxsim.solver.batch import Batch
+from vaxsim.solver.layout import Status
+from vaxsim.system.operations import Array
+from vaxsim.system.tape import Tape
+
+
+def diagnose(batch: Batch, run: int) -> str:
+    program = batch.program
+    status, day = batch.outcomes[run, [at.STATUS, at.LAST_DAY]]
+    y, inputs = np.split(batch.records[run, -1], [len(program.states)])
+    inputs = np.concatenate([inputs, batch.constants[:, run]])
+
+    def evaluate(tape: Tape, state: Array) -> Array:
+        return np.array(tape.evaluate(lambda op, row: (state if op == "state" else inputs)[row]))
+
+    slopes = np.nan_to_num(evaluate(program.derivative, y))
+    sizes = np.abs(evaluate(program.flows, y))
+    if not len(sizes):
+        return f"a value is not a finite number on day {day:.6g}"
+    largest = program.flow_names[int(np.argmax(sizes))]
+    if np.isfinite(sizes).all() and sizes.max() > 1e6 * batch.size[run]:
+        return f"flow '{largest}' grows without bound on day {day:.6g}"
+    for ahead in (0, 1e-9, 1e-6, 1e-3):
+        inputs[at.TIME] = day + ahead
+        with np.errstate(all="ignore"):
+            broken = np.flatnonzero(~np.isfinite(evaluate(program.flows, y + ahead * slopes)))
+        if len(broken):
+            return (
+                f"flow '{program.flow_names[broken[0]]}' is not a finite number on day {day:.6g}: "
+                "look for a division by zero, an overflow, or the log or root of a negative number"
+            )
+    if status == Status.RESTLESS:
+        return (
+            f"the solver cannot get past day {day:.6g}, where the largest flow is '{largest}': "
+            "a rate switches back and forth without end, or changes too fast to follow"
+        )
+    return (
+        f"the solver cannot get past day {day:.6g}, where the largest flow is '{largest}': "
+        "look for a division by a number that reaches zero"
+    )

@@ -1,0 +1,5 @@
+"""The integrator, in Python that Numba compiles once. Only `build` is imported from outside.
+
+It steps `LANES` runs side by side. Each run has its own time and step size, and no sum
+crosses lanes, so a result never depends on its neighbours.
+"""

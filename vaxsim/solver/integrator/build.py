@@ -1,0 +1,39 @@
+"""Compiles the integrator to machine code that needs no Numba to run.
+
+Importing Numba and loading its cache takes longer than all the rest of a small study. So this
+module runs once, in a process of its own, and writes the code to its standard output.
+"""
+
+import sys
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from vaxsim.solver import native
+from vaxsim.solver.integrator import lanes, loop
+
+
+def optimised_module() -> Any:
+    function = numba.cfunc(numba.types.void(lanes.JOB), **lanes.OPTIONS)(loop.integrate)
+    module = native.parse(function.inspect_llvm())
+    for item in module.functions:
+        if item.name == function.native_name:
+            item.name = "integrate"
+        elif not item.is_declaration:
+            item.linkage = "internal"
+            item.add_function_attribute("alwaysinline")
+    for item in module.global_variables:
+        if not item.is_declaration:
+            item.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    passes = llvm.create_pass_builder(native.machine(), tuning)
+    passes.getModulePassManager().run(module, passes)
+    needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
+    if needed:
+        raise RuntimeError(f"this version of Numba makes the solver depend on {needed}")
+    return module
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(native.machine().emit_object(optimised_module()))

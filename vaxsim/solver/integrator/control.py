@@ -1,0 +1,69 @@
+"""The size of each lane's step, and the signs that a run cannot go on."""
+
+import math
+
+from vaxsim.solver import layout as at
+from vaxsim.solver.integrator.lanes import compiled, larger, root, select, smaller, spread
+from vaxsim.solver.layout import Job
+
+_MOST_PASSES = 12.0
+_WINDOW = 1000.0
+
+
+@compiled
+def choose_steps(job: Job) -> int:
+    """Gives the lanes whose step ends on their next stop."""
+    clock = job.clock
+    h = smaller(clock[at.WISH], job.longest_step)
+    # A step longer than a lag needs several passes, which pays only if it is much longer.
+    lag = clock[at.SHORTEST_LAG]
+    h = select(h < 4.0 * lag, smaller(h, lag), h)
+    room = clock[at.STOP] - clock[at.NOW]
+    lands = (room <= h * (1 + 1e-10)) & (room <= clock[at.CAP])
+    h = smaller(select(room < 2.0 * h, 0.5 * room, h), clock[at.CAP])
+    clock[at.STEP] = select(lands, room, h)
+    return lands
+
+
+@compiled
+def tiny_steps(job: Job) -> int:
+    return job.clock[at.STEP] < 1e-11 * larger(job.clock[at.NOW], 1.0)
+
+
+@compiled
+def harmless(job: Job) -> int:
+    """The lanes whose step changes next to nothing. Such a step may cross a jump in a rate."""
+    change = spread(0.0)
+    for i in range(job.states):
+        change = change + abs(job.y_new[i] - job.y[i])
+    return change < 1e-8 * job.clock[at.SIZE]
+
+
+@compiled
+def adapt(job: Job, accepted: int, rejected: int, unsettled: int) -> None:
+    clock = job.clock
+    h, wish = clock[at.STEP], clock[at.WISH]
+    # error^(-3/16) by square roots: near the textbook -1/5, and the same on every processor.
+    quarter = root(root(larger(1e-8, clock[at.ERROR])))
+    factor = smaller(larger(0.9 * root(root(quarter)) / quarter, 0.2), 5.0)
+    # A step that a stop cut short says nothing against the longer one.
+    grown = select(factor >= 1.0, larger(h * factor, wish), h * factor)
+    grown = larger(grown, 5e-12 * larger(clock[at.NOW], 1.0))
+    stuck = unsettled & (clock[at.PASSES] >= _MOST_PASSES)
+    wish = select(accepted, grown, select(rejected, h * factor, wish))
+    clock[at.WISH] = select(stuck, 0.25 * h, wish)
+    clock[at.PASSES] = select(unsettled & ~stuck, clock[at.PASSES] + 1.0, 0.0)
+    clock[at.CAP] = select(accepted, math.inf, clock[at.CAP])
+    clock[at.STEPS] = clock[at.STEPS] + 1.0
+
+
+@compiled
+def crawling(job: Job) -> int:
+    """The lanes that, at the pace of their last thousand steps, would exceed the budget."""
+    clock = job.clock
+    steps = clock[at.WINDOW_STEPS] + 1.0
+    due = steps >= _WINDOW
+    covered = clock[at.NOW] - clock[at.WINDOW_START]
+    clock[at.WINDOW_STEPS] = select(due, 0.0, steps)
+    clock[at.WINDOW_START] = select(due, clock[at.NOW], clock[at.WINDOW_START])
+    return due & (covered * job.step_budget < _WINDOW * (job.days - clock[at.NOW]))

@@ -1,0 +1,191 @@
+"""Teaches Numba the types of `layout`, so that arithmetic on a pack is a vector instruction."""
+
+import functools
+import itertools
+import operator
+import typing
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing import templates
+from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
+
+from vaxsim.solver import layout
+from vaxsim.solver.layout import LANES, Pack, Rows
+
+F = TypeVar("F", bound=Callable[..., Any])
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+
+
+def _new_type(name: str, representation: Any) -> Any:
+    kind = type(name, (types.Type,), {})
+    register_model(kind)(lambda manager, it: models.PrimitiveModel(manager, it, representation))
+    return kind(name)
+
+
+PACK = _new_type("Pack", _VECTOR)
+ROWS = _new_type("Rows", _DOUBLE.as_pointer())
+JOB = _new_type("Job", _INDEX.as_pointer())
+
+_TYPES: dict[Any, Any] = {
+    int: types.int64,
+    float: types.float64,
+    type(None): types.void,
+    layout.Quartic: types.UniTuple(types.float64, 5),
+    layout.Job: JOB,
+    Rows: ROWS,
+    layout.Floats: types.CPointer(types.float64),
+    layout.Ints: types.CPointer(types.int64),
+    layout.Kernel: types.ExternalFunctionPointer(types.void(ROWS, ROWS, ROWS, ROWS), id),
+}
+_FIELDS = {name: _TYPES[hint] for name, hint in typing.get_type_hints(layout.Job).items()}
+
+
+def compiled(function: F) -> F:
+    """Compiles a function for the types that it is annotated with."""
+    *arguments, result = (_TYPES[hint] for hint in typing.get_type_hints(function).values())
+    jit = numba.njit(result(*arguments), no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+    return cast(F, jit(function))
+
+
+def _load_field(context: Any, builder: Any, _: Any, job: Any, name: str) -> Any:
+    kind = context.get_value_type(_FIELDS[name])
+    slot = builder.gep(job, [_INDEX(list(_FIELDS).index(name))])
+    value = builder.load(builder.bitcast(slot, kind.as_pointer()))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+_job_fields = {"key": JOB, "generic_resolve": lambda _, __, name: _FIELDS[name]}
+templates.infer_getattr(type("JobFields", (templates.AttributeTemplate,), _job_fields))
+lower_getattr_generic(JOB)(_load_field)
+
+
+def _define(function: Any, result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
+    """Makes `function` compile to `emit(builder, *values)`. A number spreads to fill a pack.
+
+    A name in place of `function` makes a new function of that name.
+    """
+    is_new = isinstance(function, str)
+    if is_new:
+        function = type(function, (), {"__call__": None, "__name__": function})()
+
+    def generic(template: Any, given: Any, _: Any) -> Any:
+        actual = [
+            types.float64 if kind is PACK and seen is not PACK else kind
+            for kind, seen in zip(kinds, given, strict=False)
+        ]
+        ours = is_new or PACK in given or ROWS in given
+        fits = ours and all(map(template.context.can_convert, given, actual))
+        return result(*actual) if fits else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        values = [
+            _spread(builder, value) if kind is PACK and seen is not PACK else value
+            for kind, seen, value in zip(kinds, signature.args, values, strict=True)
+        ]
+        value = emit(builder, *values)
+        return context.get_dummy_value() if result is types.void else value
+
+    template = type("Typing", (templates.AbstractTemplate,), {"key": function, "generic": generic})
+    templates.infer_global(function, types.Function(template))
+    for actual in itertools.product(*((k, types.float64) if k is PACK else (k,) for k in kinds)):
+        if is_new or PACK in actual or ROWS in actual:
+            lower_builtin(function, *actual)(lower)
+    return function
+
+
+def _spread(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+    return builder.shuffle_vector(first, first, everywhere)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, pack: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, [pack])
+
+    return emit
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda b, x, y: b.zext(b.bitcast(b.fcmp_ordered(symbol, x, y), ir.IntType(LANES)), _INDEX)
+
+
+def _select(builder: Any, mask: Any, yes: Any, no: Any) -> Any:
+    bits = builder.trunc(mask, ir.IntType(LANES))
+    return builder.select(builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES)), yes, no)
+
+
+def _row(builder: Any, rows: Any, row: Any) -> Any:
+    return builder.gep(rows, [builder.mul(row, _INDEX(LANES))], inbounds=True)
+
+
+def _pack_at(builder: Any, rows: Any, row: Any) -> Any:
+    return builder.bitcast(_row(builder, rows, row), _VECTOR.as_pointer())
+
+
+def _number_at(builder: Any, rows: Any, place: Any) -> Any:
+    row, lane = cgutils.unpack_tuple(builder, place, 2)
+    return builder.gep(_row(builder, rows, row), [lane], inbounds=True)
+
+
+def _load(at: Callable[..., Any], builder: Any, rows: Any, index: Any) -> Any:
+    return builder.load(at(builder, rows, index), align=8)
+
+
+def _store(at: Callable[..., Any], builder: Any, rows: Any, index: Any, value: Any) -> None:
+    builder.store(value, at(builder, rows, index), align=8)
+
+
+def _extreme(symbol: str, builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(symbol, a, b), a, b)
+
+
+for _function, _emit in (
+    (operator.add, ir.IRBuilder.fadd),
+    (operator.sub, ir.IRBuilder.fsub),
+    (operator.mul, ir.IRBuilder.fmul),
+    (operator.truediv, ir.IRBuilder.fdiv),
+):
+    _define(_function, PACK, _emit, PACK, PACK)
+for _function, _symbol in (
+    (operator.lt, "<"),
+    (operator.le, "<="),
+    (operator.gt, ">"),
+    (operator.ge, ">="),
+):
+    _define(_function, types.int64, _comparison(_symbol), PACK, PACK)
+_define(abs, PACK, _llvm("fabs"), PACK)
+
+for _index, _item, _at in (
+    (types.int64, PACK, _pack_at),
+    (types.UniTuple(types.int64, 2), types.float64, _number_at),
+):
+    _define(operator.getitem, _item, functools.partial(_load, _at), ROWS, _index)
+    _define(operator.setitem, types.void, functools.partial(_store, _at), ROWS, _index, _item)
+
+_Binary = Callable[[Pack | float, Pack | float], Pack]
+spread: Callable[[float], Pack] = _define("spread", PACK, lambda _, pack: pack, PACK)
+root: Callable[[Pack], Pack] = _define("root", PACK, _llvm("sqrt"), PACK)
+# In each lane, the first pack where the mask has its bit, and the second where not.
+select: Callable[[int, Pack | float, Pack | float], Pack] = _define(
+    "select", PACK, _select, types.int64, PACK, PACK
+)
+# Both give their second argument where either is nan.
+larger: _Binary = _define("larger", PACK, functools.partial(_extreme, ">"), PACK, PACK)
+smaller: _Binary = _define("smaller", PACK, functools.partial(_extreme, "<"), PACK, PACK)
+# The rows from the given one on.
+rows_from: Callable[[Rows, int], Rows] = _define("rows_from", ROWS, _row, ROWS, types.int64)
+# The lowest lane of a mask. `mask &= mask - 1` then drops it.
+first_lane: Callable[[int], int] = _define(
+    "first_lane", types.int64, lambda b, mask: b.cttz(mask, ir.IntType(1)(0)), types.int64
+)

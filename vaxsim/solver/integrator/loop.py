@@ -1,0 +1,84 @@
+"""The main loop. Sets of lanes are ints, with a bit for each lane."""
+
+import math
+
+from vaxsim.solver import layout as at
+from vaxsim.solver.integrator import control, events, history, peaks, runs, step
+from vaxsim.solver.integrator.lanes import compiled, first_lane, select
+from vaxsim.solver.layout import LANES, OUTCOME_COLUMNS, Job, Status
+
+_ALL = (1 << LANES) - 1
+_DONE, _STALLED, _STIFF, _FULL = map(
+    int, (Status.DONE, Status.STALLED, Status.STIFF, Status.HISTORY_FULL)
+)
+
+
+@compiled
+def prepare(job: Job, live: int) -> int:
+    events.fix_switches(job, live)
+    return history.look_back(job, live) if job.lags else 0
+
+
+@compiled
+def advance(job: Job, accepted: int, at_stop: int) -> None:
+    clock = job.clock
+    for i in range(job.states):
+        job.y[i] = select(accepted, job.y_new[i], job.y[i])
+    later = select(at_stop, clock[at.STOP], clock[at.NOW] + clock[at.STEP])
+    clock[at.NOW] = select(accepted, later, clock[at.NOW])
+    for lane in range(LANES):
+        job.counters[at.HEAD + lane] += accepted >> lane & 1
+    while at_stop:
+        runs.pass_stop(job, first_lane(at_stop))
+        at_stop &= at_stop - 1
+
+
+def integrate(job: Job) -> None:
+    """Solves each run whose status is 0. A lane takes the next run as soon as it is free."""
+    clock = job.clock
+    live = at_stop = waiting = 0
+    while True:
+        while live != _ALL and waiting < job.runs:
+            if job.outcomes[waiting * OUTCOME_COLUMNS + at.STATUS] == 0.0:
+                lane = first_lane(~live)
+                runs.begin(job, lane, waiting)
+                live |= 1 << lane
+                at_stop |= 1 << lane
+            waiting += 1
+        if not live:
+            return
+
+        lands = control.choose_steps(job)
+        full = prepare(job, live)
+        if job.has_pulses and at_stop & live:
+            events.apply_pulses(job, at_stop & live)
+            prepare(job, live)
+        step.attempt(job)
+        step.fit_curves(job)
+
+        unsettled = 0
+        if job.lags:
+            overlapping = clock[at.STEP] > clock[at.SHORTEST_LAG] * (1 + 1e-9)
+            unsettled = history.remember(job, live, overlapping) & (clock[at.ERROR] < math.inf)
+        judged = live & ~unsettled & ~full
+        accurate = judged & (clock[at.ERROR] <= 1.0)
+        stalled = judged & ~accurate & control.tiny_steps(job)
+        if stalled:
+            accurate |= stalled & control.harmless(job) & (clock[at.ERROR] < math.inf)
+            stalled &= ~accurate
+        accepted = accurate & ~events.overdrawn(job, accurate)
+        control.adapt(job, accepted, judged & ~accurate, unsettled)
+
+        if job.watches:
+            peaks.track_peaks(job, accepted)
+        events.note_onsets(job, accepted)
+        runs.note_negatives(job, accepted)
+        runs.record_outputs(job, accepted)
+        at_stop = accepted & lands
+        done = at_stop & (clock[at.STOP] >= job.days)
+        stiff = live & ~done & control.crawling(job)
+        for lanes, status in ((done, _DONE), (stiff, _STIFF), (stalled, _STALLED), (full, _FULL)):
+            if lanes:
+                runs.finish(job, lanes, status)
+                live &= ~lanes
+        advance(job, accepted & live, at_stop & live)

@@ -1,0 +1,128 @@
+"""A run's way through a lane: loading it, recording it, and handing back its results."""
+
+import math
+
+from vaxsim.solver import layout as at
+from vaxsim.solver.integrator.history import past_value
+from vaxsim.solver.integrator.lanes import compiled, first_lane, smaller, spread
+from vaxsim.solver.integrator.quartic import curve_of, value_at
+from vaxsim.solver.layout import LANES, OUTCOME_COLUMNS, Job, Rows
+from vaxsim.system.assemble import SAME_DAY
+
+
+@compiled
+def copy_column(job: Job, place: int, rows: Rows, first: int, count: int, lane: int) -> int:
+    for i in range(count):
+        rows[first + i, lane] = job.setup[place + i * job.setup_stride]
+    return place + count * job.setup_stride
+
+
+@compiled
+def pass_stop(job: Job, lane: int) -> None:
+    now, i = job.clock[at.NOW, lane], job.counters[at.STOP_INDEX + lane]
+    while job.stops[i] <= now + SAME_DAY:
+        i += 1
+    job.counters[at.STOP_INDEX + lane] = i
+    job.clock[at.STOP, lane] = job.stops[i] if job.stops[i] < job.days - SAME_DAY else job.days
+    job.clock[at.WINDOW_STEPS, lane] = 0.0
+    job.clock[at.WINDOW_START, lane] = now
+
+
+@compiled
+def begin(job: Job, lane: int, run: int) -> None:
+    clock = job.clock
+    place = copy_column(job, run, job.inputs, job.first_constant, job.constants, lane)
+    place = copy_column(job, place, job.y, 0, job.states, lane)
+    place = copy_column(job, place, job.lag_days, 0, job.lags, lane)
+    place = copy_column(job, place, job.lag_before, 0, job.lags, lane)
+    place = copy_column(job, place, job.shifts, 0, job.schedules, lane)
+    clock[at.SIZE, lane] = job.setup[place]
+    clock[at.ATOL, lane] = job.rtol * job.setup[place + job.setup_stride]
+    clock[at.NOW, lane] = 0.0
+    clock[at.STEPS, lane] = 0.0
+    clock[at.PASSES, lane] = 0.0
+    clock[at.WISH, lane] = 0.1
+    clock[at.CAP, lane] = math.inf
+    clock[at.NEXT_OUTPUT, lane] = job.output_days[0]
+    clock[at.SHORTEST_LAG, lane] = math.inf
+    for lag in range(job.lags):
+        job.cursors[lag * LANES + lane] = 0
+        if 0.0 < job.lag_days[lag, lane] < clock[at.SHORTEST_LAG, lane]:
+            clock[at.SHORTEST_LAG, lane] = job.lag_days[lag, lane]
+    for watch in range(job.watches):
+        job.best[2 * watch, lane] = -math.inf
+    job.counters[at.RUN + lane] = run
+    job.counters[at.STOP_INDEX + lane] = run * job.stops_stride
+    job.counters[at.OUTPUT_INDEX + lane] = 0
+    job.counters[at.HEAD + lane] = 0
+    pass_stop(job, lane)
+
+
+@compiled
+def record(job: Job, lane: int, index: int, x: float) -> None:
+    """The states and changing inputs at the share x of the step."""
+    place = (job.counters[at.RUN + lane] * job.outputs + index) * (job.states + job.first_constant)
+    for i in range(job.states):
+        if x == 1.0:
+            job.records[place + i] = job.y_new[i, lane]
+        elif x == 0.0:
+            job.records[place + i] = job.y[i, lane]
+        else:
+            job.records[place + i] = value_at(curve_of(job, i, lane), x)
+    place += job.states
+    for i in range(job.first_constant):
+        job.records[place + i] = job.inputs[i, lane]
+    job.records[place + at.TIME] = job.clock[at.NOW, lane] + x * job.clock[at.STEP, lane]
+    for lag in range(job.lags):
+        job.records[place + at.FIRST_LAG + lag] = past_value(job, lane, lag, x)
+
+
+@compiled
+def record_outputs(job: Job, lanes: int) -> None:
+    """Records the output days within the step. `finish` records the last one."""
+    end = job.clock[at.NOW] + job.clock[at.STEP] - SAME_DAY
+    lanes &= job.clock[at.NEXT_OUTPUT] < end
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        now, h = job.clock[at.NOW, lane], job.clock[at.STEP, lane]
+        index = job.counters[at.OUTPUT_INDEX + lane]
+        while index < job.outputs - 1 and job.output_days[index] < now + h - SAME_DAY:
+            record(job, lane, index, max((job.output_days[index] - now) / h, 0.0))
+            index += 1
+        job.counters[at.OUTPUT_INDEX + lane] = index
+        job.clock[at.NEXT_OUTPUT, lane] = job.output_days[index]
+
+
+@compiled
+def note_negatives(job: Job, lanes: int) -> None:
+    lowest = spread(0.0)
+    for i in range(job.compartments):
+        lowest = smaller(job.y_new[i], lowest)
+    lanes &= lowest < -at.NEGATIVE * job.clock[at.SIZE]
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        place = job.counters[at.RUN + lane] * OUTCOME_COLUMNS
+        for i in range(job.compartments):
+            below = job.y_new[i, lane] < -at.NEGATIVE * job.clock[at.SIZE, lane]
+            if below and job.outcomes[place + at.NEGATIVE_STATE] < 0.0:
+                job.outcomes[place + at.NEGATIVE_STATE] = i
+                end = job.clock[at.NOW, lane] + job.clock[at.STEP, lane]
+                job.outcomes[place + at.NEGATIVE_DAY] = end
+
+
+@compiled
+def finish(job: Job, lanes: int, status: int) -> None:
+    """Ends the runs of these lanes. A failed run's last record is the state it failed in."""
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        run = job.counters[at.RUN + lane]
+        for index in range(job.counters[at.OUTPUT_INDEX + lane], job.outputs):
+            record(job, lane, index, 0.0 if status else 1.0)
+        for i in range(2 * job.watches):
+            job.peaks[2 * run * job.watches + i] = job.best[i, lane]
+        job.outcomes[run * OUTCOME_COLUMNS + at.STATUS] = status
+        job.outcomes[run * OUTCOME_COLUMNS + at.LAST_DAY] = job.clock[at.NOW, lane]
+        job.outcomes[run * OUTCOME_COLUMNS + at.STEP_COUNT] = job.clock[at.STEPS, lane]

@@ -1,0 +1,171 @@
+"""The memory that the integrator works in, shared by the compiled side and the Python side."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Protocol, overload
+
+# Runs stepped side by side. Each has a lane, with its own time and step size.
+LANES = 16
+
+# A curve within one step, by its coefficients from the constant up.
+Quartic = tuple[float, float, float, float, float]
+
+
+class Pack(Protocol):
+    """A number for each lane. A comparison gives an int with a bit for each lane."""
+
+    def __add__(self, other: Pack | float) -> Pack: ...
+    def __radd__(self, other: float) -> Pack: ...
+    def __sub__(self, other: Pack | float) -> Pack: ...
+    def __rsub__(self, other: float) -> Pack: ...
+    def __mul__(self, other: Pack | float) -> Pack: ...
+    def __rmul__(self, other: float) -> Pack: ...
+    def __truediv__(self, other: Pack | float) -> Pack: ...
+    def __abs__(self) -> Pack: ...
+    def __lt__(self, other: Pack | float) -> int: ...
+    def __le__(self, other: Pack | float) -> int: ...
+    def __gt__(self, other: Pack | float) -> int: ...
+    def __ge__(self, other: Pack | float) -> int: ...
+
+
+class Rows(Protocol):
+    """`rows[i]` is a pack, and `rows[i, lane]` one lane's number."""
+
+    @overload
+    def __getitem__(self, row: int) -> Pack: ...
+    @overload
+    def __getitem__(self, row: tuple[int, int]) -> float: ...
+    def __setitem__(self, row: int | tuple[int, int], value: Pack | float) -> None: ...
+
+
+class Floats(Protocol):
+    def __getitem__(self, index: int) -> float: ...
+    def __setitem__(self, index: int, value: float) -> None: ...
+
+
+class Ints(Protocol):
+    def __getitem__(self, index: int) -> int: ...
+    def __setitem__(self, index: int, value: int) -> None: ...
+
+
+class Kernel(Protocol):
+    """A compiled tape."""
+
+    def __call__(self, states: Rows, inputs: Rows, outputs: Rows, scratch: Rows) -> None: ...
+
+
+class Job:
+    """One call of the integrator: a block of eight-byte fields, in this order."""
+
+    runs: int
+    states: int
+    compartments: int
+    days: float
+    rtol: float
+    longest_step: float
+    step_budget: float
+
+    derivative: Kernel
+    watch: Kernel
+    pulse: Kernel
+    has_pulses: int
+
+    # The kernels' inputs: time, mid-step, lags, schedule pieces, empty flags, constants.
+    inputs: Rows
+    first_piece: int
+    first_flag: int
+    first_constant: int
+
+    # What differs from run to run, as `Program.setup` lists it: a column for each run.
+    setup: Floats
+    setup_stride: int
+    constants: int
+    stops: Floats  # days to land on, sorted and ending in infinity
+    stops_stride: int
+
+    weights: Floats  # each state's absolute tolerance, relative to the run's
+    dense: Ints  # the states that need a curve within each step
+    dense_count: int
+    guarded: Ints  # the states that stop their outflows when empty
+    guards: int
+    onset_states: Ints
+    onset_count: int
+    watched: Ints  # the states that peaks depend on
+    watched_count: int
+    watch_lags: int
+    watches: int
+
+    lags: int
+    lagged: Ints
+    lag_days: Rows
+    lag_before: Rows
+    lag_values: Rows  # for each stage, each lag
+    cursors: Ints
+    history: Floats  # a ring of past steps
+    capacity: int
+
+    schedules: int
+    schedule_edges: Ints
+    schedule_days: Floats
+    schedule_pieces: Floats
+    shifts: Rows
+
+    y: Rows
+    y_new: Rows
+    y_stage: Rows
+    k: Rows  # seven stages of slopes
+    curve: Rows  # four coefficients for each state
+    samples: Rows
+    best: Rows  # for each watch, its peak and the day
+    scratch: Rows
+    clock: Rows
+    counters: Ints
+
+    output_days: Floats
+    outputs: int
+    records: Floats  # [run, output day, states and the inputs that change]
+    peaks: Floats
+    onsets: Floats
+    outcomes: Floats
+
+
+# Rows of `Job.inputs`.
+TIME, MID, FIRST_LAG = range(3)
+
+# Rows of `Job.clock`.
+(
+    NOW,
+    STEP,  # the step being tried
+    WISH,  # the step that the error allows
+    CAP,  # the step to the moment that a compartment empties
+    STOP,  # the next day to land on
+    NEXT_OUTPUT,
+    SIZE,
+    ATOL,
+    SHORTEST_LAG,
+    PASSES,  # tries of a step that is longer than a lag
+    WINDOW_STEPS,
+    WINDOW_START,
+    STEPS,
+    ERROR,
+    CLOCK_ROWS,
+) = range(15)
+
+# Offsets in `Job.counters`, each followed by a value for every lane.
+RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, COUNTERS = range(0, 5 * LANES, LANES)
+
+# Columns of `Job.outcomes`.
+STATUS, LAST_DAY, STEP_COUNT, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(6)
+
+# A compartment further below zero than this share of the population is reported.
+NEGATIVE = 1e-7
+
+
+class Status(IntEnum):
+    DONE = 0
+    STALLED = 1  # a rate is not finite, or the step shrank to nothing
+    STIFF = 2
+    HISTORY_FULL = 3
+    REFUSED = 4  # the parameters broke one of the model's checks
+    RESTLESS = 5  # SciPy also ran out of steps

@@ -122,7 +122,9 @@ def equations(p: EmoryParameters) -> Equations:
             "deaths": Quantity(final(D), "Deaths", "people"),
             "peak_symptomatic": Quantity(peak(I), "Peak symptomatic", "people"),
             "infections": Quantity(total("infection"), "Infections", "people"),
-            "vaccinated": Quantity(total("vaccination") if p.vaccine else 0, "Vaccinated", "people"),
+            "vaccinated": Quantity(
+                total("vaccination") if p.vaccine else 0, "Vaccinated", "people"
+            ),
         },
         curves=("symptomatic", "deaths"),
         # 3.4 studies stability with the drug fully out.

@@ -151,7 +151,12 @@ def equations(p: LedderParameters) -> Equations:
     willing_low = wrap(1 - p.refusal - willing_high)
     infected = _infected_at_start(p)
     susceptible = 1 - p.initial_immune - add_up(infected.values())
-    shares = {P1: willing_low, P2: willing_high, U1: 1 - h - willing_low, U2: h - willing_high}
+    shares: dict[Expr, Value] = {
+        P1: willing_low,
+        P2: willing_high,
+        U1: 1 - h - willing_low,
+        U2: h - willing_high,
+    }
     ledgers = {W: 1 - p.refusal, W2: willing_high} | ({ESCAPED: 1} if p.rollout == "naive" else {})
     admissions, vaccinated = p.admission_rate * I2, total("vaccination")
     high_risk_vaccinated = total("high_risk_vaccination")

@@ -79,7 +79,7 @@ class Batch:
 
     def _check_start(self) -> None:
         good = np.isfinite(self.initial) & (self.initial >= -DUST * self.size)
-        for state in np.flatnonzero(~good.all(axis=1)):
+        for state in np.flatnonzero(~good.all(axis=1)).tolist():
             name = self.program.states[state]
             self._require(good[state], f"the starting value of {name} is negative or not a number")
         np.maximum(self.initial, 0, out=self.initial)

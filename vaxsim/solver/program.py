@@ -9,7 +9,7 @@ from vaxsim import limits
 from vaxsim.errors import Fault
 from vaxsim.solver.layout import FIRST_LAG
 from vaxsim.system.assemble import System
-from vaxsim.system.expression import MID, TIME, ZERO, Expr, Rewriter, leaves, node, walk
+from vaxsim.system.expression import MID, TIME, ZERO, Expr, Rewriter, leaves, node, walk, wrap
 from vaxsim.system.functions import minimum, where
 from vaxsim.system.schedule import Schedule
 from vaxsim.system.tape import Tape
@@ -68,7 +68,7 @@ class Program:
 
 def lower(system: System) -> Program:
     derivative, initial = dict(system.derivative), dict(system.initial)
-    metrics = [q.value for q in system.metrics.values()]
+    metrics = [wrap(q.value) for q in system.metrics.values()]
     watched = list(dict.fromkeys(e.args[0] for e in leaves(metrics, "peak")))
     for i, expr in enumerate(watched):
         if not _is_linear(expr):
@@ -83,7 +83,7 @@ def lower(system: System) -> Program:
         "watch": watched,
         "pulse": [system.after_pulses.get(s, s) for s in states] if system.pulse_days else [],
         "flows": list(system.moved),
-        "series": [q.value for q in system.series.values()],
+        "series": [wrap(q.value) for q in system.series.values()],
         "metrics": metrics,
     }
     for name in ("derivative", "watch", "flows", "series", "metrics"):
@@ -160,7 +160,9 @@ class _Numbering:
     def _constant(self, expr: Expr) -> Expr:
         if expr.dynamic or expr.op == "const":
             return expr
-        return node("input", value=self.first + self.constants.setdefault(expr, len(self.constants)))
+        return node(
+            "input", value=self.first + self.constants.setdefault(expr, len(self.constants))
+        )
 
     def _number(self, expr: Expr) -> Expr:
         if expr in self.rows:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import bisect
 import contextlib
+import itertools
 import math
 import threading
 import warnings
@@ -107,7 +108,9 @@ class _Run:
         self.stretches.append(_Stretch(now, middle, pieces + flags, lambda _: y, np.array([now])))
         return self.stretches[-1]
 
-    def _advance(self, now: float, stop: float, y: Array, flags: list[float]) -> tuple[float, Array]:
+    def _advance(
+        self, now: float, stop: float, y: Array, flags: list[float]
+    ) -> tuple[float, Array]:
         """Solves one stretch, and updates the flags if a compartment empties or refills."""
         overlapping = self.shortest * _MOST_LAG_STEPS < self.days
         end = now + (max(self.window, self.shortest) if overlapping else self.shortest)
@@ -201,10 +204,13 @@ class _Run:
         """Forward differences, with every column in one pass over the tape."""
         nudges = 1e-7 * np.maximum(np.abs(y), 1e-6 * self.size)
         states = y[:, None] + np.hstack([np.diag(nudges), np.zeros((len(y), 1))])
-        rows: dict[str, Any] = {"state": states, "input": self._inputs(stretch, day, y) + self.constants}
+        rows: dict[str, Any] = {
+            "state": states,
+            "input": self._inputs(stretch, day, y) + self.constants,
+        }
         slopes = self.program.derivative.evaluate(lambda op, row: rows[op][row])
         table = np.array([np.broadcast_to(slope, len(y) + 1) for slope in slopes])
-        return np.nan_to_num((table[:, :-1] - table[:, -1:]) / nudges)
+        return np.asarray(np.nan_to_num((table[:, :-1] - table[:, -1:]) / nudges))
 
     def _evaluate(self, tape: Tape, stretch: _Stretch, day: float, y: Array) -> list[float]:
         rows = {"state": y.tolist(), "input": self._inputs(stretch, day, y) + self.constants}
@@ -231,7 +237,7 @@ class _Run:
             top = int(np.argmax(values >= values.max() - 1e-13 * abs(values.max())))
             found = [(values[top], points[top][1])]
             near = points[max(top - 2, 0) : top + 3]
-            for (stretch, left, _), (other, right, _) in zip(near, near[1:], strict=False):
+            for (stretch, left, _), (other, right, _) in itertools.pairwise(near):
                 if stretch is other:
                     found.append(self._highest(w, stretch, left, right))
             best = max(found)

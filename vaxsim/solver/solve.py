@@ -104,7 +104,9 @@ def _evaluate(batch: Batch, tape: str) -> list[Any]:
 
 def _curves(batch: Batch, failed: Index) -> dict[str, Array]:
     program, records = batch.program, batch.records[:, :-1]
-    curves = {name: records[..., i] for i, name in enumerate(program.states[: program.compartments])}
+    curves = {
+        name: records[..., i] for i, name in enumerate(program.states[: program.compartments])
+    }
     for name, value in zip(program.series_names, _evaluate(batch, "series"), strict=True):
         curves[name] = np.broadcast_to(value, records.shape[:2]).copy()
         curves[name][failed] = np.nan

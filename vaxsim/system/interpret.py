@@ -15,7 +15,7 @@ from vaxsim.system import functions as f
 from vaxsim.system.expression import Value, wrap
 from vaxsim.system.parser import Call, Name, Number, Tree
 
-Grid = NDArray[np.object_]
+Grid = NDArray[Any]  # of expressions
 Special = Callable[[Call], Grid]
 
 _OPERATORS: dict[str, Callable[..., Any]] = {

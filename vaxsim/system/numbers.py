@@ -1,5 +1,6 @@
 """Numbers as people type them, and as they like to read them."""
 
+import contextlib
 import math
 import numbers
 import re
@@ -22,7 +23,8 @@ def read_number(value: object) -> float:
     """A finite number from `0.001`, `1e-3`, `100_000`, `1/3`, `5%` or `010` (ten)."""
     result = math.nan
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        result = float(value) if abs(value) < 1e308 else math.inf
+        with contextlib.suppress(OverflowError):
+            result = float(value)
     elif isinstance(value, str) and len(value) < 100:
         text = value.strip().replace("−", "-")
         if _WITH_COMMA.fullmatch(text):

@@ -23,7 +23,7 @@ class Tape:
     def record(cls, values: Iterable[Value]) -> Tape:
         roots = [wrap(value) for value in values]
         slots: dict[Expr, int] = {}
-        instructions = []
+        instructions: list[Instruction] = []
         for expr in walk(roots):
             slots[expr] = len(instructions)
             instructions.append((expr.op, tuple(slots[arg] for arg in expr.args), expr.value))

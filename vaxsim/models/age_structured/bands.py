@@ -1,5 +1,6 @@
 """Age bands: their labels, their default rates, and orders of priority among them."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -46,7 +47,7 @@ def read_labels(given: Sequence[Any]) -> list[str]:
     if not all(re.fullmatch("[0-9]{1,3}", label) for label in labels):
         return labels
     edges = sorted(map(int, labels))
-    return [f"{a}-{b - 1}" for a, b in zip(edges, edges[1:], strict=False)] + [f"{edges[-1]}+"]
+    return [f"{a}-{b - 1}" for a, b in itertools.pairwise(edges)] + [f"{edges[-1]}+"]
 
 
 def membership(labels: Sequence[str], needed_for: str) -> Array:

@@ -87,7 +87,9 @@ class _Band:
             yield Flow(f"onset[{band}]", e, i, rate=1 / p.latent_days)
             yield Flow(f"admission[{band}]", i, self["H"], rate=to_hospital * leaving)
             yield Flow(f"death[{band}]", i, self["D"], rate=to_death * leaving)
-            yield Flow(f"recovery[{band}]", i, self["R"], rate=(1 - to_hospital - to_death) * leaving)
+            yield Flow(
+                f"recovery[{band}]", i, self["R"], rate=(1 - to_hospital - to_death) * leaving
+            )
         dying = ratio(inside, admitted)
         yield Flow(f"death[{band}]", self["H"], self["D"], rate=dying / p.hospital_days)
         yield Flow(f"recovery[{band}]", self["H"], self["R"], rate=(1 - dying) / p.hospital_days)
@@ -146,7 +148,9 @@ def _outcomes(p: AgeParameters, bands: list[_Band]) -> dict[str, Quantity]:
     metrics["doses_supplied"] = Quantity(total("supply"), "Doses supplied", "doses")
     for name, (part, over_time, label, unit) in parts.items():
         for b in bands:
-            metrics[f"{name}[{b.label}]"] = Quantity(over_time(part(b)), f"{label}, {b.label}", unit)
+            metrics[f"{name}[{b.label}]"] = Quantity(
+                over_time(part(b)), f"{label}, {b.label}", unit
+            )
     return metrics
 
 

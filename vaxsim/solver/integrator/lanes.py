@@ -37,11 +37,11 @@ _TYPES: dict[Any, Any] = {
     int: types.int64,
     float: types.float64,
     type(None): types.void,
-    layout.Quartic: types.UniTuple(types.float64, 5),
+    layout.Quartic: numba.types.UniTuple(types.float64, 5),
     layout.Job: JOB,
     Rows: ROWS,
-    layout.Floats: types.CPointer(types.float64),
-    layout.Ints: types.CPointer(types.int64),
+    layout.Floats: numba.types.CPointer(types.float64),
+    layout.Ints: numba.types.CPointer(types.int64),
     layout.Kernel: types.ExternalFunctionPointer(types.void(ROWS, ROWS, ROWS, ROWS), id),
 }
 _FIELDS = {name: _TYPES[hint] for name, hint in typing.get_type_hints(layout.Job).items()}
@@ -117,7 +117,9 @@ def _llvm(name: str) -> Callable[..., Any]:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda b, x, y: b.zext(b.bitcast(b.fcmp_ordered(symbol, x, y), ir.IntType(LANES)), _INDEX)
+    return lambda b, x, y: b.zext(
+        b.bitcast(b.fcmp_ordered(symbol, x, y), ir.IntType(LANES)), _INDEX
+    )
 
 
 def _select(builder: Any, mask: Any, yes: Any, no: Any) -> Any:
@@ -168,7 +170,7 @@ _define(abs, PACK, _llvm("fabs"), PACK)
 
 for _index, _item, _at in (
     (types.int64, PACK, _pack_at),
-    (types.UniTuple(types.int64, 2), types.float64, _number_at),
+    (numba.types.UniTuple(types.int64, 2), types.float64, _number_at),
 ):
     _define(operator.getitem, _item, functools.partial(_load, _at), ROWS, _index)
     _define(operator.setitem, types.void, functools.partial(_store, _at), ROWS, _index, _item)

@@ -1,0 +1,1 @@
+"""Scenario files, model files and data tables: read, checked, and turned into a plan."""

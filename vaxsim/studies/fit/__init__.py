@@ -1,0 +1,1 @@
+"""Parameters fitted to a series of observations."""

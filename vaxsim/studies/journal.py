@@ -1,0 +1,56 @@
+"""The finished chunks of a sweep, appended to a file so that it can be resumed."""
+
+from __future__ import annotations
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vaxsim.errors import InputError, Problem
+
+_FRAME = struct.Struct("<QQI")  # the lengths of the two parts, and their checksum
+
+
+@dataclass
+class Journal:
+    path: Path
+    fingerprint: str
+    resume: bool
+    _heading: bytes = b""  # waiting to begin a new file
+
+    def replay(self) -> Iterator[tuple[Any, bytes]]:
+        """The whole records so far. A record that a kill cut short is dropped from the file."""
+        heading = f"{self.fingerprint}\n".encode()
+        if not (self.resume and self.path.exists() and self.path.stat().st_size):
+            self._heading = heading
+            return
+        with self.path.open("r+b") as file:
+            if file.readline(200) != heading:
+                raise changed_inputs(self.path.parent)
+            size = self.path.stat().st_size
+            while len(frame := file.read(_FRAME.size)) == _FRAME.size:
+                first, second, checksum = _FRAME.unpack(frame)
+                body = file.read(min(first + second, size))
+                if not first or len(body) < first + second or zlib.crc32(body) != checksum:
+                    frame += body
+                    break
+                yield json.loads(body[:first]), body[first:]
+            file.truncate(file.tell() - len(frame))
+
+    def append(self, facts: Any, numbers: bytes) -> None:
+        text = json.dumps(facts).encode()
+        checksum = zlib.crc32(numbers, zlib.crc32(text))
+        with self.path.open("wb" if self._heading else "ab") as file:
+            frame = _FRAME.pack(len(text), len(numbers), checksum)
+            file.writelines([self._heading, frame, text, numbers])
+        self._heading = b""
+
+
+def changed_inputs(folder: Path) -> InputError:
+    cause = f"the inputs have changed since the sweep in '{folder}' began, so it cannot resume"
+    remedy = "Restore the file and the options, or leave out --resume to start again."
+    return InputError(Problem(cause, remedy, "--resume"))

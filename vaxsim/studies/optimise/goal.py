@@ -1,0 +1,76 @@
+"""An objective and its constraints, as functions of a run's metrics and parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from vaxsim.config.plan import Plan
+from vaxsim.config.schema import Optimise
+from vaxsim.config.variants import spec_of
+from vaxsim.errors import Fault, unknown
+from vaxsim.system.expression import Expr, node
+from vaxsim.system.groups import indexed
+from vaxsim.system.interpret import Grid, Interpreter, grid
+from vaxsim.system.operations import Array
+from vaxsim.system.parameters import specs
+from vaxsim.system.parser import Chain, Name, parse
+from vaxsim.system.tape import Tape
+
+
+class Goal:
+    def __init__(self, plan: Plan, block: Optimise) -> None:
+        self.plan, self.constraints = plan, block.subject_to
+        self.metrics = plan.quantities()
+        if (block.minimise is None) == (block.maximise is None):
+            cause = "give one of 'minimise' and 'maximise'"
+            raise plan.document.error(("optimise",), cause, "Write minimise: deaths.")
+        self.text = block.minimise or block.maximise or ""
+        self.sign = 1 if block.maximise is None else -1
+        read = Interpreter(self._lookup)
+        with plan.document.at("optimise", "minimise" if self.sign > 0 else "maximise"):
+            outputs: list[Expr] = [read(parse(self.text)).item()]
+        for i, text in enumerate(block.subject_to):
+            with plan.document.at("optimise", "subject_to", i):
+                tree = parse(text)
+                if not isinstance(tree, Chain) or tree.rest[0][0][0] not in "<>":
+                    raise Fault("a constraint needs <= or >=", "Write peak_icu <= 150.")
+                sides = [read(tree.first).item(), read(tree.rest[0][1]).item()]
+                outputs += sides if tree.rest[0][0][0] == "<" else sides[::-1]
+        self.tape = Tape.record(outputs)
+        self.needs_baseline = any(map(self._averted, self.tape.reads("param")))
+
+    def _averted(self, name: str) -> str | None:
+        base = name.removesuffix("_percent").removesuffix("_averted")
+        return base if name not in self.metrics and base in self.metrics else None
+
+    def _lookup(self, name: Name) -> Grid:
+        full = indexed(name.name, name.labels)
+        if self._averted(full) and self.plan.file.baseline is None:
+            raise Fault(f"'{full}' needs a baseline", "Add 'baseline:' with a scenario's name.")
+        if full not in self.metrics and not self._averted(full):
+            try:
+                spec_of(self.plan.model, full)
+            except Fault:
+                known = [*self.metrics, *specs(self.plan.model.parameters)]
+                raise unknown("metric or parameter", full, known) from None
+        return grid(node("param", value=full))
+
+    def evaluate(
+        self, values: Mapping[str, Any], baseline: Mapping[str, Any], runs: int
+    ) -> tuple[Array, Array, Array]:
+        """The objective for each run; and each constraint's smaller and larger side."""
+
+        def leaf(_: str, name: str) -> Any:
+            if base := self._averted(name):
+                averted = np.subtract(baseline[base], values[base])
+                return 100 * averted / baseline[base] if name.endswith("_percent") else averted
+            if name not in values:
+                cause = f"'{name}' is not a number in every scenario"
+                raise self.plan.document.error(("optimise",), cause, "Use another name.")
+            return values[name]
+
+        table = np.array([np.broadcast_to(row, runs) for row in self.tape.evaluate(leaf)], float)
+        return table[0], table[1::2], table[2::2]

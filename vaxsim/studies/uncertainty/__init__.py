@@ -1,0 +1,1 @@
+"""How sure the results are, when parameters are known only roughly."""

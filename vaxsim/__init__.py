@@ -1,1 +1,82 @@
-"""Vaccination scenarios from a YAML file."""
+"""Vaccination scenarios from a YAML file.
+
+The names in `__all__` are the public API, and nothing else is. They load on first use, so
+that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from vaxsim.errors import InputError
+from vaxsim.version import __version__
+
+if TYPE_CHECKING:
+    from vaxsim.api import Result, analyse, fit, optimise, read_results, run, sweep, uncertainty
+    from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
+    from vaxsim.system.functions import (
+        compartments,
+        cos,
+        during,
+        exp,
+        final,
+        lag,
+        log,
+        maximum,
+        minimum,
+        peak,
+        sin,
+        sqrt,
+        t,
+        total,
+        where,
+    )
+    from vaxsim.system.model import Model
+    from vaxsim.system.parameters import Parameters, parameter
+
+__all__ = [
+    "Equations",
+    "Flow",
+    "InputError",
+    "Model",
+    "Parameters",
+    "Pulse",
+    "Quantity",
+    "Result",
+    "__version__",
+    "analyse",
+    "compartments",
+    "cos",
+    "during",
+    "exp",
+    "final",
+    "fit",
+    "lag",
+    "log",
+    "maximum",
+    "minimum",
+    "optimise",
+    "parameter",
+    "peak",
+    "read_results",
+    "run",
+    "sin",
+    "sqrt",
+    "sweep",
+    "t",
+    "total",
+    "uncertainty",
+    "where",
+]
+_HOMES = ("system.functions", "system.equations", "system.parameters", "system.model", "api")
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        module = importlib.import_module(f"vaxsim.{home}")
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'vaxsim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,3 @@
+from vaxsim.cli.main import main
+
+main()

@@ -1,0 +1,65 @@
+"""`models` and `init`: what comes with vaxsim."""
+
+import shlex
+from pathlib import Path
+
+from rich.console import Console
+
+from vaxsim import models
+from vaxsim.config import shipped
+from vaxsim.config.document import read_document
+from vaxsim.config.load import load
+from vaxsim.errors import Fault, InputError, Problem
+from vaxsim.report import model_sheets
+from vaxsim.report.sheet import Sheet
+from vaxsim.report.terminal import say, show_sheet
+from vaxsim.system.numbers import exact
+
+
+def list_models() -> None:
+    rows = [[model.name, model.title] for model in map(models.built_in, models.NAMES)]
+    console = Console()
+    show_sheet(console, Sheet("Models", ["Name", "What it is for"], rows, prose=True))
+    say(console, "'vaxsim models NAME' describes one. 'vaxsim init starter' begins your own.")
+
+
+def describe(name: str) -> None:
+    plan = load(Path(name) if name.lower().endswith((".yaml", ".yml")) else {"model": name})
+    model, system, console = plan.model, plan.first_variant().system, Console()
+    say(console, f"{model.name}: {plan.title}", "bold")
+    source = f"Source: {model.source}. " if model.source else ""
+    say(console, f"{source}It runs for {exact(float(plan.settings.days))} days.")
+    console.print()
+    for sheet in (
+        model_sheets.defaults_sheet(model),
+        *model_sheets.flows_sheets(system.equations),
+        model_sheets.quantities_sheet("Metrics", system.metrics),
+        model_sheets.quantities_sheet("Series, besides the compartments", system.series),
+    ):
+        if sheet.rows:
+            show_sheet(console, sheet)
+
+
+def list_examples() -> None:
+    rows = [[name, read_document(path).tree["title"]] for name, path in shipped.shipped().items()]
+    console = Console()
+    show_sheet(console, Sheet("Examples", ["Name", "Title"], rows, prose=True))
+    say(console, "'vaxsim init NAME' copies one here. The folder's name may be left out.")
+
+
+def copy_example(name: str, folder: Path) -> None:
+    try:
+        path = shipped.find(name)
+    except Fault as fault:
+        raise InputError(
+            Problem(fault.cause, f"{fault.remedy} 'vaxsim init' lists them.")
+        ) from None
+    copies = {folder / file.name: file.read_bytes() for file in (path, *shipped.companions(path))}
+    for target in copies:
+        if target.exists():
+            raise InputError(Problem(f"'{target}' already exists", "Move it, or use --out DIR."))
+    folder.mkdir(parents=True, exist_ok=True)
+    for target, content in copies.items():
+        target.write_bytes(content)
+        print(f"Wrote {target}")
+    print(f"Next: vaxsim {shipped.command_for(path)} {shlex.quote(str(folder / path.name))}")

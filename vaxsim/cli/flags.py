@@ -1,0 +1,46 @@
+"""The arguments and options, each defined once for every command that takes it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+File = Annotated[
+    Path, typer.Argument(help="The scenario file.", show_default=False, readable=False)
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter, or days. Repeatable."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUES",
+        help="start:stop:step (stop included), or a,b,c. Repeatable. Replaces the file's vary.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The output folder. By default, under outputs/.", readable=False
+    ),
+]
+Report = Annotated[bool, typer.Option("--report", help="Also write PNG plots and report.html.")]
+Baseline = Annotated[
+    str | None,
+    typer.Option(metavar="SCENARIO", help="Count what the others avert against this one."),
+]
+Solver = Annotated[str, typer.Option(metavar="NAME", help="compiled, or scipy as a cross-check.")]
+Tolerance = Annotated[
+    str | None, typer.Option(metavar="NUMBER", help="The solver's relative error; 1e-6 by default.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Threads; by default, one a core.")
+]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish a sweep that was interrupted.")]
+Data = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A CSV or .xlsx file to fit to.", readable=False)
+]

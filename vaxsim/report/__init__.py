@@ -1,0 +1,1 @@
+"""Results as files, tables, plots and a page."""

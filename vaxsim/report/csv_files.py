@@ -1,0 +1,96 @@
+"""CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
+
+import csv
+import functools
+import itertools
+import json
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from vaxsim.studies.study import Columns, Study
+
+_FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
+_CELLS_AT_ONCE = 200_000
+
+
+@functools.lru_cache(maxsize=4096)
+def _text(text: str) -> bytes:
+    text = f"'{text}" if _FORMULA.match(text) else text
+    quoted = '"' + text.replace('"', '""') + '"' if re.search('[",;\t\r\n]', text) else text
+    return quoted.encode(errors="replace")
+
+
+def _cell(value: Any) -> bytes:
+    if isinstance(value, str):
+        return _text(value)
+    plain = json.dumps(value, default=str, ensure_ascii=False)
+    return _text(plain) if isinstance(value, list | dict) else plain.encode()
+
+
+def _lines(columns: Columns) -> bytes:
+    """Neighbouring columns of numbers are formatted together, many times faster than repr."""
+    parts: list[list[bytes]] = []
+    for is_text, group in itertools.groupby(columns.values(), lambda c: c.dtype == object):
+        if is_text:
+            for column in group:
+                cells = column.tolist()
+                same = cells.count(cells[0]) == len(cells)
+                parts.append([_cell(cells[0])] * len(cells) if same else list(map(_cell, cells)))
+        else:
+            block = np.column_stack(list(group))
+            text = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+            parts.append(
+                (text if np.isfinite(block).all() else text.replace(b"null", b"")).split(b"],[")
+            )
+    return b"\n".join(map(b",".join, zip(*parts, strict=True))) + b"\n"
+
+
+def _slices(columns: Columns) -> Iterator[Columns]:
+    rows, step = len(next(iter(columns.values()))), max(_CELLS_AT_ONCE // len(columns), 1)
+    for start in range(0, rows, step):
+        yield {name: column[start : start + step] for name, column in columns.items()}
+
+
+def write_csv(path: Path, blocks: Iterable[Columns]) -> None:
+    with path.open("wb") as file:
+        for i, block in enumerate(blocks):
+            if i == 0:
+                file.write(b",".join(map(_text, block)) + b"\n")
+            file.writelines(map(_lines, _slices(block)))
+
+
+def timeseries(study: Study, rows: slice = slice(None)) -> Columns:
+    """A row for each run and day."""
+    keys = {name: study.summary[name][rows] for name in study.keys}
+    return (
+        {name: np.repeat(column, len(study.days)) for name, column in keys.items()}
+        | {"day": np.tile(study.days, len(keys["scenario"]))}
+        | {name: curve[rows].reshape(-1) for name, curve in study.curves.items()}
+    )
+
+
+def timeseries_blocks(study: Study) -> Iterator[Columns]:
+    step = max(_CELLS_AT_ONCE // (len(study.days) * (len(study.curves) + 1)), 1)
+    for start in range(0, len(study.summary["scenario"]), step):
+        yield timeseries(study, slice(start, start + step))
+
+
+def read_csv(path: Path, text_columns: Collection[str]) -> Columns:
+    """A file that `write_csv` wrote."""
+
+    def plain(cell: str) -> str:
+        return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    return {
+        name: np.array([plain(row[i]) for row in rows], object)
+        if name in text_columns
+        else np.array([float(row[i] or "nan") for row in rows])
+        for i, name in enumerate(map(plain, header))
+    }

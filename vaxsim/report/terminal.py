@@ -1,0 +1,82 @@
+"""Sheets as Rich tables. Numbers are never cut: a table that is too wide comes in parts."""
+
+from collections.abc import Iterator
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from vaxsim.errors import shorten
+from vaxsim.report.sheet import Sheet
+
+_GAP = 3
+_LONGEST_WORD = 24
+
+
+def _text(cell: str, style: str = "") -> Text:
+    return Text(shorten(cell, 2000), style, overflow="fold")
+
+
+def _widths(sheet: Sheet) -> tuple[list[int], list[int]]:
+    """For each column, the least width that will do, and the width at which nothing wraps."""
+    least, most = [], []
+    for i, heading in enumerate(sheet.header):
+        cells = [row[i] for row in sheet.rows if i < len(row)]
+        wraps = sheet.prose or i < sheet.left
+        words = [word for text in [heading, *(cells if wraps else ())] for word in text.split()]
+        longest_word = min(max(map(cell_len, words), default=1), _LONGEST_WORD + 8 * wraps)
+        longest = max(map(cell_len, cells), default=0)
+        least.append(
+            max(longest_word, min(longest, 6 if sheet.prose else 26) if wraps else longest)
+        )
+        most.append(max(longest, cell_len(heading), 1))
+    return least, most
+
+
+def _parts(sheet: Sheet, width: int) -> Iterator[dict[int, int]]:
+    """The columns of each part, with their widths."""
+    least, most = _widths(sheet)
+    groups, named = list[list[int]](), list(range(sheet.left))
+    for i in range(sheet.left, len(least)):
+        if groups and (
+            sheet.prose or sum(least[j] + _GAP for j in [*groups[-1], i]) - _GAP <= width
+        ):
+            groups[-1].append(i)
+        else:
+            groups.append([*named, i])
+    for group in groups or [named]:
+        widths = {i: least[i] for i in group}
+        for _ in range(width - sum(widths.values()) - _GAP * (len(group) - 1)):
+            if wanting := [i for i in group if widths[i] < most[i]]:
+                widths[
+                    min(wanting, key=lambda i: (i >= sheet.left and not sheet.prose, widths[i]))
+                ] += 1
+        while sheet.prose and sum(widths.values()) + _GAP * (len(group) - 1) > max(width, 40):
+            widths[max(widths, key=widths.__getitem__)] -= 1
+        yield widths
+
+
+def show_sheet(console: Console, sheet: Sheet) -> None:
+    console.print(_text(sheet.title, "bold"))
+    for widths in _parts(sheet, console.width):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for i, width in widths.items():
+            is_text = sheet.prose or i < sheet.left
+            table.add_column(
+                _text(sheet.header[i]), justify="left" if is_text else "right", width=width
+            )
+        for n, row in enumerate(sheet.rows):
+            if len(row) > 1:
+                table.add_row(*(_text(row[i]) for i in widths))
+            else:
+                if n:
+                    table.add_row()
+                table.add_row(_text(row[0], "bold"))
+        console.print(table, crop=False)
+        console.print()
+
+
+def say(console: Console, text: str, style: str = "") -> None:
+    console.print(_text(text, style))

@@ -19,8 +19,8 @@ from vaxsim.system.operations import Array
 Values = Mapping[str, float | Array]
 Index = NDArray[np.intp]
 
-# A jump smooths by one derivative each time a lag repeats it; a fifth-order step feels five.
-_ECHOES = 5
+# A jump smooths by one derivative each time a lag repeats it; error control copes with the rest.
+_ECHOES = 4
 _MOST_ECHOES = 64
 _MOST_STOPS = 4_000
 

@@ -125,7 +125,7 @@ class _Writer:
     def _operation(self, op: str, args: list[str]) -> str:
         a, b = args[0], args[-1]
         if op in _ARITHMETIC:
-            return self._line(f"{_ARITHMETIC[op]} {_VECTOR} {a}, {b}")
+            return self._line(f"{_ARITHMETIC[op]} contract {_VECTOR} {a}, {b}")
         if op in _INTRINSICS:
             typed = ", ".join(f"{_VECTOR} {arg}" for arg in args)
             return self._line(f"call {_VECTOR} @llvm.{op}.v{_WIDTH}f64({typed})")

@@ -93,6 +93,7 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
     program, settings = batch.program, batch.settings
     states, lags, watches = len(program.states), len(program.lagged), len(program.watch.outputs)
     watched = program.watch.reads("state")
+    read = sorted({*program.derivative.reads("state"), *program.lagged})
     needed = {*watched, *program.lagged, *program.guarded}
     dense = range(states) if len(batch.output_days) > 1 else sorted(needed)
     schedules = program.schedules
@@ -106,7 +107,7 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
             inputs=program.first_constant + program.constants,
             lag_days=lags,
             lag_before=lags,
-            lag_values=6 * lags,
+            segments=layout.SEGMENT_ROWS * lags,
             shifts=len(schedules),
             y=states,
             y_new=states,
@@ -115,7 +116,8 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
             curve=4 * states,
             samples=5 * watches + 6,
             best=2 * watches,
-            scratch=kernels.scratch_rows,
+            atol=states,
+            scratch=kernels.scratch_rows + 1,
         ),
         "states": states,
         "compartments": program.compartments,
@@ -128,6 +130,10 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
         "setup_stride": batch.runs,
         "stops_stride": batch.stops.shape[1] if len(batch.stops) > 1 else 0,
         "weights": np.array(program.weights),
+        "seeds": _ints(program.seeds),
+        "seed_count": len(program.seeds),
+        "needed": _ints(read),
+        "needed_count": len(read),
         "dense": _ints(dense),
         "dense_count": len(dense),
         "guarded": _ints(program.guarded),

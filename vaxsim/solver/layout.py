@@ -22,6 +22,7 @@ class Pack(Protocol):
     def __mul__(self, other: Pack | float) -> Pack: ...
     def __rmul__(self, other: float) -> Pack: ...
     def __truediv__(self, other: Pack | float) -> Pack: ...
+    def __rtruediv__(self, other: float) -> Pack: ...
     def __abs__(self) -> Pack: ...
     def __lt__(self, other: Pack | float) -> int: ...
     def __le__(self, other: Pack | float) -> int: ...
@@ -85,6 +86,10 @@ class Job:
     stops_stride: int
 
     weights: Floats  # each state's absolute tolerance, relative to the run's
+    seeds: Ints  # the states that infections enter
+    seed_count: int
+    needed: Ints  # the states that the derivative reads
+    needed_count: int
     dense: Ints  # the states that need a curve within each step
     dense_count: int
     guarded: Ints  # the states that stop their outflows when empty
@@ -100,7 +105,7 @@ class Job:
     lagged: Ints
     lag_days: Rows
     lag_before: Rows
-    lag_values: Rows  # for each stage, each lag
+    segments: Rows  # for each lag, the past step that it last read
     cursors: Ints
     history: Floats  # a ring of past steps
     capacity: int
@@ -118,6 +123,7 @@ class Job:
     curve: Rows  # four coefficients for each state
     samples: Rows
     best: Rows  # for each watch, its peak and the day
+    atol: Rows
     scratch: Rows
     clock: Rows
     counters: Ints
@@ -132,6 +138,8 @@ class Job:
 
 # Rows of `Job.inputs`.
 TIME, MID, FIRST_LAG = range(3)
+
+SEGMENT_ROWS = 8
 
 # Rows of `Job.clock`.
 (

@@ -16,8 +16,9 @@ from vaxsim.system.tape import Tape
 from vaxsim.system.timing import Switches, longest_step
 
 # Absolute tolerances, as shares of rtol times the smallest starting value. The newly infected
-# get almost none, because an outbreak can grow back from any number, however small.
-_FLOOR, _SEED_FLOOR = 1e-1, 1e-12
+# get almost none, because an outbreak can grow back from any number, however small. In a model
+# that marks no infection, any flow's target may be such a seed.
+_SEED_FLOOR, _UNMARKED_FLOOR = 1e-12, 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Program:
     states: tuple[str, ...]
     compartments: int
     weights: tuple[float, ...]
+    seeds: tuple[int, ...]  # the states that infections enter
     lagged: tuple[int, ...]
     distinct_lags: list[int]  # one lag of each length
     guarded: tuple[int, ...]
@@ -118,11 +120,12 @@ def lower(system: System) -> Program:
         *(check.holds for check in system.checks),
     ]
     seeds = {flow.target for flow in system.infections} or {flow.target for flow in system.flows}
-    floor = _SEED_FLOOR if system.infections else math.sqrt(_SEED_FLOOR)
+    floor = _SEED_FLOOR if system.infections else _UNMARKED_FLOOR
     return Program(
         states=tuple(state.value for state in states),
         compartments=len(system.compartments),
-        weights=tuple(floor if state in seeds else _FLOOR for state in states),
+        weights=tuple(floor if state in seeds else 1.0 for state in states),
+        seeds=tuple(i for state, i in states.items() if system.infections and state in seeds),
         lagged=tuple(states[lag.args[0]] for lag in lags),
         distinct_lags=list({lag.args[1]: i for i, lag in enumerate(lags)}.values()),
         guarded=tuple(states[flag.args[0]] for flag in flags),

@@ -2,7 +2,7 @@
 
 import math
 
-from vaxsim.solver.integrator.history import past_value
+from vaxsim.solver.integrator.history import look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, select
 from vaxsim.solver.integrator.quartic import curve_of, summit, value_at, zero_between
 from vaxsim.solver.layout import CAP, FIRST_LAG, MID, NOW, RUN, SIZE, STEP, TIME, Job
@@ -56,15 +56,10 @@ def overdrawn(job: Job, lanes: int) -> int:
 @compiled
 def apply_pulses(job: Job, lanes: int) -> None:
     job.inputs[TIME] = job.clock[NOW]
-    remaining = lanes
-    while remaining:
-        lane = first_lane(remaining)
-        remaining &= remaining - 1
-        for lag in range(job.lags):
-            value = job.y[job.lagged[lag], lane]
-            if job.lag_days[lag, lane] > 0.0:
-                value = past_value(job, lane, lag, 0.0)
-            job.inputs[FIRST_LAG + lag, lane] = value
+    look_back(job, lanes, 0.0)
+    for i in range(job.lags):
+        past = job.inputs[FIRST_LAG + i]
+        job.inputs[FIRST_LAG + i] = select(job.lag_days[i] > 0.0, past, job.y[job.lagged[i]])
     job.pulse(job.y, job.inputs, job.y_stage, job.scratch)
     for i in range(job.states):
         job.y[i] = select(lanes, job.y_stage[i], job.y[i])

@@ -4,92 +4,136 @@ The slot after the last accepted step holds the step being tried. A step that is
 a lag reads its own curve from there, and is tried again until that curve stops changing.
 """
 
-from vaxsim.solver.integrator.lanes import compiled, first_lane
+import math
+
+from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select, smaller
 from vaxsim.solver.integrator.quartic import curve_of, value_at
-from vaxsim.solver.integrator.tableau import NODES
-from vaxsim.solver.layout import ATOL, HEAD, LANES, NOW, PASSES, SHORTEST_LAG, STEP, Job, Quartic
+from vaxsim.solver.layout import (
+    ATOL,
+    FIRST_LAG,
+    HEAD,
+    LANES,
+    NOW,
+    SEGMENT_ROWS,
+    STEP,
+    Job,
+    Pack,
+)
 from vaxsim.system.assemble import SAME_DAY
+
+# The rows of a lag's segment, which is the past step that it last read. A slot of the ring
+# has the same first two, and then the coefficients for each lag.
+START, PER_DAY, COEFFICIENTS, END = 0, 1, 2, SEGMENT_ROWS - 1
 
 
 @compiled
 def slot(job: Job, lane: int, step: int) -> int:
-    """Where a step is kept: its first day, 1 / its length, then five numbers for each lag."""
-    return ((step & (job.capacity - 1)) * LANES + lane) * (2 + 5 * job.lags)
+    return ((step & (job.capacity - 1)) * LANES + lane) * (COEFFICIENTS + 5 * job.lags)
 
 
 @compiled
-def stored(job: Job, place: int, lag: int) -> Quartic:
-    h, i = job.history, place + 2 + 5 * lag
-    return h[i], h[i + 1], h[i + 2], h[i + 3], h[i + 4]
+def forget(job: Job, lane: int) -> None:
+    job.counters[HEAD + lane] = 0
+    for lag in range(job.lags):
+        job.history[slot(job, lane, 0)] = 0.0
+        job.cursors[lag * LANES + lane] = 0
+        job.segments[lag * SEGMENT_ROWS + END, lane] = -math.inf
 
 
 @compiled
-def past_value(job: Job, lane: int, lag: int, x: float) -> float:
-    """One lag, at the share x of the current step."""
-    h = job.clock[STEP, lane]
-    start = job.clock[NOW, lane] - job.lag_days[lag, lane]
-    if start + 0.5 * h < 0.0:
-        return job.lag_before[lag, lane]
-    # The past may jump at either end of the step, so look for it from just inside.
-    margin = min(0.5 * h, 2 * SAME_DAY)
-    inside = start + min(max(x * h, margin), h - margin)
-    step, head = job.cursors[lag * LANES + lane], job.counters[HEAD + lane]
-    while step < head and job.history[slot(job, lane, step + 1)] <= inside:
-        step += 1
-    place = slot(job, lane, step)
-    within = (start + x * h - job.history[place]) * job.history[place + 1]
-    return value_at(stored(job, place, lag), min(max(within, 0.0), 1.0))
-
-
-@compiled
-def look_back(job: Job, lanes: int) -> int:
-    """Fills `lag_values` for every stage. Gives the lanes whose ring is too short."""
-    full = 0
+def seek(job: Job, lanes: int, lag: int, days: Pack) -> None:
+    """Makes the lag's segment the step that holds these days."""
+    segment, history = rows_from(job.segments, lag * SEGMENT_ROWS), job.history
+    lanes &= (days >= segment[END]) | (days < segment[START])
+    job.scratch[0] = days
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
-        now, h, head = job.clock[NOW, lane], job.clock[STEP, lane], job.counters[HEAD + lane]
-        if job.clock[PASSES, lane] == 0.0:
-            place = slot(job, lane, head)
-            job.history[place] = now
-            job.history[place + 1] = 1.0 / h
-            if h > 0.5 * job.clock[SHORTEST_LAG, lane]:
-                for lag in range(job.lags):
-                    job.history[place + 2 + 5 * lag] = job.y[job.lagged[lag], lane]
-                    for i in range(1, 5):
-                        job.history[place + 2 + 5 * lag + i] = 0.0
-        for lag in range(job.lags):
-            days = job.lag_days[lag, lane]
-            step = job.cursors[lag * LANES + lane]
-            while step < head and job.history[slot(job, lane, step + 1)] <= now - days:
-                step += 1
-            job.cursors[lag * LANES + lane] = step
-            if head - step >= job.capacity - 1 and days < job.days:
-                full |= 1 << lane
-            for stage in range(6):
-                value = past_value(job, lane, lag, NODES[stage])
-                job.lag_values[stage * job.lags + lag, lane] = value
-    return full
+        day, head = job.scratch[0, lane], job.counters[HEAD + lane]
+        step = job.cursors[lag * LANES + lane]
+        while step < head and history[slot(job, lane, step + 1)] <= day:
+            step += 1
+        while step > 0 and history[slot(job, lane, step)] > day and head - step < job.capacity:
+            step -= 1
+        job.cursors[lag * LANES + lane] = step
+        place = slot(job, lane, step)
+        segment[START, lane], segment[PER_DAY, lane] = history[place], history[place + PER_DAY]
+        # The step being tried may change, so it is read afresh each time.
+        segment[END, lane] = history[slot(job, lane, step + 1)] if step < head else -math.inf
+        for i in range(COEFFICIENTS, END):
+            segment[i, lane] = history[place + 5 * lag + i]
 
 
 @compiled
-def remember(job: Job, lanes: int, overlapping: int) -> int:
-    """Stores the step just tried. Gives the overlapping lanes that had assumed another curve."""
-    unsettled = 0
+def look_back(job: Job, lanes: int, x: float) -> None:
+    """Sets the lagged inputs for the share x of the step."""
+    h = job.clock[STEP]
+    # The past may jump at either end of the step, so look for it from just inside.
+    margin = smaller(0.5 * h, 2 * SAME_DAY)
+    inside = smaller(larger(x * h, margin), h - margin)
+    for lag in range(job.lags):
+        start = job.clock[NOW] - job.lag_days[lag]
+        begun = lanes & (start + 0.5 * h >= 0.0)
+        seek(job, begun, lag, start + inside)
+        s, i = rows_from(job.segments, lag * SEGMENT_ROWS), COEFFICIENTS
+        z = smaller(larger((start + x * h - s[START]) * s[PER_DAY], 0.0), 1.0)
+        value = s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
+        job.inputs[FIRST_LAG + lag] = select(begun, value, job.lag_before[lag])
+
+
+@compiled
+def assume_constant(job: Job, lanes: int) -> None:
+    """The first guess at the curve of a step that will read from itself."""
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
         place = slot(job, lane, job.counters[HEAD + lane])
+        job.history[place + PER_DAY] = 1.0 / job.clock[STEP, lane]
         for lag in range(job.lags):
-            state = job.lagged[lag]
-            new = curve_of(job, state, lane)
-            if overlapping >> lane & 1:
-                old, end = stored(job, place, lag), value_at(new, 1.0)
-                change = abs(end - value_at(old, 1.0))
-                change += abs(value_at(new, 0.5) - value_at(old, 0.5))
-                atol = job.weights[state] * job.clock[ATOL, lane]
-                if change > 0.1 * (atol + job.rtol * max(abs(new[0]), abs(end))):
-                    unsettled |= 1 << lane
-            for i in range(5):
-                job.history[place + 2 + 5 * lag + i] = new[i]
-    return unsettled
+            first = place + COEFFICIENTS + 5 * lag
+            job.history[first] = job.y[job.lagged[lag], lane]
+            for i in range(1, 5):
+                job.history[first + i] = 0.0
+
+
+@compiled
+def unsettled(job: Job, lanes: int) -> int:
+    """The lanes whose step came out unlike the curve that it assumed."""
+    found, history = 0, job.history
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        for lag in range(job.lags):
+            i = slot(job, lane, job.counters[HEAD + lane]) + COEFFICIENTS + 5 * lag
+            old = history[i], history[i + 1], history[i + 2], history[i + 3], history[i + 4]
+            new = curve_of(job, job.lagged[lag], lane)
+            end = value_at(new, 1.0)
+            change = abs(end - value_at(old, 1.0)) + abs(value_at(new, 0.5) - value_at(old, 0.5))
+            atol = job.weights[job.lagged[lag]] * job.clock[ATOL, lane]
+            if change > 0.05 * (atol + job.rtol * (abs(new[0]) + abs(end))):
+                found |= 1 << lane
+    return found
+
+
+@compiled
+def remember(job: Job, lanes: int) -> int:
+    """Stores the step just tried. Gives the lanes whose ring is too short for a lag."""
+    full = 0
+    job.scratch[0] = 1.0 / job.clock[STEP]
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        now, head = job.clock[NOW, lane], job.counters[HEAD + lane]
+        place = slot(job, lane, head)
+        job.history[place + PER_DAY] = job.scratch[0, lane]
+        job.history[slot(job, lane, head + 1)] = now + job.clock[STEP, lane]
+        for lag in range(job.lags):
+            curve = curve_of(job, job.lagged[lag], lane)
+            first = place + COEFFICIENTS + 5 * lag
+            job.history[first], job.history[first + 1] = curve[0], curve[1]
+            job.history[first + 2], job.history[first + 3] = curve[2], curve[3]
+            job.history[first + 4] = curve[4]
+            if head + 4 >= job.capacity and job.lag_days[lag, lane] < job.days:
+                oldest = job.history[slot(job, lane, head + 4)]
+                full |= (oldest >= now - job.lag_days[lag, lane]) << lane
+    return full

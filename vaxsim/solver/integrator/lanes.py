@@ -39,6 +39,7 @@ _TYPES: dict[Any, Any] = {
     type(None): types.void,
     layout.Quartic: numba.types.UniTuple(types.float64, 5),
     layout.Job: JOB,
+    Pack: PACK,
     Rows: ROWS,
     layout.Floats: numba.types.CPointer(types.float64),
     layout.Ints: numba.types.CPointer(types.int64),
@@ -158,7 +159,7 @@ for _function, _emit in (
     (operator.mul, ir.IRBuilder.fmul),
     (operator.truediv, ir.IRBuilder.fdiv),
 ):
-    _define(_function, PACK, _emit, PACK, PACK)
+    _define(_function, PACK, functools.partial(_emit, flags=("contract",)), PACK, PACK)
 for _function, _symbol in (
     (operator.lt, "<"),
     (operator.le, "<="),

@@ -14,9 +14,10 @@ _DONE, _STALLED, _STIFF, _FULL = map(
 
 
 @compiled
-def prepare(job: Job, live: int) -> int:
+def prepare(job: Job, live: int) -> None:
     events.fix_switches(job, live)
-    return history.look_back(job, live) if job.lags else 0
+    near_lag = job.clock[at.STEP] > (1 - 1e-6) * job.clock[at.SHORTEST_LAG]
+    history.assume_constant(job, live & near_lag & (job.clock[at.PASSES] <= 0.0))
 
 
 @compiled
@@ -49,17 +50,18 @@ def integrate(job: Job) -> None:
             return
 
         lands = control.choose_steps(job)
-        full = prepare(job, live)
+        prepare(job, live)
         if job.has_pulses and at_stop & live:
             events.apply_pulses(job, at_stop & live)
             prepare(job, live)
-        step.attempt(job)
+        step.attempt(job, live)
         step.fit_curves(job)
 
-        unsettled = 0
+        unsettled = full = 0
         if job.lags:
             overlapping = clock[at.STEP] > clock[at.SHORTEST_LAG] * (1 + 1e-9)
-            unsettled = history.remember(job, live, overlapping) & (clock[at.ERROR] < math.inf)
+            unsettled = history.unsettled(job, live & overlapping & (clock[at.ERROR] < math.inf))
+            full = history.remember(job, live)
         judged = live & ~unsettled & ~full
         accurate = judged & (clock[at.ERROR] <= 1.0)
         stalled = judged & ~accurate & control.tiny_steps(job)

@@ -1,9 +1,9 @@
 """True peaks: the quartic through five samples of each step, whatever the output days."""
 
-from vaxsim.solver.integrator.history import past_value
+from vaxsim.solver.integrator.history import look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select
 from vaxsim.solver.integrator.quartic import summit, value_at
-from vaxsim.solver.layout import FIRST_LAG, NOW, STEP, TIME, Job
+from vaxsim.solver.layout import NOW, STEP, TIME, Job
 
 
 @compiled
@@ -16,12 +16,8 @@ def sample(job: Job, lanes: int) -> None:
             bend = curve[4 * i + 1] + x * (curve[4 * i + 2] + x * curve[4 * i + 3])
             job.y_stage[i] = job.y[i] + x * (curve[4 * i] + x * bend)
         job.inputs[TIME] = job.clock[NOW] + x * job.clock[STEP]
-        remaining = lanes if job.watch_lags else 0
-        while remaining:
-            lane = first_lane(remaining)
-            remaining &= remaining - 1
-            for lag in range(job.lags):
-                job.inputs[FIRST_LAG + lag, lane] = past_value(job, lane, lag, x)
+        if job.watch_lags:
+            look_back(job, lanes, x)
         job.watch(job.y_stage, job.inputs, rows_from(job.samples, point * job.watches), job.scratch)
 
 

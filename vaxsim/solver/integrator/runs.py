@@ -3,10 +3,10 @@
 import math
 
 from vaxsim.solver import layout as at
-from vaxsim.solver.integrator.history import past_value
+from vaxsim.solver.integrator.history import forget, look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, smaller, spread
 from vaxsim.solver.integrator.quartic import curve_of, value_at
-from vaxsim.solver.layout import LANES, OUTCOME_COLUMNS, Job, Rows
+from vaxsim.solver.layout import OUTCOME_COLUMNS, Job, Rows
 from vaxsim.system.assemble import SAME_DAY
 
 
@@ -38,6 +38,8 @@ def begin(job: Job, lane: int, run: int) -> None:
     place = copy_column(job, place, job.shifts, 0, job.schedules, lane)
     clock[at.SIZE, lane] = job.setup[place]
     clock[at.ATOL, lane] = job.rtol * job.setup[place + job.setup_stride]
+    for i in range(job.states):
+        job.atol[i, lane] = job.weights[i] * clock[at.ATOL, lane]
     clock[at.NOW, lane] = 0.0
     clock[at.STEPS, lane] = 0.0
     clock[at.PASSES, lane] = 0.0
@@ -46,7 +48,6 @@ def begin(job: Job, lane: int, run: int) -> None:
     clock[at.NEXT_OUTPUT, lane] = job.output_days[0]
     clock[at.SHORTEST_LAG, lane] = math.inf
     for lag in range(job.lags):
-        job.cursors[lag * LANES + lane] = 0
         if 0.0 < job.lag_days[lag, lane] < clock[at.SHORTEST_LAG, lane]:
             clock[at.SHORTEST_LAG, lane] = job.lag_days[lag, lane]
     for watch in range(job.watches):
@@ -54,7 +55,7 @@ def begin(job: Job, lane: int, run: int) -> None:
     job.counters[at.RUN + lane] = run
     job.counters[at.STOP_INDEX + lane] = run * job.stops_stride
     job.counters[at.OUTPUT_INDEX + lane] = 0
-    job.counters[at.HEAD + lane] = 0
+    forget(job, lane)
     pass_stop(job, lane)
 
 
@@ -70,11 +71,10 @@ def record(job: Job, lane: int, index: int, x: float) -> None:
         else:
             job.records[place + i] = value_at(curve_of(job, i, lane), x)
     place += job.states
+    look_back(job, 1 << lane, x)
     for i in range(job.first_constant):
         job.records[place + i] = job.inputs[i, lane]
     job.records[place + at.TIME] = job.clock[at.NOW, lane] + x * job.clock[at.STEP, lane]
-    for lag in range(job.lags):
-        job.records[place + at.FIRST_LAG + lag] = past_value(job, lane, lag, x)
 
 
 @compiled

@@ -1,58 +1,81 @@
 """One Runge-Kutta step in every lane: its stages, its error, and the curve through it."""
 
 from vaxsim.solver.integrator import tableau as c
-from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, select, spread
+from vaxsim.solver.integrator.history import look_back
+from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, select, smaller, spread
 from vaxsim.solver.layout import ATOL, ERROR, FIRST_LAG, NOW, STEP, TIME, Job, Rows
 
 
 @compiled
-def slopes(job: Job, stage: int, y: Rows) -> None:
-    job.inputs[TIME] = job.clock[NOW] + c.NODES[stage] * job.clock[STEP]
+def slopes(job: Job, lanes: int, stage: int, y: Rows) -> None:
+    if stage < 6:  # the last two stages are at the same time
+        job.inputs[TIME] = job.clock[NOW] + c.NODES[stage] * job.clock[STEP]
+        if job.lags:
+            look_back(job, lanes, c.NODES[stage])
     for i in range(job.lags):
-        past = job.lag_values[min(stage, 5) * job.lags + i]
+        past = job.inputs[FIRST_LAG + i]
         job.inputs[FIRST_LAG + i] = select(job.lag_days[i] > 0.0, past, y[job.lagged[i]])
     job.derivative(y, job.inputs, rows_from(job.k, stage * job.states), job.scratch)
 
 
 @compiled
-def attempt(job: Job) -> None:
+def follow_the_infected(job: Job) -> None:
+    """Holds the newly infected to a share of their own total, however small that gets.
+
+    An outbreak can grow back from any number, so no fixed absolute tolerance is safe for them.
+    """
+    infected = spread(0.0)
+    for j in range(job.seed_count):
+        infected = infected + abs(job.y_new[job.seeds[j]])
+    atol = 0.1 * smaller(job.rtol * infected, job.clock[ATOL])
+    for j in range(job.seed_count):
+        job.atol[job.seeds[j]] = atol + job.weights[job.seeds[j]] * job.clock[ATOL]
+
+
+@compiled
+def attempt(job: Job, lanes: int) -> None:
     """Fills `y_new`, and the error in tolerances: nan where something is not finite.
 
     The first stage is not carried over from the last step. Some lane has nearly always just
     passed a switch, which makes its carried slope wrong.
     """
     n, h, y, stage, k = job.states, job.clock[STEP], job.y, job.y_stage, job.k
-    slopes(job, 0, y)
-    for i in range(n):
+    slopes(job, lanes, 0, y)
+    for j in range(job.needed_count):
+        i = job.needed[j]
         stage[i] = y[i] + h * (c.A21 * k[i])
-    slopes(job, 1, stage)
-    for i in range(n):
+    slopes(job, lanes, 1, stage)
+    for j in range(job.needed_count):
+        i = job.needed[j]
         stage[i] = y[i] + h * (c.A31 * k[i] + c.A32 * k[n + i])
-    slopes(job, 2, stage)
-    for i in range(n):
+    slopes(job, lanes, 2, stage)
+    for j in range(job.needed_count):
+        i = job.needed[j]
         stage[i] = y[i] + h * (c.A41 * k[i] + c.A42 * k[n + i] + c.A43 * k[2 * n + i])
-    slopes(job, 3, stage)
-    for i in range(n):
+    slopes(job, lanes, 3, stage)
+    for j in range(job.needed_count):
+        i = job.needed[j]
         early = c.A51 * k[i] + c.A52 * k[n + i]
         stage[i] = y[i] + h * (early + (c.A53 * k[2 * n + i] + c.A54 * k[3 * n + i]))
-    slopes(job, 4, stage)
-    for i in range(n):
+    slopes(job, lanes, 4, stage)
+    for j in range(job.needed_count):
+        i = job.needed[j]
         early = c.A61 * k[i] + c.A62 * k[n + i] + c.A63 * k[2 * n + i]
         stage[i] = y[i] + h * (early + (c.A64 * k[3 * n + i] + c.A65 * k[4 * n + i]))
-    slopes(job, 5, stage)
+    slopes(job, lanes, 5, stage)
     for i in range(n):
         early = c.B1 * k[i] + c.B3 * k[2 * n + i] + c.B4 * k[3 * n + i]
         job.y_new[i] = y[i] + h * (early + (c.B5 * k[4 * n + i] + c.B6 * k[5 * n + i]))
-    slopes(job, 6, job.y_new)
+    slopes(job, lanes, 6, job.y_new)
 
     worst = spread(0.0)
     everything = spread(0.0)
-    atol = job.clock[ATOL]
+    follow_the_infected(job)
     for i in range(n):
         early = c.E1 * k[i] + c.E3 * k[2 * n + i] + c.E4 * k[3 * n + i]
         error = abs(early + (c.E5 * k[4 * n + i] + c.E6 * k[5 * n + i] + c.E7 * k[6 * n + i]))
         size = larger(abs(y[i]), abs(job.y_new[i]))
-        worst = larger(error / (job.weights[i] * atol + job.rtol * size), worst)
+        worst = larger(error / (job.atol[i] + job.rtol * size), worst)
         everything = everything + (error + size)
     job.clock[ERROR] = h * worst + 0.0 * everything
 

@@ -104,7 +104,7 @@ def endemic(model: Frozen, invasion: Invasion) -> Equilibrium | None:
     def residuals(z: Array) -> Array:
         slopes = model.values(model.slopes, state(z))[moving] / size / (is_infected @ z)
         drift = conserved @ (z - model.start[moving] / size)
-        return np.clip(np.nan_to_num(np.hstack([slopes, drift]), nan=1e6), -1e6, 1e6, dtype=float)
+        return np.asarray(np.nan_to_num(np.hstack([slopes, drift]), nan=1e6).clip(-1e6, 1e6))
 
     def jacobian(z: Array) -> Array:
         slopes = model.steady(model.slopes, state(z))[np.ix_(moving, moving)]

@@ -135,7 +135,7 @@ def among_orders(land: Landscape, rng: np.random.Generator, known: list[Array]) 
         return [_lowest(land, np.array(list(itertools.permutations(range(1, size + 1))), float))]
 
     def ranked(scores: Array) -> Array:
-        return np.argsort(np.argsort(scores, kind="stable")).astype(float) + 1
+        return np.asarray(np.argsort(np.argsort(scores, kind="stable")) + 1, float)
 
     sample = np.array([rng.permutation(size) + 1.0 for _ in range(16 * size)])
     found = []

@@ -1,0 +1,1 @@
+"""Measures vaxsim beside its peers. Run `python -m benchmarks` from the checkout."""

@@ -1,0 +1,31 @@
+"""python -m benchmarks [throughput] [vectors] [threads] [commands] [models] [sweeps] [data]"""
+
+import os
+import platform
+import subprocess
+import sys
+
+PARTS = ("throughput", "vectors", "threads", "commands", "models", "sweeps", "data")
+ONE_THREAD = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
+}
+
+
+def main() -> None:
+    import llvmlite.binding as llvm
+
+    print(
+        f"{llvm.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}",
+        flush=True,
+    )
+    for part in sys.argv[1:] or PARTS:
+        if part not in PARTS:
+            sys.exit(__doc__)
+        print(f"\n== {part}", flush=True)
+        # A process each, so that one part's imports and pinning cannot touch another's.
+        environment = os.environ | (ONE_THREAD if part in ("throughput", "threads") else {})
+        subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], env=environment, check=True)
+
+
+main()

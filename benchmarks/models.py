@@ -1,0 +1,42 @@
+"""What an edit to a model costs: a process with a new model, less the same process again."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from benchmarks.timing import ROOT, VAXSIM, process
+
+
+def grouped(groups: int, stages: int, edit: float) -> dict[str, object]:
+    """A synthetic SEIR model of 2 * stages + 3 compartments a group."""
+    contacts = [[1 / (1 + abs(i - j)) for j in range(groups)] for i in range(groups)]
+    force = f"{0.5 + edit} / contact_radius(1) * contacts(I / 1000)"
+    flows = {
+        "infection": {"from": "S", "to": "E", "rate": force, "infection": True},
+        "onset": {"from": "E", "to": "I", "rate": "1/4", "stages": stages},
+        "recovery": {"from": "I", "to": "R", "rate": "1/6", "stages": stages},
+        "doses": {"from": "S", "to": "V", "per_day": f"{1 + edit} * during(10, 100)"},
+        "waning": {"from": "V", "to": "S", "rate": 0.001 + edit / 1000},
+    }
+    return {
+        "groups": [f"g{i}" for i in range(groups)],
+        "contacts": contacts,
+        "compartments": {"S": 999, "E": 0, "I": 1, "R": 0, "V": 0},
+        "flows": flows,
+        "metrics": {"infections": "total(infection)", "highest": "peak(I)"},
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cache, file = folder / "cache", folder / "model.yaml"
+        process([*VAXSIM, "run", ROOT / "configs" / "table3.yaml", "--out", folder / "out"], cache)
+        for groups, stages in ((1, 1), (16, 8), (48, 30)):
+            file.write_text(json.dumps({"model": grouped(groups, stages, edit=0.01), "days": 200}))
+            command = [*VAXSIM, "run", file, "--out", folder / "out"]
+            (edited, memory), (again, _) = process(command, cache), process(command, cache)
+            print(
+                f"{groups:3} groups, {groups * (2 * stages + 3):5} compartments: {edited:5.2f} s after "
+                f"an edit, {again:5.2f} s otherwise; the edit adds {edited - again:.2f} s; {memory:.0f} MB"
+            )

@@ -1,0 +1,1 @@
+"""The same problems, written as a careful user of each peer would write them."""

@@ -1,0 +1,94 @@
+"""Runs a second on one core, each tool at the loosest tolerance that keeps its error to 1e-5.
+
+The error is the largest relative error of any metric in 32 runs, against SciPy at 1e-12.
+"""
+
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.peers import by_age, paltiel, with_scipy
+from benchmarks.timing import ROOT, best_time
+from vaxsim.config.load import load
+from vaxsim.solver.solve import solve
+
+Solver = Callable[[Any, float], Any]
+TARGET, CHECKED = 1e-5, 32
+METRICS = ["deaths", "peak_hospital", "peak_icu", "infections", "vaccinated"]
+SCIPY = ("RK45", "DOP853", "LSODA")
+
+
+def ours(scenario: Mapping[str, Any], names: Sequence[str], metrics: Sequence[str]) -> Solver:
+    plan = load(scenario)
+    variant = plan.first_variant()
+    rows = [variant.program.metric_names.index(name) for name in metrics]
+
+    def solver(sample: Any, rtol: float) -> Any:
+        values = variant.numbers | dict(zip(names, sample.T, strict=False))
+        settings = replace(plan.settings, rtol=rtol)
+        return solve(variant.program, values, len(sample), settings).metrics[rows].T
+
+    return solver
+
+
+def measure(name: str, solver: Solver, sample: Any, exact: Any) -> float:
+    """Seconds a run, or infinity if no tolerance is enough."""
+    for rtol in 10 ** -np.arange(2, 10.1, 0.25):
+        error = np.abs(solver(sample[:CHECKED], float(rtol)) / exact - 1).max()
+        if error <= TARGET:
+            seconds = best_time(functools.partial(solver, sample, float(rtol))) / len(sample)
+            print(f"  {name:24} rtol {rtol:7.1e}  error {error:7.1e}  {seconds * 1e6:10.1f} us a run")
+            return seconds
+    print(f"  {name:24} never reaches {TARGET}")
+    return np.inf
+
+
+def compare(peer: str, setups: Mapping[str, Solver], sample: Any, exact: Any, own: float) -> None:
+    best = min(measure(f"{peer} {name}", solver, sample, exact) for name, solver in setups.items())
+    print(f"  vaxsim has {best / own:,.1f} times the throughput of {peer} at its best", flush=True)
+
+
+def scipy_setups(solver: Callable[..., Any], **more: Any) -> dict[str, Solver]:
+    return {method: functools.partial(solver, method=method, **more) for method in SCIPY}
+
+
+def main() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    from benchmarks.peers import with_diffrax, with_jitcdde
+
+    rng, fine = np.random.default_rng(1), np.linspace(0, paltiel.DAYS, 721)
+    print("paltiel, with R0, the rate and the delay varied")
+    sample = rng.uniform([1.4, 0.001, 7], [2.2, 0.006, 30], (8192, 3))
+    exact = with_scipy.solve(sample[:CHECKED], 1e-12, "DOP853", fine)
+    solver = ours({"model": "paltiel"}, ["R0", "vaccination_rate", "delay"], METRICS)
+    own = measure("vaxsim", solver, sample, exact)
+    compare("SciPy", scipy_setups(with_scipy.solve), sample[:CHECKED], exact, own)
+    compare("JiTCDDE", {"": with_jitcdde.solve}, sample[:256], exact, own)
+
+    print("paltiel with no vaccine, 8 states")
+    exact = with_scipy.solve(sample[:CHECKED] * [1, 0, 0], 1e-12, "DOP853", fine)[:, :4]
+    scenario = {"model": ROOT / "benchmarks" / "no_vaccine.yaml", "days": paltiel.DAYS}
+    own = measure("vaxsim", ours(scenario, ["R0"], METRICS[:4]), sample, exact)
+    setups = {
+        f"{method}, {batch} at once": functools.partial(with_diffrax.solve, method=method, batch=batch)
+        for method, batch in (("Tsit5", 128), ("Tsit5", 1024), ("Dopri5", 1024), ("Dopri8", 1024))
+    }
+    compare("Diffrax", setups, sample, exact, own)
+
+    print("age-structured, 16 groups, with R0 and the supply varied")
+    settings = {"country": "United Kingdom", "priority": "oldest first", "refusal": 0.2}
+    scenario = {"model": "age-structured", "parameters": settings}
+    values = load(scenario).first_variant().values
+    sample = rng.uniform([1.3, 1e5], [2.5, 4e5], (512, 2))
+    exact = by_age.solve(sample[:CHECKED], 1e-12, "DOP853", values, points=1461)
+    metrics = ["infections", "deaths", "peak_hospital", "years_of_life_lost"]
+    own = measure("vaxsim", ours(scenario, ["R0", "doses_per_day"], metrics), sample, exact)
+    compare("SciPy", scipy_setups(by_age.solve, p=values), sample[:CHECKED], exact, own)
+
+
+if __name__ == "__main__":
+    main()

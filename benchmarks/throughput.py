@@ -40,7 +40,7 @@ def measure(name: str, solver: Solver, sample: Any, exact: Any) -> float:
     for rtol in 10 ** -np.arange(2, 10.1, 0.25):
         error = np.abs(solver(sample[:CHECKED], float(rtol)) / exact - 1).max()
         if error <= TARGET:
-            seconds = best_time(functools.partial(solver, sample, float(rtol))) / len(sample)
+            seconds = best_time(functools.partial(solver, sample, float(rtol)), 3, 3) / len(sample)
             print(f"  {name:24} rtol {rtol:7.1e}  error {error:7.1e}  {seconds * 1e6:10.1f} us a run")
             return seconds
     print(f"  {name:24} never reaches {TARGET}")

@@ -12,9 +12,10 @@ ROOT = Path(__file__).parent.parent
 VAXSIM = [sys.executable, "-m", "vaxsim"]
 
 
-def best_time(call: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
+def best_time(call: Callable[[], object], repeats: int = 3, seconds: float = 0) -> float:
+    """The fastest of at least so many calls, over at least so long."""
+    times: list[float] = []
+    while len(times) < repeats or sum(times) < seconds:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -36,6 +37,7 @@ class _Forgiving(io.FileIO):
 
 
 def _prepare_process() -> None:
+    gc.set_threshold(100_000)  # start-up makes many objects and little garbage
     codecs.register_error("spell-out", _spell_out)
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name) or Path(os.devnull).open("w")  # noqa: SIM115
@@ -54,9 +56,11 @@ def _prepare_process() -> None:
 
 def _stop(message: str, status: int) -> NoReturn:
     with contextlib.suppress(OSError):
-        print(message, file=sys.stderr, flush=True)
+        if message:
+            print(message, file=sys.stderr)
+        sys.stderr.flush()
         sys.stdout.flush()
-    os._exit(status)  # without waiting for a solver thread to finish its chunk
+    os._exit(status)  # without waiting for a solver thread, or for every module to be torn down
 
 
 def main() -> None:
@@ -65,6 +69,8 @@ def main() -> None:
         from vaxsim.cli.commands import app
 
         app(prog_name="vaxsim")
+    except SystemExit as stop:
+        _stop("", stop.code if isinstance(stop.code, int) else 0)
     except InputError as error:
         _stop(str(error), BAD_INPUT)
     except (KeyboardInterrupt, Interrupted) as stop:

@@ -157,8 +157,9 @@ SEGMENT_ROWS = 8
     WINDOW_START,
     STEPS,
     ERROR,
+    LAST_ERROR,  # its sixteenth root
     CLOCK_ROWS,
-) = range(15)
+) = range(16)
 
 # Offsets in `Job.counters`, each followed by a value for every lane.
 RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, COUNTERS = range(0, 5 * LANES, LANES)

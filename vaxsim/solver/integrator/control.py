@@ -43,9 +43,13 @@ def harmless(job: Job) -> int:
 def adapt(job: Job, accepted: int, rejected: int, unsettled: int) -> None:
     clock = job.clock
     h, wish = clock[at.STEP], clock[at.WISH]
-    # error^(-3/16) by square roots: near the textbook -1/5, and the same on every processor.
+    # A PI controller, error^(-3/16) * last_error^(1/16), by square roots, which vectorise. Its
+    # memory damps the swings of the step, and of the error, near the limit of stability.
     quarter = root(root(larger(1e-8, clock[at.ERROR])))
-    factor = smaller(larger(0.9 * root(root(quarter)) / quarter, 0.2), 5.0)
+    sixteenth = root(root(quarter))
+    damping = select(accepted, clock[at.LAST_ERROR], 1.0)
+    factor = smaller(larger(0.9 * sixteenth / quarter * damping, 0.2), 5.0)
+    clock[at.LAST_ERROR] = select(accepted, larger(sixteenth, 0.6), clock[at.LAST_ERROR])
     # A step that a stop cut short says nothing against the longer one.
     grown = select(factor >= 1.0, larger(h * factor, wish), h * factor)
     grown = larger(grown, 5e-12 * larger(clock[at.NOW], 1.0))

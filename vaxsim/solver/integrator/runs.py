@@ -44,6 +44,7 @@ def begin(job: Job, lane: int, run: int) -> None:
     clock[at.STEPS, lane] = 0.0
     clock[at.PASSES, lane] = 0.0
     clock[at.WISH, lane] = 0.1
+    clock[at.LAST_ERROR, lane] = 1.0
     clock[at.CAP, lane] = math.inf
     clock[at.NEXT_OUTPUT, lane] = job.output_days[0]
     clock[at.SHORTEST_LAG, lane] = math.inf

@@ -23,4 +23,6 @@ if __name__ == "__main__":
             command = [*VAXSIM, "fit", folder / "fit.yaml", "--data", folder / "all.csv"]
             times.append(process([*command, "--out", folder / "out"]))
         size = (folder / "all.csv").stat().st_size / 1e6
-        print(f"{size:.0f} MB adds {times[1][0] - times[0][0]:.1f} s; {times[1][1]:.0f} MB of memory")
+        print(
+            f"{size:.0f} MB adds {times[1][0] - times[0][0]:.1f} s; {times[1][1]:.0f} MB of memory"
+        )

@@ -22,9 +22,15 @@ def solving_alone() -> float:
     """The same million runs, on one thread, with nothing built, checked or written."""
     plan = load({"model": "paltiel"})
     variant, seconds = plan.first_variant(), 0.0
-    delay, rate = np.meshgrid(np.linspace(7, 26.8, 100), np.linspace(0.001, 0.006, 100), indexing="ij")
+    delay, rate = np.meshgrid(
+        np.linspace(7, 26.8, 100), np.linspace(0.001, 0.006, 100), indexing="ij"
+    )
     for r0 in np.linspace(1.4, 2.192, 100):
-        values = variant.numbers | {"R0": r0, "delay": delay.ravel(), "vaccination_rate": rate.ravel()}
+        values = variant.numbers | {
+            "R0": r0,
+            "delay": delay.ravel(),
+            "vaccination_rate": rate.ravel(),
+        }
         start = time.perf_counter()
         solve(variant.program, values, delay.size, plan.settings)
         seconds += time.perf_counter() - start
@@ -37,7 +43,9 @@ if __name__ == "__main__":
         file.write_text("model: paltiel")
         sweep(file, 1)
         (small, _), (large, memory) = sweep(file, 10), sweep(file, 100)
-        print(f"100,000 runs: {small:.1f} s; a million: {large:.1f} s, {large / small:.1f} times, {memory:.0f} MB")
+        print(
+            f"100,000 runs: {small:.1f} s; a million: {large:.1f} s, {large / small:.1f} times, {memory:.0f} MB"
+        )
         whole, solving = sweep(file, 100, "--jobs", "1")[0], solving_alone()
         print(f"on one thread: {whole:.1f} s in all, {solving:.1f} s solving")
         print(f"everything else costs {(whole - solving) / solving:.2f} times the solving")

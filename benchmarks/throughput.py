@@ -41,7 +41,9 @@ def measure(name: str, solver: Solver, sample: Any, exact: Any) -> float:
         error = np.abs(solver(sample[:CHECKED], float(rtol)) / exact - 1).max()
         if error <= TARGET:
             seconds = best_time(functools.partial(solver, sample, float(rtol)), 3, 3) / len(sample)
-            print(f"  {name:24} rtol {rtol:7.1e}  error {error:7.1e}  {seconds * 1e6:10.1f} us a run")
+            print(
+                f"  {name:24} rtol {rtol:7.1e}  error {error:7.1e}  {seconds * 1e6:10.1f} us a run"
+            )
             return seconds
     print(f"  {name:24} never reaches {TARGET}")
     return np.inf
@@ -74,7 +76,9 @@ def main() -> None:
     scenario = {"model": ROOT / "benchmarks" / "no_vaccine.yaml", "days": paltiel.DAYS}
     own = measure("vaxsim", ours(scenario, ["R0"], METRICS[:4]), sample, exact)
     setups = {
-        f"{method}, {batch} at once": functools.partial(with_diffrax.solve, method=method, batch=batch)
+        f"{method}, {batch} at once": functools.partial(
+            with_diffrax.solve, method=method, batch=batch
+        )
         for method, batch in (("Tsit5", 128), ("Tsit5", 1024), ("Dopri5", 1024), ("Dopri8", 1024))
     }
     compare("Diffrax", setups, sample, exact, own)

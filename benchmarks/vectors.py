@@ -7,14 +7,19 @@ from vaxsim.config.load import load
 from vaxsim.solver import codegen, native
 from vaxsim.solver.integrator.build import optimised_module
 
-ARITHMETIC = re.compile(r"^\s+v?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)([sp])d\s(.*)", re.M)
+ARITHMETIC = re.compile(
+    r"^\s+v?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)([sp])d\s(.*)", re.M
+)
 
 
 def widths(module: object) -> dict[str, int]:
     """For x86-64."""
     found = ARITHMETIC.findall(native.machine().emit_assembly(module))
     bits = {"x": "128-bit", "y": "256-bit", "z": "512-bit"}
-    kinds = ("scalar" if kind == "s" else bits[max(re.findall(r"([xyz])mm", rest))] for kind, rest in found)
+    kinds = (
+        "scalar" if kind == "s" else bits[max(re.findall(r"([xyz])mm", rest))]
+        for kind, rest in found
+    )
     return dict(collections.Counter(kinds).most_common())
 
 

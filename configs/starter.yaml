@@ -9,7 +9,7 @@ model:
   parameters:
     R0: 2.5
     infectious_days: {value: 7, unit: days, min: 0.1}  # a plain number will do, too
-    doses: 100
+    doses: 60
   let:  # names for parts of the equations, in any order
     N: S + I + R + V
     beta: R0 / infectious_days

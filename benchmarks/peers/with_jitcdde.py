@@ -33,7 +33,7 @@ def solve(sample: Any, rtol: float) -> Any:
         # A history of zero is the same as no doses until the delay has passed.
         system.set_parameters(paltiel.beta(r0), 0, delay)
         system.adjust_diff()
-        early = paltiel.GRID[(paltiel.GRID > 0) & (paltiel.GRID < delay)]
+        early = paltiel.GRID[(paltiel.GRID > 0) & (delay > paltiel.GRID)]
         states = [system.integrate(day) for day in early]
         system.integrate(delay)
         system.set_parameters(paltiel.beta(r0), rate, delay)

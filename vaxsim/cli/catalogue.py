@@ -28,7 +28,7 @@ def describe(name: str) -> None:
     model, system, console = plan.model, plan.first_variant().system, Console()
     say(console, f"{model.name}: {plan.title}", "bold")
     source = f"Source: {model.source}. " if model.source else ""
-    say(console, f"{source}It runs for {exact(float(plan.settings.days))} days.")
+    say(console, f"{source}It runs for {exact(plan.settings.days)} days.")
     console.print()
     for sheet in (
         model_sheets.defaults_sheet(model),

@@ -22,7 +22,7 @@ from vaxsim.errors import Fault, InputError, Key, Problem, shorten
 from vaxsim.system.numbers import comma_fault
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NULLS = ("", "~", "null", "Null", "NULL")
+NULLS = ("", "~", "null", "Null", "NULL")
 
 
 @dataclass
@@ -158,7 +158,7 @@ class _Reader:
             cause = f"the YAML tag '{shorten(event.tag)}' is not allowed"
             raise self._error(event, cause, "Remove it, or put the text in quotes.")
         if isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in _NULLS else event.value
+            value = None if not event.style and event.value in NULLS else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._list(key)
         else:

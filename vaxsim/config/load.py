@@ -69,7 +69,7 @@ def load(scenario: Scenario, options: Options | None = None) -> Plan:
 
     initial = {k: read_table(v, k, source / "initial" / k) for k, v in file.initial.items()}
     extend = functools.partial(with_extras, initial=initial, pulses=file.pulses, source=source)
-    settings = Settings(file.days or model.days, file.tolerance, options.solver)
+    settings = Settings(float(file.days or model.days), file.tolerance, options.solver)
     if options.solver not in SOLVERS:
         fault = unknown("solver", options.solver, SOLVERS)
         problems.append(Problem(fault.cause, fault.remedy, "--solver"))
@@ -82,8 +82,12 @@ def load(scenario: Scenario, options: Options | None = None) -> Plan:
         "initial": initial,
         "scenarios": {name: _inline(values) for name, values in scenarios.items()},
     }
-    if varied := {name: chosen.get(name, file.vary[name]) for name in axes}:
-        inputs["vary"] = varied
+    inputs["vary"] = {
+        name: file.vary[name]
+        if isinstance(file.vary[name], dict) and name not in chosen
+        else axis.values.tolist()
+        for name, axis in axes.items()
+    }
     variants = Variants(model, source / "model", extend)
     plan = Plan(document, source, file, model, settings, common, scenarios, axes, variants, inputs)
     _check(plan, chosen, problems)

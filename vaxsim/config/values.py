@@ -101,6 +101,8 @@ def read_setting(name: str, value: Any, spec: Spec, source: Source) -> Setting:
             if spec.unit == "day" and is_date(value):
                 value = source.day(value)
             value = read_table(value, name, source) if spec.kind == "groups" else value
+            if spec.kind == "number" and value is not None:
+                value = spec.number(value)
             return Setting(value, {}, source, value)
         if spec.kind not in ("number", "groups"):
             raise Fault(

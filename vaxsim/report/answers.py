@@ -26,7 +26,7 @@ def _run(study: Study) -> tuple[str, str]:
     if not study.shown:
         return "How does the model run?", "It has no metrics; see its curves."
     quantity, table = study.quantities[study.shown[0]], by_scenario(study, study.shown[0])
-    label, days = _words(quantity.label), exact(float(plan.settings.days))
+    label, days = _words(quantity.label), exact(plan.settings.days)
     across = f", across {' and '.join(plan.axes)}" if plan.points > 1 else ""
     question = f"What happens to {label} over {days} days{across}?"
     solved = np.isfinite(table)
@@ -46,7 +46,7 @@ def _run(study: Study) -> tuple[str, str]:
         return question, f"The {label} figure runs from {ends[0]} to {ends[1]}."
     question = f"Which of {len(names)} scenarios has the lowest {label} over {days} days{across}?"
     scores = np.where(solved, table, np.inf)
-    lowest = (scores == scores.min(axis=0)) & solved
+    lowest = np.isclose(scores, scores.min(axis=0), rtol=plan.settings.rtol, atol=0) & solved
     best = int(np.argmax(lowest.sum(axis=1)))
     won = np.flatnonzero(lowest[best])
     point = int(won[len(won) // 2])

@@ -9,7 +9,7 @@ from html import escape
 
 from vaxsim.errors import shorten
 from vaxsim.report.colours import COLOURS
-from vaxsim.system.equations import Equations
+from vaxsim.system.equations import Equations, Flow
 from vaxsim.system.groups import stem
 
 _MOST_BOXES = 60
@@ -30,11 +30,12 @@ _Spot = str | _Bend
 _Arrow = tuple[str, str, str]  # source, target, flow; "" is the outside world
 
 
-def _rows(boxes: list[str], arrows: list[_Arrow]) -> dict[str, int]:
+def _rows(boxes: list[str], arrows: list[_Arrow], at_risk: set[str]) -> dict[str, int]:
     """Each box goes below all that feed it, but for arrows that close a circle."""
     onward = defaultdict(list)
     for source, target, _ in arrows:
-        onward[source].append(target)
+        if source in at_risk or target not in at_risk:  # a loss of immunity leads back up
+            onward[source].append(target)
     order: list[str] = []
     seen = set[str]()
 
@@ -98,7 +99,10 @@ def diagram(equations: Equations) -> tuple[str, list[tuple[str, str]]]:
     if not 0 < len(boxes) <= _MOST_BOXES or len(every) > 3 * _MOST_BOXES:
         return "", []
     arrows = [arrow for arrow in every if arrow[0] and arrow[1]]
-    rows = _rows(boxes, arrows)
+    infections = [f for f in equations.flows if isinstance(f, Flow) and f.infection]
+    rows = _rows(boxes, arrows, {stem(f.source.value) for f in infections if f.source is not None})
+    if any(rows[source] == rows[target] for source, target, _ in arrows):
+        rows = _rows(boxes, arrows, set())
     routes: dict[_Arrow, list[_Spot]] = {}
     for source, target, flow in arrows:
         step = 1 if rows[target] > rows[source] else -1

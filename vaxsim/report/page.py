@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import yaml
 
+from vaxsim.config.writing import to_yaml
 from vaxsim.report import manifest
 from vaxsim.report.answers import question_and_answer
 from vaxsim.report.diagram import diagram
@@ -47,7 +47,7 @@ def write_report(study: Study, folder: Path) -> None:
     write_plots(pictures, folder)
     variants = (plan.variant(name, plan.point(0)) for name in list(plan.scenarios)[:12])
     equations = max((variant.system.equations for variant in variants), key=lambda e: len(e.flows))
-    inputs = {key: value for key, value in plan.inputs.items() if value and key != "expect"}
+    inputs = {key: value for key, value in plan.inputs.items() if key != "expect"}
     write_page(
         "study.html",
         folder,
@@ -59,7 +59,5 @@ def write_report(study: Study, folder: Path) -> None:
         diagram=diagram(equations),
         flows=flows_sheets(equations),
         parameters=values_sheet(plan, study.kind),
-        scenario_file=yaml.safe_dump(
-            inputs, sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
+        scenario_file=to_yaml(inputs),
     )

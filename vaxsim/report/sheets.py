@@ -204,21 +204,21 @@ def _uncertainty(study: Study) -> Iterator[Sheet]:
     if "sobol" in study.tables:
         rows = [row for row in rows_of(study.tables["sobol"]) if row["metric"] == study.shown[0]]
         title = f"What drives {study.quantities[study.shown[0]].label} (Sobol indices)"
-        sheet = Sheet(title, ["", "First-order", level, "Total", level])
+        sheet = Sheet(title, ["", f"First-order ({level})", f"Total ({level})"])
         for name in list(dict.fromkeys(case_name(study, row) for row in rows))[:6]:
             sheet.rows.append([name])
             for row in sorted(
                 (r for r in rows if case_name(study, r) == name), key=lambda r: -r["total"]
             ):
                 sheet.rows.append(
-                    [row["parameter"], *_index(row, "first_order"), *_index(row, "total")]
+                    [row["parameter"], _index(row, "first_order"), _index(row, "total")]
                 )
         if sheet.rows:
             yield sheet
 
 
-def _index(row: Row, name: str) -> list[str]:
-    return [f"{row[name]:z.3f}", f"{row[name + '_low']:z.3f} to {row[name + '_high']:z.3f}"]
+def _index(row: Row, name: str) -> str:
+    return f"{row[name]:z.3f} ({row[name + '_low']:z.3f} to {row[name + '_high']:z.3f})"
 
 
 _BY_KIND: dict[str, Callable[[Study], Iterator[Sheet]]] = {

@@ -39,7 +39,7 @@ class Batch:
         self, program: Program, values: Values, runs: int, settings: Settings, output_days: Array
     ) -> None:
         self.program, self.runs, self.settings = program, runs, settings
-        self.output_days = output_days
+        self.output_days = np.array(output_days, float)
         rows = iter(program.setup.evaluate(lambda _, name: values[name]))
         lags, states = len(program.lagged), len(program.states)
         widths = [program.constants, states, lags, lags, len(program.schedules), 1]

@@ -58,7 +58,9 @@ def solve(batch: Batch) -> None:
         finished = status == Status.DONE if capacity > 256 else np.zeros(batch.runs, bool)
         status[finished] = Status.REFUSED  # so that a second pass leaves them be
         status[status == Status.HISTORY_FULL] = Status.DONE
-        integrate(b"".join(_bytes(fields[name]) for name in layout.Job.__annotations__))
+        integrate(
+            b"".join(_bytes(kind, fields[n]) for n, kind in layout.Job.__annotations__.items())
+        )
         status[finished] = Status.DONE
         if not len(full := batch.having(Status.HISTORY_FULL)):
             return
@@ -68,10 +70,13 @@ def solve(batch: Batch) -> None:
         capacity *= 8
 
 
-def _bytes(value: float | np.ndarray[Any, Any]) -> bytes:
-    if isinstance(value, np.ndarray):
+def _bytes(kind: str, value: Any) -> bytes:
+    """One field of the job. The integrator cannot check what a pointer points to, so this does."""
+    if kind in ("Rows", "Floats", "Ints"):
+        if value.dtype != (np.int64 if kind == "Ints" else float) or not value.flags.c_contiguous:
+            raise TypeError(f"an array of {value.dtype} cannot serve as {kind}")
         value = value.ctypes.data
-    return struct.pack("d" if isinstance(value, float) else "q", value)
+    return struct.pack("d" if kind == "float" else "q", value)
 
 
 def _rows(**counts: int) -> dict[str, Array]:
@@ -122,9 +127,9 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
         "states": states,
         "compartments": program.compartments,
         "first_constant": program.first_constant,
-        "days": float(settings.days),
-        "rtol": float(settings.rtol),
-        "longest_step": float(program.longest_step),
+        "days": settings.days,
+        "rtol": settings.rtol,
+        "longest_step": program.longest_step,
         "step_budget": 50_000.0 + 20 * settings.days,
         "has_pulses": program.pulses,
         "setup_stride": batch.runs,

@@ -16,7 +16,7 @@ from vaxsim.system.operations import Array
 
 def output_days(plan: Plan) -> Array:
     days, every = plan.settings.days, plan.file.output_every
-    steps = np.arange(math.ceil(days / every * (1 - 1e-12))) * every
+    steps = np.arange(math.ceil(days / every * (1 - 1e-12)), dtype=float) * every
     return np.append(np.round(steps, 12), days)
 
 

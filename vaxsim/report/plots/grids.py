@@ -108,7 +108,10 @@ def against_parameter(study: Study) -> Iterator[Plot]:
             with_unit(quantity),
         )
         for s, place in itertools.product(evenly(len(scenarios), MOST_LINES), places):
-            if "_averted" in metric and scenarios[s] == plan.file.baseline:
+            if "_averted" in metric and scenarios[s] in (
+                plan.file.baseline,
+                metric.endswith("_lead") and plan.file.versus,
+            ):
                 continue
             parts = [scenarios[s]] * (len(scenarios) > 1) + [_others(plan, place)] * (
                 len(places) > 1

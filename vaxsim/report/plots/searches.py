@@ -41,31 +41,29 @@ def choices(study: Study) -> Iterator[Plot]:
 
 
 def objective_curves(study: Study) -> Iterator[Plot]:
+    """The objective along each parameter, and the room left by each constraint."""
     objective, best = study.quantities["objective"], by_case(study, "choices")
-    for case, rows in by_case(study, "objective").items():
-        for name, group in itertools.groupby(rows, lambda row: row["along"]):
-            x, y, feasible = np.array([(r[name], r["objective"], r["feasible"]) for r in group]).T
-            canvas = Canvas(
-                titled(objective.label, case),
-                parameter_label(study.plan, name),
-                with_unit(objective),
-            )
-            canvas.line(
-                x, np.where(feasible, y, np.nan), "Feasible" if not feasible.all() else "Objective"
-            )
-            if not feasible.all():
-                canvas.line(x, np.where(feasible, np.nan, y), "Breaks a constraint", 7)
-            top = best[case][0]
-            canvas.line(
-                [top[name]],
-                [top["objective"]],
-                top["choice"],
-                1,
-                marker="o",
-                linestyle="",
-                markersize=9,
-            )
-            yield canvas.finish("objective")
+    for case, everything in by_case(study, "objective").items():
+        top = best[case][0]
+        for name, group in itertools.groupby(everything, lambda row: row["along"]):
+            rows, along = list(group), parameter_label(study.plan, name)
+            x, feasible = (np.array([row[key] for row in rows]) for key in (name, "feasible"))
+            words = {"objective": (objective.label, with_unit(objective))} | {
+                key: (key.removeprefix("slack: "), "Room to spare (below 0 breaks it)")
+                for key in rows[0]
+                if key.startswith("slack: ")
+            }
+            for column, (title, axis) in words.items():
+                y = np.array([row[column] for row in rows])
+                canvas = Canvas(titled(title, case), along, axis)
+                canvas.line(
+                    x, np.where(feasible, y, np.nan), "Searched" if feasible.all() else "Feasible"
+                )
+                if not feasible.all():
+                    canvas.line(x, np.where(feasible, np.nan, y), "Breaks a constraint", 7)
+                i = int(np.argmin(np.abs(x - top[name])))
+                canvas.line(x[i], y[i], top["choice"], 1, marker="o", linestyle="", markersize=9)
+                yield canvas.finish("objective")
 
 
 def fits(study: Study) -> Iterator[Plot]:
@@ -81,7 +79,7 @@ def fits(study: Study) -> Iterator[Plot]:
     )
     for column, title, axis in (
         ("fitted", "Data and fits", label),
-        ("residual", "Residuals", f"{label}, data minus fit"),
+        ("residual", "Residuals", "Data minus fit"),
     ):
         canvas = Canvas(title, time, axis)
         if column == "fitted":

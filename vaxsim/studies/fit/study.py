@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from vaxsim import limits
 from vaxsim.config.data import cells
@@ -18,6 +17,7 @@ from vaxsim.config.extras import evaluate
 from vaxsim.config.plan import Plan
 from vaxsim.config.schema import Fit, SeriesFile
 from vaxsim.config.variants import Variants
+from vaxsim.config.writing import to_yaml
 from vaxsim.errors import Fault
 from vaxsim.solver.solve import solve
 from vaxsim.studies.cases import Case, cases, missing_block, read_bounds, searched
@@ -223,9 +223,8 @@ def _with_values(plan: Plan, scenario: str, values: dict[str, Any]) -> dict[str,
 
 def _scenario_file(plan: Plan, scenarios: dict[str, Any], target: _Target) -> str:
     dropped = ("fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ()))
-    tree = {key: value for key, value in plan.inputs.items() if key not in dropped and value}
+    tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
     tree |= {"scenarios": scenarios, "days": max(plan.settings.days, float(target.days[-1]))}
     if target.series.dated:
         tree["start_date"] = cells.iso(target.series.days[0] - target.days[0])
-    text = yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
-    return f"# The fitted values, ready for `vaxsim run`.\n{text}"
+    return f"# The fitted values, ready for `vaxsim run`.\n{to_yaml(tree)}"

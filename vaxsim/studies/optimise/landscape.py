@@ -60,6 +60,7 @@ class Space:
 @dataclass(frozen=True)
 class Heights:
     objective: Array
+    slack: Array  # [constraint, point], in its own units
     margins: Array  # [constraint, point], scaled; below 0 is broken
     merit: Array  # every feasible point is lower than every other
 
@@ -95,7 +96,12 @@ class Landscape:
         margins = (larger - smaller) / self._scales[2][:, None]
         broken = np.maximum(-margins, 0).sum(axis=0)
         merit = np.where(broken == 0, np.arcsinh(self.scaled(objective)), 1e3 + np.log1p(broken))
-        return Heights(objective, margins, np.where(np.isfinite(objective + broken), merit, 1e4))
+        return Heights(
+            objective,
+            larger - smaller,
+            margins,
+            np.where(np.isfinite(objective + broken), merit, 1e4),
+        )
 
     def scaled(self, objective: Array) -> Array:
         low, spread, _ = self._scales or (0, 1, None)

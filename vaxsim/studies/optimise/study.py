@@ -186,6 +186,10 @@ class _Report:
                 keys
                 | {"along": name, **{k: float(v[j]) for k, v in values.items()}}
                 | {"objective": float(heights.objective[j]), "feasible": bool(heights.feasible[j])}
+                | {
+                    f"slack: {text}": float(slack[j])
+                    for text, slack in zip(land.goal.constraints, heights.slack, strict=True)
+                }
             )
         ends, centre = [], int(np.searchsorted(xs, best[i]))
         for side in (np.arange(centre, -1, -1), np.arange(centre, len(xs))):

@@ -37,6 +37,7 @@ if __name__ == "__main__":
             command = [*VAXSIM, "run", file, "--out", folder / "out"]
             (edited, memory), (again, _) = process(command, cache), process(command, cache)
             print(
-                f"{groups:3} groups, {groups * (2 * stages + 3):5} compartments: {edited:5.2f} s after "
-                f"an edit, {again:5.2f} s otherwise; the edit adds {edited - again:.2f} s; {memory:.0f} MB"
+                f"{groups:3} groups, {groups * (2 * stages + 3):5} compartments: "
+                f"{edited:5.2f} s after an edit, {again:5.2f} s otherwise; "
+                f"the edit adds {edited - again:.2f} s; {memory:.0f} MB"
             )

@@ -44,7 +44,8 @@ if __name__ == "__main__":
         sweep(file, 1)
         (small, _), (large, memory) = sweep(file, 10), sweep(file, 100)
         print(
-            f"100,000 runs: {small:.1f} s; a million: {large:.1f} s, {large / small:.1f} times, {memory:.0f} MB"
+            f"100,000 runs: {small:.1f} s; a million: {large:.1f} s, "
+            f"{large / small:.1f} times, {memory:.0f} MB"
         )
         whole, solving = sweep(file, 100, "--jobs", "1")[0], solving_alone()
         print(f"on one thread: {whole:.1f} s in all, {solving:.1f} s solving")

@@ -22,6 +22,7 @@ from vaxsim.errors import Fault, InputError, Key, Problem, shorten
 from vaxsim.system.numbers import comma_fault
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"the file is nested deeper than the limit of {limits.NESTING}", "Flatten it."
 NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -99,6 +100,8 @@ def _syntax_problem(document: Document, error: yaml.YAMLError) -> Problem:
     line = mark.line + 1 if mark else 1
     if re.match(r" *\t", "".join(document.text[line - 1 : line])):
         return document.on_line(line, "a tab is used for indentation", "Indent with spaces.")
+    if "nesting" in getattr(error, "problem", ""):  # the parser's own, higher, limit
+        return document.on_line(line, *_TOO_DEEP)
     if context and re.search("flow|quoted|simple key", getattr(error, "context", "")):
         line = context.line + 1
     return document.on_line(
@@ -136,8 +139,7 @@ class _Reader:
         self.values += values
         self.deepest = max(self.deepest, depth)
         if depth > limits.NESTING:
-            cause = f"the file is nested deeper than the limit of {limits.NESTING}"
-            raise self._error(event, cause, "Flatten it.")
+            raise self._error(event, *_TOO_DEEP)
         if self.values > limits.VALUES:
             cause = (
                 f"the file has more than the limit of {limits.VALUES:,} values, aliases included"

@@ -253,6 +253,10 @@ def _check(plan: Plan, chosen: Mapping[str, Any], problems: list[Problem]) -> No
         cause = f"'{name}' is both a varied parameter and a metric"
         problems.append(document.problem(("vary", name), cause, "Rename one of them."))
 
+    for name in dict.fromkeys(name for v in built if v.schedules for name in v.idle_schedules):
+        plan.warnings.append(
+            f"{name} only sets up day 0 here, so its schedule changes nothing later"
+        )
     used = {name for variant in built for name in variant.used}
     used |= set(map(stem, used))
     complete = all(axis.numeric for axis in plan.axes.values())  # else a switch may bring it in

@@ -20,7 +20,7 @@ from vaxsim.config.values import Source
 from vaxsim.errors import Fault, InputError, Problem, unknown
 from vaxsim.system import functions as f
 from vaxsim.system.equations import Check, Equations, Flow, Pulse, Quantity
-from vaxsim.system.expression import Expr, Value, add_up
+from vaxsim.system.expression import Expr, Value, add_up, leaves
 from vaxsim.system.groups import indexed, reciprocity
 from vaxsim.system.interpret import Grid, elementwise
 from vaxsim.system.parameters import Parameters, specs
@@ -44,6 +44,13 @@ class _Ends:
     target: list[Grid]
     labels: tuple[str, ...]  # the groups that the flow is limited to
     shape: Shape
+
+
+def _wrongly_negative(rate: Expr) -> Expr:
+    """A rate that the state or the time makes negative may be meant; a parameter's is not."""
+    if not rate.dynamic:
+        return rate < 0
+    return (rate < 0) * (add_up(p < 0 for p in leaves([rate], "param")) > 0)
 
 
 def build(definition: Definition, p: Parameters) -> Equations:
@@ -199,7 +206,7 @@ class _Builder:
         for index, label, sources, target in self._each(name, ends):
             size = {key: amount[index] for key, amount in amounts.items()}
             if "rate" in size:
-                self.check(1 - (size["rate"] < 0), f"the rate of '{name}' is negative")
+                self.check(1 - _wrongly_negative(size["rate"]), f"the rate of '{name}' is negative")
             if entry.stages > 1:
                 size["rate"] = entry.stages * size["rate"]
                 for earlier, later in itertools.pairwise(sources):

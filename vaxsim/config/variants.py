@@ -14,7 +14,7 @@ from vaxsim.errors import Fault, Key, Problem, shorten, suggest, unknown
 from vaxsim.solver.program import Program, lower
 from vaxsim.system.assemble import System, assemble
 from vaxsim.system.equations import Equations
-from vaxsim.system.expression import Expr, Value
+from vaxsim.system.expression import Expr, Value, walk
 from vaxsim.system.groups import indexed, stem
 from vaxsim.system.model import Model, symbolise
 from vaxsim.system.parameters import Parameters, Spec, groups_of, map_entries, specs
@@ -33,6 +33,14 @@ class Variant:
     values: Parameters
     numbers: dict[str, float]
     schedules: dict[str, Schedule]
+
+    @property
+    def idle_schedules(self) -> list[str]:
+        """Those that no flow follows after day 0."""
+        sizes = (flow.demand for flow in self.system.flows)
+        moving = walk(sizes, stop=lambda e: e.op in ("start", "unscheduled"))
+        followed = {e.value[0] for e in moving if e.op == "piece"} | set(self.program.schedules)
+        return [name for name, schedule in self.schedules.items() if schedule not in followed]
 
     @property
     def used(self) -> set[str]:
@@ -93,7 +101,22 @@ class Variants:
                     raise Fault(
                         f"{name} has no value for its schedule to start from", "Add 'before'."
                     )
+        for name, schedule in schedules.items():
+            place = places.get(name) or places[stem(name)]
+            with place.document.at(*place.key):
+                self._check_periods(values, name, schedule)
         return values, schedules
+
+    def _check_periods(self, values: Parameters, name: str, schedule: Schedule) -> None:
+        """A period must not multiply a parameter out of its range."""
+        spec, factors = spec_of(self.model, name), {piece[0] for piece in schedule.pieces} - {0, 1}
+
+        def check(base: float, key: Key) -> None:
+            if name in (stem(name), indexed(stem(name), key)):
+                for factor in factors:
+                    spec.number(factor * base)
+
+        map_entries(self.get(values, stem(name)), check)
 
     def get(self, values: Parameters, name: str) -> Any:
         return getattr(values, specs(type(values))[name].attribute)

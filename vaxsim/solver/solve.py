@@ -69,9 +69,9 @@ def solve(
         row[:] = value
     metrics[:, failed] = np.nan
     notes = [*_notes(batch, metrics, failed)]
-    if len(stiff):
+    if rescued := [run for run in stiff.tolist() if run not in errors]:
         text = "the run is stiff, so SciPy's solver took over"
-        notes.append(Note("stiff", text, int(stiff[0]), len(stiff)))
+        notes.append(Note("stiff", text, rescued[0], len(rescued)))
     curves = {} if days is None else _curves(batch, failed)
     steps = batch.outcomes[:, at.STEP_COUNT]
     return Solution(metrics, curves, errors, sorted(batch.errors), notes, steps)

@@ -114,7 +114,9 @@ def _filter(
                 break
         else:
             when, text = tidy(row[date]), tidy(row[value])
-            if _is_data(when, text, table.header[date]):
+            if when and cells.is_blank(when):
+                skipped["with no date"] += 1
+            elif _is_data(when, text, table.header[date]):
                 rows.append((line, when, text))
                 if len(samples) < 10_000:
                     samples[line] = row

@@ -67,9 +67,9 @@ def disease_free(model: Frozen, invasion: Invasion | None) -> Equilibrium:
             slopes = model.values(model.slopes, x)
             if not np.isfinite(slopes).all() or np.abs(x).max() > 1e9 * model.size:
                 break
+            if np.abs(slopes[infected]).max(initial=0) > 1e-12 * model.size:
+                raise NoMeaning("infections arise even when no one is infected")
             if np.abs(slopes[free]).max(initial=0) < 1e-15 * model.size:
-                if np.abs(slopes[infected]).max(initial=0) > 1e-12 * model.size:
-                    raise NoMeaning("infections arise even when no one is infected")
                 return _classified(model, np.where(x < 1e-8 * model.size, 0, x), invasion)
             jacobian = model.steady(model.slopes, x)[np.ix_(free, free)]
         try:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Space:
     groups: list[str]
     shares: str | None = None
     order: str | None = None
+    alongside: Mapping[str, Any] = field(default_factory=dict)  # settings that every point has
 
     @property
     def names(self) -> list[str]:
@@ -47,7 +48,7 @@ class Space:
         settings: dict[str, Any] = dict(zip(self.bounds, values, strict=False))
         if whole := self.shares or self.order:
             settings[whole] = dict(zip(self.groups, values[len(self.bounds) :], strict=True))
-        return settings
+        return settings | dict(self.alongside)
 
     def free_in(self, case: Case) -> Space:
         def free(name: str | None) -> str | None:

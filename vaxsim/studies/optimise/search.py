@@ -62,10 +62,15 @@ def refining_mesh(land: Landscape) -> list[Array]:
     return [best]
 
 
+def first_sample(size: int, rng: np.random.Generator) -> Array:
+    """For shares, its last rows are all to one group, and equal shares."""
+    return np.vstack([latin_hypercube(rng, 64 * size, size), np.eye(size), np.ones((1, size))])
+
+
 def in_a_box(land: Landscape, rng: np.random.Generator) -> list[Array]:
     """Differential evolution, then SLSQP from its best point and from a few others."""
     size = land.size
-    sample = np.vstack([latin_hypercube(rng, 64 * size, size), np.eye(size), np.ones((1, size))])
+    sample = first_sample(size, rng)
     sample = sample[np.argsort(land(sample).merit, kind="stable")]
     evolved = differential_evolution(
         lambda points: land(np.reshape(points, (size, -1)).T).merit,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ def optimise(plan: Plan, progress: Progress = no_progress) -> Study:
     todo = cases(plan)
     for done, case in enumerate(todo, start=1):
         land = Landscape(case, goal, space.free_in(case))
+        if land.space.shares:
+            land = _with_best_overflow(land, block.seed)
         report.add(land, _search(land, block), named)
         progress(done, len(todo))
     study.summary = columns_of(report.best, [*study.keys, *space.names])
@@ -78,6 +81,33 @@ def _space(plan: Plan, block: Optimise) -> Space:
         cause = "the mesh searches one parameter"
         raise plan.document.error(("optimise", "method"), cause, "Use 'method: global'.")
     return space
+
+
+def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
+    """Unless the file says where unused shares go, they follow the best of the usual policies.
+
+    The search then holds those policies as special cases, and so does at least as well.
+    """
+    case, space = land.case, land.space
+    given = {
+        name for layer in (*case.plan.common, case.plan.scenarios[case.scenario]) for name in layer
+    }
+    policies = [
+        {
+            name: value
+            for name, value in policy.items()
+            if name not in {space.shares, *given, *case.point}
+        }
+        for policy in land.variant.system.equations.strategies.values()
+    ]
+    options = [Landscape(case, land.goal, replace(space, alongside=p)) for p in policies if p]
+    sample = search.first_sample(land.size, np.random.default_rng(seed))
+
+    def promise(option: Landscape) -> float:
+        heights = option(sample)
+        return float(np.min(land.goal.sign * heights.objective[heights.feasible], initial=np.inf))
+
+    return min(options, key=promise, default=land)
 
 
 def _search(land: Landscape, block: Optimise) -> list[Array]:
@@ -130,7 +160,7 @@ class _Report:
             study.failures.append(f"{case.name}: {row['error']}")
         elif land.size:
             facts = [*self._facts(land, minima, row)]
-        self.best.append(row)
+        self.best.append(row | dict(space.alongside))
         if facts:
             alone = len(study.plan.scenarios) * study.plan.points == 1
             study.findings.append(f"{'The result' if alone else case.name}: {'; '.join(facts)}.")
@@ -160,6 +190,8 @@ class _Report:
             value = show(float(land(other[None]).objective[0]), 6)
             kind = "minimum" if land.goal.sign > 0 else "maximum"
             yield f"another local {kind} of {value} at {_at(space, other)}"
+        for name, value in space.alongside.items():
+            yield f"what a group cannot use passes on by {name} = {value}"
         if space.order or space.shares:
             for name, settings in _references(land, {}).items():
                 _, results, broken = land.outcome(settings)

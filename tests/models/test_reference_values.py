@@ -1,0 +1,17 @@
+import itertools
+import json
+
+import pytest
+from support import SOLVERS, metrics, read_rows, shared
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("model", ["paltiel", "emory", "ledder", "ledder-seir", "uk-two-age"])
+def test_every_reference_row_matches_at_default_tolerances(model, solver):
+    rows = [row for row in read_rows(shared("reference/values.csv")) if row["model"] == model]
+    assert rows
+    for (days, given), group in itertools.groupby(rows, lambda r: (r["days"], r["parameters"])):
+        found = metrics(model, solver, days=days, parameters=json.loads(given))
+        for row in group:
+            within = {"abs": 0.05} if row["metric"].endswith("_day") else {"rel": 1e-4, "abs": 0}
+            assert found[row["metric"]] == pytest.approx(float(row["value"]), **within), row

@@ -1,0 +1,108 @@
+"""The report in a real browser."""
+
+import html
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from support import CONFIGS, TABLE3, cli, write
+
+import vaxsim
+
+NAMES = ["<b>", "</pre><script>console.error(1)</script>", "$x^$", "_x", "{{ 7 * 7 }}", "w" * 90]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("there is no Chromium on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens o/report.html at a phone's width, alone and offline, and checks what all pages owe."""
+    page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
+
+    def open_page():
+        address = Path(shutil.copy("o/report.html", "alone.html")).resolve().as_uri()
+        complaints, requests = [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        assert complaints == []
+        assert [url for url in requests if not url.startswith("data:")] == [address]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.evaluate(
+            "document.images.length && [...document.images].every(i => i.naturalWidth && i.alt)"
+        )
+        return page
+
+    yield open_page
+    page.close()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "answer"),
+    [
+        (["run", TABLE3], "at R0 = 1.8 it has 866, against 2,633"),
+        (
+            ["sweep", TABLE3, "--vary", "R0=1.5:2:0.1", "--vary", "recovery_factor=1:3:1"],
+            "in all 18 settings",
+        ),
+        (["analyse", CONFIGS / "uk_two_age.yaml"], "2.667"),
+        (["optimise", CONFIGS / "uk_two_age.yaml"], "young_share = 0.4686"),
+        (["fit", CONFIGS / "examples" / "fit_rollout.yaml"], "'Holling 3' fits best"),
+        (
+            ["uncertainty", CONFIGS / "examples" / "mitigation_or_supply.yaml"],
+            "'Mitigation' is best in 86",
+        ),
+    ],
+    ids=lambda value: value[0],
+)
+def test_each_studys_report_leads_with_its_answer(opened, arguments, answer):
+    cli(*arguments, "--report", "--out", "o")
+    page = opened()
+    assert answer in page.inner_text(".answer")
+    assert page.locator("h2").all_inner_texts() == [
+        "Results",
+        "The model",
+        "Parameters",
+        "Warnings",
+        "Running it again",
+    ]
+    assert page.locator("svg.diagram rect").count() >= 2
+    assert page.locator("img").count() == len(list(Path("o").glob("*.png")))
+
+
+def test_the_gallery_has_every_published_number_beside_ours(opened):
+    cli("verify", "--report", "--out", "o")
+    page = opened()
+    assert "0 failed" in page.inner_text(".answer")
+    assert page.locator("h2").count() >= 25
+    assert re.search(r"0\.48\s+0\.57698\s+differs", page.inner_text("main"))
+
+
+def test_users_text_stays_text_on_the_page(opened):
+    scenario = {"model": "uk-two-age", "title": NAMES[1], "scenarios": {name: {} for name in NAMES}}
+    cli("run", write("s.yaml", json.dumps(scenario)), "--report", "--out", "o")
+    page = opened()
+    assert page.inner_text("h1") == NAMES[1]
+    assert page.locator("thead").first.locator("th").all_inner_texts()[1:] == NAMES
+    assert page.locator("script, b").count() == 0
+    assert "assumed" in page.inner_text("tr:has(td:text-is('old_infectious_days'))")
+
+
+def test_the_text_on_the_page_runs_the_study_again():
+    first = vaxsim.run(CONFIGS / "starter.yaml", set={"doses": 20}, out="o", report=True)
+    text = re.search(
+        "<pre>(.*)</pre>", Path("o/report.html").read_text(encoding="utf-8"), re.DOTALL
+    )[1]
+    again = vaxsim.run(write("study.yaml", html.unescape(text)))
+    assert again.summary["infections"].tolist() == first.summary["infections"].tolist()

@@ -1,0 +1,93 @@
+"""What the tests share."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vaxsim
+
+ROOT = Path(__file__).parent.parent
+CONFIGS = ROOT / "configs"
+TABLE3 = CONFIGS / "table3.yaml"
+VAXSIM = [sys.executable, "-m", "vaxsim"]
+SOLVERS = ("compiled", "scipy")
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"../shared/{name} is not here, and does not ship with vaxsim")
+    return path
+
+
+def cli(*arguments, status=0, env=None, **options):
+    result = subprocess.run(
+        [*VAXSIM, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | (env or {}),
+        **options,
+    )
+    assert "Traceback" not in result.stderr
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def write(name, text):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def read_rows(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def row(result, index=0):
+    """A row of the summary, without the scenario's name."""
+    return {k: column.item(index) for k, column in result.summary.items() if k != "scenario"}
+
+
+def metrics(model, solver="compiled", **keys):
+    """The summary of a single run."""
+    result = vaxsim.run({"model": model, **keys}, solver=solver)
+    assert not result.failures
+    return row(result)
+
+
+def refusal(text, study=vaxsim.run, **options):
+    """The message for a scenario file that must be refused."""
+    with pytest.raises(vaxsim.InputError) as caught:
+        study(write("s.yaml", text), **options)
+    return str(caught.value)
+
+
+def flat(text):
+    return " ".join(text.split())
+
+
+def sir(**changes):
+    return {
+        "compartments": {"S": 0.999, "I": 0.001, "R": 0},
+        "parameters": {"beta": 0.3, "gamma": 0.1},
+        "flows": {
+            "infection": {"from": "S", "to": "I", "rate": "beta * I", "infection": True},
+            "recovery": {"from": "I", "to": "R", "rate": "gamma"},
+        },
+        "metrics": {"infections": "total(infection)", "top": "peak(I)"},
+    } | changes
+
+
+def formula(text, **parameters):
+    """A model whose one metric, `f`, is a function of its parameters."""
+    return {"compartments": {"X": 1}, "parameters": parameters, "metrics": {"f": text}}

@@ -154,11 +154,23 @@ def test_italys_regions_are_summed_by_date():
 
 
 @pytest.mark.parametrize(
-    "text", [",a,b\na,1,2.5\nb,3,4\n", "Contacts\nage;b;a\nb;4;3\na;2,5;1\nSource: synthetic\n"]
+    "text",
+    [
+        ",a,b\na,1,2.5\nb,3,4\n",
+        "b,age,a,note\n2.5,a,1,x\n4,b,3,\n6.5,Total,4,\n",
+        "Contacts\nage;b;a\nb;4;3\na;2,5;1\nSource: synthetic\n",
+    ],
 )
 def test_a_matrix_is_read_by_its_labels(text):
     found = read_by_group(write("c.csv", text), GroupFile(file=""), "contacts")
     assert found == {"a": {"a": 1, "b": 2.5}, "b": {"a": 3, "b": 4}}
+
+
+def test_a_group_with_no_value_is_never_dropped():
+    with pytest.raises(InputError, match=":3: '' is not a number"):
+        read_by_group(
+            write("p.csv", "age,people\n0-64,900\n65+,\n"), GroupFile(file=""), "population"
+        )
 
 
 CELLS = [

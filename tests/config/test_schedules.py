@@ -33,6 +33,13 @@ def test_a_parameter_follows_its_schedule_exactly(k, total, solver):
     assert found["final_X"] == pytest.approx(total, rel=1e-8)
 
 
+def test_a_blank_in_a_schedule_gets_a_warning():
+    write("k.csv", "day,note,k\n0,a,2\n5,b,\n")
+    result = vaxsim.run({"model": FILLING, "days": 10}, set={"k": {"schedule": "k.csv"}})
+    assert result.summary["final_X"] == pytest.approx(20)
+    assert "1 with no value" in result.warnings[0]
+
+
 def test_a_schedule_of_thousands_of_rows_is_followed():
     rows = {day / 10: day % 7 for day in range(3000)}
     found = metrics(FILLING, days=300, parameters={"k": {"schedule": rows}})

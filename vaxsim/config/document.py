@@ -35,6 +35,7 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     # Parts that came from somewhere else, such as an option on the command line.
     origins: dict[Key, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def problem(self, key: Key, cause: str, remedy: str = "") -> Problem:
         for length in range(len(key), 0, -1):

@@ -167,6 +167,9 @@ def _model(given: Any, source: Source) -> tuple[Model, Layer, Any]:
                 Path(given).stem,
                 document.tree,
             )
+            document.warnings = source.document.warnings
+            if given is None:
+                raise document.error((), "the file is empty", "Begin with: vaxsim init starter")
             if isinstance(given, dict) and list(given) == ["model"]:
                 place, given = place / "model", given["model"]
         elif not isinstance(given, dict):

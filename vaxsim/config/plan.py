@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,10 @@ class Plan:
     axes: dict[str, Axis]
     variants: Variants
     inputs: dict[str, Any]  # a scenario file that needs no other file
-    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.document.warnings
 
     @property
     def title(self) -> str:

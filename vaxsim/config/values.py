@@ -141,7 +141,9 @@ def _rows(given: Any, spec: Spec, source: Source) -> dict[float, Any]:
     rows: dict[float, Any] = {}
     with source.document.at(*source.key):
         if is_file(given):
-            series = read_series(*source.table(SeriesFile, given))
+            series = read_series(*source.table(SeriesFile, given), usual=spec.name)
+            if series.blanks:
+                source.document.warnings.append(f"{series.account} Each value holds until the next")
             days = source.since_start(series.days) if series.dated else series.days
             given = dict(zip(days.tolist(), series.values.tolist(), strict=True))
         if not isinstance(given, dict) or not given:

@@ -1,12 +1,13 @@
 """Values by group from a table: one column beside the labels, or a whole matrix."""
 
 import itertools
+import re
 from pathlib import Path
 from typing import Any
 
 from vaxsim import limits
 from vaxsim.config.data import cells
-from vaxsim.config.data.rows import Row, Table, open_table, tidy
+from vaxsim.config.data.rows import Row, Table, fold, open_table, tidy
 from vaxsim.config.schema import GroupFile
 from vaxsim.errors import shorten
 from vaxsim.system.groups import tidy_label
@@ -22,13 +23,12 @@ def read_by_group(path: Path, how: GroupFile, parameter: str) -> Any:
         ]
     if all(map(cells.is_number, table.header)):
         return _numbers(table, [(table.header_line, table.header), *rows], how, None)
-    # A note under the table has one cell, and no label is missed: each must have a value.
-    rows = [(line, row) for line, row in rows if sum(map(bool, row)) > 1]
+    rows = [(line, row) for line, row in rows if not _is_remark(row)]
     if not rows:
         raise table.error(
             table.header_line, "the file has no rows of data", "Add one for each group."
         )
-    label = table.column(how.label) if how.label else _first_filled(rows)
+    label = table.column(how.label) if how.label else _label_column(table, rows)
     columns = [i for i, name in enumerate(table.header) if i != label and name]
     if how.column or (table.has(parameter) and table.column(parameter) != label):
         columns = [table.column(how.column or parameter)]
@@ -37,6 +37,8 @@ def read_by_group(path: Path, how: GroupFile, parameter: str) -> Any:
         if (first := labels.setdefault(tidy_label(row[label]), line)) != line:
             cause = f"'{shorten(row[label])}' is given twice, on lines {first} and {line}"
             raise table.error(line, cause, "Keep one, or name the column of labels with 'label'.")
+    if len(columns) > 1:  # columns of remarks are no part of a matrix
+        columns = [i for i in columns if any(cells.is_number(row[i]) for _, row in rows)]
     names = [tidy_label(table.header[i]) for i in columns]
     if sorted(names) == sorted(labels):
         matrix = _numbers(table, rows, how, columns)
@@ -52,8 +54,19 @@ def read_by_group(path: Path, how: GroupFile, parameter: str) -> Any:
     return {k: row[0] for k, row in zip(labels, _numbers(table, rows, how, columns), strict=True)}
 
 
-def _first_filled(rows: list[Row]) -> int:
-    return min(next(i for i, cell in enumerate(row) if cell) for _, row in rows)
+def _is_remark(row: list[str]) -> bool:
+    """A total or a footnote. A short label with no value is a group that lacks one."""
+    filled = [cell for cell in row if cell]
+    is_note = len(filled) == 1 and (":" in filled[0] or len(filled[0].split()) > 3)
+    return is_note or any(map(cells.is_total, filled))
+
+
+def _label_column(table: Table, rows: list[Row]) -> int:
+    """The one called age or group; else the first that holds text; else the first."""
+    full = [i for i in range(len(table.header)) if all(row[i] for _, row in rows)] or [0]
+    usual = [i for i in full if re.search(r"\b(age|band|group|label)", fold(table.header[i]))]
+    text = [i for i in full if not any(cells.is_number(row[i]) for _, row in rows)]
+    return ([i for i in usual if i in text] or text or usual or full)[0]
 
 
 def _numbers(

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from vaxsim.config.data.rows import Table, tidy
+from vaxsim.config.data.rows import Table, fold, tidy
 from vaxsim.config.schema import TableFile
 from vaxsim.errors import Fault, shorten
 
@@ -36,6 +36,10 @@ _NUMBERS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".
 
 def is_blank(text: str) -> bool:
     return text.casefold() in _BLANKS
+
+
+def is_total(text: str) -> bool:
+    return fold(text).rstrip(":") in ("total", "totals", "sum", "grand total")
 
 
 def number(text: str, decimal: str = "point") -> float | None:

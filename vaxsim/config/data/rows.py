@@ -9,6 +9,7 @@ import datetime
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -30,7 +31,8 @@ def tidy(cell: str) -> str:
 
 
 def fold(cell: str) -> str:
-    return " ".join(tidy(cell).casefold().replace("_", " ").split())
+    plain = unicodedata.normalize("NFC", tidy(cell))
+    return " ".join(plain.casefold().replace("_", " ").split())
 
 
 @dataclass

@@ -16,7 +16,6 @@ from vaxsim.system.numbers import count, exact, read_number
 from vaxsim.system.operations import Array
 
 _Kept = tuple[int, str, str]  # line, date, value
-_TOTALS = ("total", "totals", "sum", "grand total")
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,14 @@ class Series:
     dated: bool
     label: str
     account: str  # what was read, in a sentence
+    blanks: int
 
 
-def read_series(path: Path, how: SeriesFile) -> Series:
+def read_series(path: Path, how: SeriesFile, usual: str = "value") -> Series:
+    """`usual` is the column of values where `how` names none and the file has several."""
     skipped: Counter[str] = Counter()
     with open_table(path, how, [*filter(None, (how.date, how.value)), *how.where]) as table:
-        date, value = _columns(table, how)
+        date, value = _columns(table, how, usual)
         rows, samples = _filter(table, how, date, value, skipped)
     if not rows:
         raise table.error(0, "the file has no rows of data", "Check 'date', 'value' and 'where'.")
@@ -71,26 +72,30 @@ def read_series(path: Path, how: SeriesFile) -> Series:
         + (f" ({reasons})." if reasons else ".")
     )
     values = np.cumsum(values) if how.cumulate else values
-    return Series(unique.astype(float), values, dated, table.header[value], account)
+    return Series(
+        unique.astype(float), values, dated, table.header[value], account, skipped["with no value"]
+    )
 
 
-def _columns(table: Table, how: SeriesFile) -> tuple[int, int]:
+def _columns(table: Table, how: SeriesFile, value: str) -> tuple[int, int]:
     if table.header and any(map(cells.is_date, table.header)):
         raise table.error(table.header_line, "the file has no header", "Add a row of column names.")
     usual = [name for name in ("date", "day") if table.has(name)]
     named = [i for i, name in enumerate(table.header) if name]
     date = table.column(how.date or usual[0]) if how.date or usual else named[0]
     others = [i for i in named if i != date]
+    if not others:
+        raise table.error(table.header_line, "the file has only one column", "Add one of values.")
     if how.value is None and len(others) == 1:
         if cells.is_number(table.header[others[0]]):
             raise table.error(table.header_line, "the file has no header", "Add column names.")
         return date, others[0]
-    if how.value is None and not table.has("value"):
+    if how.value is None and not table.has(value):
         names = ", ".join(shorten(table.header[i]) for i in others[:30])
         raise table.error(
             table.header_line, "which column has the values?", f"Set 'value': {names}."
         )
-    return date, table.column(how.value or "value")
+    return date, table.column(how.value or value)
 
 
 def _filter(
@@ -138,7 +143,7 @@ def _filter(
 
 def _is_data(when: str, text: str, heading: str) -> bool:
     """Footnotes, totals and a repeated header are not. Anything else must then parse."""
-    if when == heading or fold(when).rstrip(":") in _TOTALS:
+    if when == heading or cells.is_total(when):
         return False
     return not cells.is_blank(text) or cells.is_date(when) or cells.is_number(when)
 

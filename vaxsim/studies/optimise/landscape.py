@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -103,6 +104,14 @@ class Landscape:
             margins,
             np.where(np.isfinite(objective + broken), merit, 1e4),
         )
+
+    def rough(self) -> Landscape:
+        """The same at a loose tolerance: several times quicker, and enough to compare by."""
+        plan, other = self.case.plan, copy.copy(self)
+        other.case = replace(
+            self.case, plan=replace(plan, settings=replace(plan.settings, rtol=1e-4))
+        )
+        return other
 
     def scaled(self, objective: Array) -> Array:
         low, spread, _ = self._scales or (0, 1, None)

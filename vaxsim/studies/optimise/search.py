@@ -72,8 +72,9 @@ def in_a_box(land: Landscape, rng: np.random.Generator) -> list[Array]:
     size = land.size
     sample = first_sample(size, rng)
     sample = sample[np.argsort(land(sample).merit, kind="stable")]
+    rough = land.rough()
     evolved = differential_evolution(
-        lambda points: land(np.reshape(points, (size, -1)).T).merit,
+        lambda points: rough(np.reshape(points, (size, -1)).T).merit,
         [(0, 1)] * size,
         init=sample[: max(32, 6 * size)],
         maxiter=40 + 4 * size,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -76,7 +77,7 @@ def _space(plan: Plan, block: Optimise) -> Space:
             if given in whole or (len(block.over) > 1 and given == "order"):
                 raise Fault("search one order alone, or one set of shares", "Use separate files.")
             whole[given] = name
-    space = Space(bounds, groups, **whole)
+    space = Space(bounds, groups, whole.get("shares"), whole.get("order"))
     if block.method == "mesh" and (whole or len(bounds) > 1):
         cause = "the mesh searches one parameter"
         raise plan.document.error(("optimise", "method"), cause, "Use 'method: global'.")
@@ -104,7 +105,7 @@ def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
     sample = search.first_sample(land.size, np.random.default_rng(seed))
 
     def promise(option: Landscape) -> float:
-        heights = option(sample)
+        heights = option.rough()(sample)
         return float(np.min(land.goal.sign * heights.objective[heights.feasible], initial=np.inf))
 
     return min(options, key=promise, default=land)
@@ -112,11 +113,13 @@ def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
 
 def _search(land: Landscape, block: Optimise) -> list[Array]:
     rng = np.random.default_rng(block.seed)
+    if land.size >= 8:
+        logging.getLogger("vaxsim").info("Searching %d values for %s.", land.size, land.case.name)
     if land.space.order:
         strategies = land.variant.system.equations.strategies.values()
         known = (land.case.variant(settings, "optimise").numbers for settings in strategies)
         ranks = [np.array([numbers[name] for name in land.space.names]) for numbers in known]
-        return search.among_orders(land, rng, ranks)
+        return search.among_orders(land.rough(), rng, ranks)
     if land.size == 1:
         return search.refining_mesh(land) if block.method == "mesh" else search.along_a_line(land)
     return search.in_a_box(land, rng) if land.size else [np.empty(0)]

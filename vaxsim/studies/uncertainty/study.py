@@ -11,6 +11,7 @@ from vaxsim.config.axes import too_many
 from vaxsim.config.plan import Plan
 from vaxsim.config.schema import Uncertainty
 from vaxsim.config.variants import spec_of
+from vaxsim.errors import unknown
 from vaxsim.studies.baseline import compare
 from vaxsim.studies.cases import cases, missing_block, searched
 from vaxsim.studies.grid import Grid
@@ -33,6 +34,10 @@ def uncertainty(
         raise missing_block(plan, "uncertainty", _EXAMPLE)
     draws, remarks = _draws(plan, block)
     grid, every = Grid(plan, draws), cases(plan)
+    for i, name in enumerate(block.maximise):
+        with plan.document.at("uncertainty", "maximise", i):
+            if name not in grid.quantities:
+                raise unknown("metric", name, grid.quantities)
     grid.solve(workers, progress)
     if len(grid.refused) == grid.runs:
         raise grid.refuse()

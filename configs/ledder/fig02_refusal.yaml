@@ -10,7 +10,7 @@ scenarios:
   h = 10: {immunity_losses: 10}
   h = 30: {immunity_losses: 30}
 vary:
-  refusal: {from: 0, to: 1, step: 0.05}
+  refusal: {from: 0, to: 1, step: 0.01}
 metrics: [formula_susceptible]
 expect:
   - {study: analyse, scenario: h = 0, at: {refusal: 0}, metric: disease_free_susceptible, value: 1/3, within: 1e-6, source: Section 2.1}

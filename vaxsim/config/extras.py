@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,15 +13,11 @@ from vaxsim.errors import Fault, InputError, Key, Problem, unknown
 from vaxsim.system import functions as f
 from vaxsim.system.equations import Equations, Pulse, Quantity
 from vaxsim.system.expression import Expr, Value, add_up, wrap
-from vaxsim.system.groups import indexed, stem, tidy_label
+from vaxsim.system.groups import groups_in, indexed, labels_of, stem
 from vaxsim.system.interpret import MATHEMATICS, Grid, Interpreter, check_arguments, grid
 from vaxsim.system.numbers import describe, read_number
 from vaxsim.system.parameters import map_entries
 from vaxsim.system.parser import Call, Name, Tree, parse
-
-
-def labels_of(name: str) -> list[str]:
-    return [tidy_label(label) for label in name.partition("[")[2][:-1].split(",") if label]
 
 
 def members(equations: Equations, name: str) -> list[Expr]:
@@ -99,11 +94,11 @@ def _starts(equations: Equations, name: str, given: Any) -> dict[Expr, Value]:
             number = read_number(entry)
         except Fault as fault:
             raise Fault(f"{name}: {fault.cause}", f"{fault.remedy} {remedy}", key) from None
-        if not 0 <= number < math.inf:
+        if number < 0:
             raise Fault(f"{name}: {describe(entry)} is out of range", remedy, key)
         for state in members(equations, indexed(name, key)):
-            stages = [label for label in labels_of(state.value) if label.startswith("stage ")]
-            starts[state] = number if stages in ([], ["stage 1"]) or "stage " in name else 0
+            later = set(labels_of(state.value)) - {*groups_in(state.value), *labels_of(name)}
+            starts[state] = 0 if later - {"stage 1"} else number  # everyone starts in stage 1
 
     map_entries(given, note)
     return starts
@@ -117,6 +112,6 @@ def _pulses(
     fields = dict(pulse_fields(entry, source, lambda x: evaluate(parse(x), equations, symbols)))
     sources, targets = members(equations, entry.source), members(equations, entry.to)
     for state in sources:
-        own = [label for label in labels_of(state.value) if not label.startswith("stage ")]
+        own = groups_in(state.value)
         matching = [t for t in targets if set(own) <= set(labels_of(t.value))] or targets
         yield Pulse(indexed(name, own), state, matching[0], **fields)

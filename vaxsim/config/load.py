@@ -18,13 +18,13 @@ from vaxsim.config.document import Document, read_document
 from vaxsim.config.extras import with_extras
 from vaxsim.config.options import Options
 from vaxsim.config.plan import Plan
+from vaxsim.config.plan_checks import check_plan
 from vaxsim.config.schema import ScenarioFile
 from vaxsim.config.values import Setting, Source, read_setting, read_table
 from vaxsim.config.variants import Layer, Variants, spec_of
 from vaxsim.errors import Fault, InputError, Problem, unknown
 from vaxsim.models import built_in
 from vaxsim.solver.batch import Settings
-from vaxsim.system.groups import stem
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import specs
 from vaxsim.version import FORMAT_VERSION
@@ -90,7 +90,7 @@ def load(scenario: Scenario, options: Options | None = None) -> Plan:
     }
     variants = Variants(model, source / "model", extend)
     plan = Plan(document, source, file, model, settings, common, scenarios, axes, variants, inputs)
-    _check(plan, chosen, problems)
+    check_plan(plan, chosen, problems)
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
     return plan
@@ -224,47 +224,3 @@ def _axes(
             ("vary",), cause, "Vary fewer choices; numbers are not limited."
         )
     return axes
-
-
-def _check(plan: Plan, chosen: Mapping[str, Any], problems: list[Problem]) -> None:
-    """Builds every scenario, which finds the faults that need the model's equations."""
-    document, built = plan.document, []
-    for scenario in plan.scenarios:
-        with document.at(into=problems):
-            built.append(plan.variant(scenario, plan.point(0)))
-    for key in ("baseline", "versus"):
-        with document.at(key, into=problems):
-            if (name := getattr(plan.file, key)) is not None and name not in plan.scenarios:
-                raise unknown("scenario", name, plan.scenarios)
-            if name is not None and plan.file.baseline is None:
-                raise Fault("'versus' needs a 'baseline'", "Name the scenario with no measures.")
-    if len(built) < len(plan.scenarios):
-        return
-    metrics = dict.fromkeys(name for v in built for name in v.program.metric_names)
-    for i, name in enumerate(plan.file.metrics):
-        with document.at("metrics", i, into=problems):
-            if name not in metrics and not (plan.file.baseline and "_averted" in name):
-                raise unknown("metric", name, metrics)
-    drawn = {
-        n for v in built for n in (*v.program.states[: v.program.compartments], *v.system.series)
-    }
-    for i, panel in enumerate(plan.file.curves):
-        with document.at("curves", i, into=problems):
-            if missing := [name for name in panel if name not in drawn]:
-                raise unknown("series", missing[0], sorted(drawn))
-    for name in plan.axes.keys() & metrics.keys():
-        cause = f"'{name}' is both a varied parameter and a metric"
-        problems.append(document.problem(("vary", name), cause, "Rename one of them."))
-
-    for name in dict.fromkeys(name for v in built if v.schedules for name in v.idle_schedules):
-        plan.warnings.append(
-            f"{name} only sets up day 0 here, so its schedule changes nothing later"
-        )
-    used = {name for variant in built for name in variant.used}
-    used |= set(map(stem, used))
-    complete = all(axis.numeric for axis in plan.axes.values())  # else a switch may bring it in
-    for name in [*plan.axes, *(name for name in chosen if name not in plan.axes)]:
-        if holding := [f"'{s}'" for s in plan.scenarios if plan.holds(s, name)]:
-            plan.warnings.append(f"{name} stays as it is set in {', '.join(holding[:8])}")
-        elif complete and name not in used and any(name in variant.numbers for variant in built):
-            plan.warnings.append(f"{name} has no effect with these settings")

@@ -21,7 +21,7 @@ from vaxsim.errors import Fault, InputError, Problem, unknown
 from vaxsim.system import functions as f
 from vaxsim.system.equations import Check, Equations, Flow, Pulse, Quantity
 from vaxsim.system.expression import Expr, Value, add_up, leaves
-from vaxsim.system.groups import indexed, reciprocity
+from vaxsim.system.groups import indexed, reciprocity, stem
 from vaxsim.system.interpret import Grid, elementwise
 from vaxsim.system.parameters import Parameters, specs
 from vaxsim.system.parser import Chain, Name, Tree, parse, parts
@@ -132,7 +132,7 @@ class _Builder:
             with self.at("flows", name):
                 if entry.stages > 1 and (entry.rate is None or entry.source is None):
                     raise Fault("a flow in stages needs 'from' and 'rate'", "Remove 'stages'.")
-                source = (entry.source or "").partition("[")[0].strip()
+                source = stem(entry.source or "").strip()
                 if entry.stages > 1 and counts.setdefault(source, entry.stages) != entry.stages:
                     cause = f"flows out of {source} have different numbers of stages"
                     raise Fault(cause, "They share one waiting time: give them the same number.")

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vaxsim.config.extras import labels_of
 from vaxsim.config.validation import validate
 from vaxsim.config.values import INHERIT, Setting, Source
 from vaxsim.errors import Fault, Key, Problem, shorten, suggest, unknown
@@ -15,7 +14,7 @@ from vaxsim.solver.program import Program, lower
 from vaxsim.system.assemble import System, assemble
 from vaxsim.system.equations import Equations
 from vaxsim.system.expression import Expr, Value, walk
-from vaxsim.system.groups import indexed, stem
+from vaxsim.system.groups import indexed, labels_of, stem
 from vaxsim.system.model import Model, symbolise
 from vaxsim.system.parameters import Parameters, Spec, groups_of, map_entries, specs
 from vaxsim.system.schedule import Schedule

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from vaxsim.config.extras import labels_of
 from vaxsim.config.plan import Plan
 from vaxsim.errors import shorten
 from vaxsim.report.sheet import Sheet
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
 from vaxsim.system.expression import Value
+from vaxsim.system.groups import labels_of, stem
 from vaxsim.system.model import Model
 from vaxsim.system.numbers import exact, show
 from vaxsim.system.parameters import Spec, specs
@@ -58,7 +58,7 @@ def values_sheet(plan: Plan, kind: str) -> Sheet:
                 text = (
                     "varied" if name in plan.axes else "drawn" if kind == "uncertainty" else "found"
                 )
-            scheduled = any(key.partition("[")[0] == name for key in variant.schedules)
+            scheduled = any(stem(key) == name for key in variant.schedules)
             values[scenario] = text + ", then scheduled" * scheduled
         distinct = list(dict.fromkeys(values.values()))
         text = (

@@ -1,5 +1,6 @@
 """Runs a study into an output folder."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ def perform_into(
     with claim(path) as folder:
         journal = Journal(path / JOURNAL, manifest.fingerprint(plan), request.resume)
         had_journal = journal.path.exists()
+        if had_journal and request.kind == "sweep" and not request.resume:
+            logging.getLogger("vaxsim").info("Starting afresh: --resume was not given.")
         earlier = read_manifest(path).get("fingerprint", journal.fingerprint)
         if request.resume and not had_journal and earlier != journal.fingerprint:
             raise changed_inputs(path)

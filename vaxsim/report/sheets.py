@@ -7,6 +7,7 @@ import numpy as np
 
 from vaxsim.report.sheet import Sheet, cell, evenly, setting
 from vaxsim.studies.study import Study, rows_of
+from vaxsim.system.groups import stem
 from vaxsim.system.numbers import count, exact, show
 
 _MOST_BLOCKS = 12
@@ -113,7 +114,7 @@ def searched_names(study: Study) -> list[str]:
     return [
         name
         for name in study.summary
-        if name in over or (over.get(name.partition("[")[0]) == "shares" and name.endswith("]"))
+        if name in over or (over.get(stem(name)) == "shares" and name.endswith("]"))
     ]
 
 

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from vaxsim import limits
 from vaxsim.solver.layout import NEGATIVE_STATE, OUTCOME_COLUMNS, STATUS, Status
 from vaxsim.solver.program import Program
-from vaxsim.system.assemble import DUST, SAME_DAY
+from vaxsim.system.assemble import DUST
 from vaxsim.system.operations import Array
+from vaxsim.system.timing import SAME_DAY
 
 Values = Mapping[str, float | Array]
 Index = NDArray[np.intp]

@@ -18,8 +18,9 @@ from vaxsim.errors import InputError, Problem
 from vaxsim.solver import codegen, layout, native
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.layout import LANES, STATUS, Status
-from vaxsim.system.assemble import DUST, SAME_DAY
+from vaxsim.system.assemble import DUST
 from vaxsim.system.operations import Array
+from vaxsim.system.timing import SAME_DAY
 
 _MOST_HISTORY_BYTES = 512e6
 _loading = threading.Lock()

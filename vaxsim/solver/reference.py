@@ -22,9 +22,10 @@ from scipy.optimize import minimize_scalar
 from vaxsim.solver import layout as at
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.layout import Status
-from vaxsim.system.assemble import DUST, SAME_DAY
+from vaxsim.system.assemble import DUST
 from vaxsim.system.operations import ON_NUMBERS, Array
 from vaxsim.system.tape import Tape
+from vaxsim.system.timing import SAME_DAY
 
 _MOST_EVALUATIONS = 150_000  # without getting a thousandth of the way through the run
 _MOST_LAG_STEPS = 2_000

@@ -21,6 +21,7 @@ from vaxsim.studies.journal import Journal
 from vaxsim.studies.study import Columns, Progress, no_progress
 from vaxsim.studies.workers import Part, Workers
 from vaxsim.system.equations import Quantity
+from vaxsim.system.groups import stem
 from vaxsim.system.numbers import count
 from vaxsim.system.operations import Array
 
@@ -227,4 +228,4 @@ class Grid:
 def held_value(plan: Plan, variant: Variant, name: str) -> Any:
     if name in variant.numbers:
         return variant.numbers[name]
-    return plan.variants.get(variant.values, name.partition("[")[0])
+    return plan.variants.get(variant.values, stem(name))

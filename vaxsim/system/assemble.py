@@ -26,16 +26,13 @@ from vaxsim.system.functions import (
     compartment,
     empty,
     maximum,
-    minimum,
-    nearest_integer,
     ratio,
     where,
 )
 from vaxsim.system.groups import stem
+from vaxsim.system.pulses import after_pulses, pulse_checks, unmoved_total
 from vaxsim.system.timing import delayed, pieces_on
 
-# Days closer than this are the same day.
-SAME_DAY = 1e-9
 # A compartment with less than this share of the population is empty.
 DUST = 1e-13
 
@@ -124,9 +121,9 @@ class _Assembler:
         unmoved: dict[str, Expr] = {}
         for flow, demand, actual in zip(self.flows, demands, moved, strict=True):
             if demand is not actual:
-                state = _unmoved(unmoved, flow.name)
+                state = unmoved_total(unmoved, flow.name)
                 derivative[state] = derivative.get(state, ZERO) + (demand - actual)
-        after_pulses = self._after_pulses(pulses, unmoved)
+        jumped = after_pulses(pulses, self.totals, unmoved)
         for name, state in unmoved.items():
             derivative.setdefault(state, ZERO)
             label = f"Not moved by {name}"
@@ -140,7 +137,7 @@ class _Assembler:
             initial=initial,
             history=initial | history,
             derivative=derivative,
-            after_pulses=after_pulses,
+            after_pulses=jumped,
             flows=tuple(self.flows),
             demands=tuple(demands),
             moved=tuple(moved),
@@ -153,7 +150,7 @@ class _Assembler:
             metrics=metrics,
             checks=tuple(
                 replace(check, holds=self._constant(check.holds))
-                for check in (*equations.checks, *_pulse_checks(self.pulses))
+                for check in (*equations.checks, *pulse_checks(self.pulses))
             ),
             size=self._size(),
             analysis_day=self._constant(equations.analysis_day),
@@ -277,28 +274,6 @@ class _Assembler:
             people=None if pulse.people is None else self.resolve(pulse.people),
         )
 
-    def _after_pulses(self, pulses: list[Pulse], unmoved: dict[str, Expr]) -> dict[Expr, Expr]:
-        """The states that pulses change. Pulses on one day act in the order they are listed."""
-        after: dict[Expr, Expr] = {}
-
-        def add(state: Expr | None, amount: Expr) -> None:
-            if state is not None:
-                after[state] = after.get(state, state) + amount
-
-        for pulse in pulses:
-            held = wrap(math.inf) if pulse.source is None else after.get(pulse.source, pulse.source)
-            if pulse.share is not None:
-                taken = where(_is_due(pulse), held * pulse.share, 0)
-            else:
-                wanted = where(_is_due(pulse), 0 if pulse.people is None else pulse.people, 0)
-                taken = minimum(wanted, maximum(held, 0))
-                if pulse.source is not None:
-                    add(_unmoved(unmoved, pulse.name), wanted - taken)
-            add(pulse.source, -taken)
-            add(pulse.target, taken)
-            add(self.totals.get(pulse.name), taken)
-        return after
-
 
 def _sums_over_groups(equations: Equations) -> dict[str, Quantity | Value]:
     parts: dict[str, list[Expr]] = defaultdict(list)
@@ -308,30 +283,5 @@ def _sums_over_groups(equations: Equations) -> dict[str, Quantity | Value]:
     return {name: Quantity(add_up(parts[name]), name, equations.unit) for name in parts}
 
 
-def _unmoved(unmoved: dict[str, Expr], flow: str) -> Expr:
-    return unmoved.setdefault(stem(flow), compartment(f"unused({stem(flow)})"))
-
-
 def _only_scaled(value: Expr, peak: Expr) -> bool:
     return all(e is peak or not e.dynamic or e.args for e in walk([value], lambda e: e is peak))
-
-
-def _is_due(pulse: Pulse) -> Expr:
-    day = wrap(pulse.at)
-    if pulse.every is not None:
-        day = day + maximum(nearest_integer((TIME - day) / pulse.every), 0) * pulse.every
-    ahead = day - TIME
-    return (ahead > -SAME_DAY / 10) * (ahead <= SAME_DAY) * (day <= pulse.until + SAME_DAY)
-
-
-def _pulse_checks(pulses: list[Pulse]) -> Iterable[Check]:
-    for pulse in pulses:
-        name = f"pulse '{stem(pulse.name)}'"
-        yield Check(wrap(pulse.at) >= 0, f"{name} comes before day 0")
-        if pulse.every is not None:
-            yield Check(wrap(pulse.every) > 0, f"{name} needs 'every' to be above 0")
-        if pulse.share is not None:
-            share = wrap(pulse.share)
-            yield Check((share >= 0) * (share <= 1), f"{name} needs a share from 0 to 1")
-        if pulse.people is not None:
-            yield Check(wrap(pulse.people) >= 0, f"{name} moves a negative number of people")

@@ -25,6 +25,15 @@ def tidy_label(label: object) -> str:
     return str(label).strip().replace("–", "-").replace("—", "-")
 
 
+def labels_of(name: str) -> list[str]:
+    return [tidy_label(label) for label in name.partition("[")[2][:-1].split(",") if label]
+
+
+def groups_in(name: str) -> list[str]:
+    """The labels of a compartment, less that of its stage."""
+    return [label for label in labels_of(name) if not label.startswith("stage ")]
+
+
 def by_label(value: Any, labels: Sequence[str], key: Key = ()) -> dict[str, Any]:
     """A list in the order of `labels`, or a mapping in any order, as a mapping in that order."""
     if isinstance(value, list):

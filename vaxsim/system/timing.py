@@ -23,6 +23,8 @@ from vaxsim.system.expression import (
 )
 from vaxsim.system.functions import during
 
+# Days closer than this are the same day.
+SAME_DAY = 1e-9
 # Where these have an argument that is a straight line in t, its zero is a kink, a jump or
 # the middle of a narrow bump, which a long step could miss.
 _BINARY_EVENTS = ("lt", "le", "min", "max")

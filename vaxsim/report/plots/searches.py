@@ -85,7 +85,7 @@ def fits(study: Study) -> Iterator[Plot]:
         if column == "fitted":
             observed = [row["observed"] for row in first]
             canvas.line(
-                days, observed, "Data", 7, linestyle="", marker="o", markersize=4, alpha=0.6
+                days, observed, "Data", 7, linestyle="", marker="o", markersize=2.5, alpha=0.6
             )
         else:
             canvas.axes.axhline(0, color=COLOURS[7], linewidth=1)

@@ -2,10 +2,10 @@
 
 import math
 
-from vaxsim.solver.integrator.history import look_back
+from vaxsim.solver.integrator.history import look_back, read_zero_lags
 from vaxsim.solver.integrator.lanes import compiled, first_lane, select
 from vaxsim.solver.integrator.quartic import curve_of, summit, value_at, zero_between
-from vaxsim.solver.layout import CAP, FIRST_LAG, MID, NOW, RUN, SIZE, STEP, TIME, Job
+from vaxsim.solver.layout import CAP, MID, NOW, RUN, SIZE, STEP, TIME, Job
 from vaxsim.system.assemble import DUST
 
 
@@ -57,9 +57,7 @@ def overdrawn(job: Job, lanes: int) -> int:
 def apply_pulses(job: Job, lanes: int) -> None:
     job.inputs[TIME] = job.clock[NOW]
     look_back(job, lanes, 0.0)
-    for i in range(job.lags):
-        past = job.inputs[FIRST_LAG + i]
-        job.inputs[FIRST_LAG + i] = select(job.lag_days[i] > 0.0, past, job.y[job.lagged[i]])
+    read_zero_lags(job, job.y)
     job.pulse(job.y, job.inputs, job.y_stage, job.scratch)
     for i in range(job.states):
         job.y[i] = select(lanes, job.y_stage[i], job.y[i])

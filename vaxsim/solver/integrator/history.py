@@ -18,8 +18,9 @@ from vaxsim.solver.layout import (
     STEP,
     Job,
     Pack,
+    Rows,
 )
-from vaxsim.system.assemble import SAME_DAY
+from vaxsim.system.timing import SAME_DAY
 
 # The rows of a lag's segment, which is the past step that it last read. A slot of the ring
 # has the same first two, and then the coefficients for each lag.
@@ -79,6 +80,14 @@ def look_back(job: Job, lanes: int, x: float) -> None:
         z = smaller(larger((start + x * h - s[START]) * s[PER_DAY], 0.0), 1.0)
         value = s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
         job.inputs[FIRST_LAG + lag] = select(begun, value, job.lag_before[lag])
+
+
+@compiled
+def read_zero_lags(job: Job, y: Rows) -> None:
+    """A lag of no days is the state itself, which is in no stored step yet."""
+    for i in range(job.lags):
+        past = job.inputs[FIRST_LAG + i]
+        job.inputs[FIRST_LAG + i] = select(job.lag_days[i] > 0.0, past, y[job.lagged[i]])
 
 
 @compiled

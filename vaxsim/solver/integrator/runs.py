@@ -7,7 +7,7 @@ from vaxsim.solver.integrator.history import forget, look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, smaller, spread
 from vaxsim.solver.integrator.quartic import curve_of, value_at
 from vaxsim.solver.layout import OUTCOME_COLUMNS, Job, Rows
-from vaxsim.system.assemble import SAME_DAY
+from vaxsim.system.timing import SAME_DAY
 
 
 @compiled

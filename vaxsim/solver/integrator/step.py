@@ -1,9 +1,9 @@
 """One Runge-Kutta step in every lane: its stages, its error, and the curve through it."""
 
 from vaxsim.solver.integrator import tableau as c
-from vaxsim.solver.integrator.history import look_back
-from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, select, smaller, spread
-from vaxsim.solver.layout import ATOL, ERROR, FIRST_LAG, NOW, STEP, TIME, Job, Rows
+from vaxsim.solver.integrator.history import look_back, read_zero_lags
+from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, smaller, spread
+from vaxsim.solver.layout import ATOL, ERROR, NOW, STEP, TIME, Job, Rows
 
 
 @compiled
@@ -12,9 +12,7 @@ def slopes(job: Job, lanes: int, stage: int, y: Rows) -> None:
         job.inputs[TIME] = job.clock[NOW] + c.NODES[stage] * job.clock[STEP]
         if job.lags:
             look_back(job, lanes, c.NODES[stage])
-    for i in range(job.lags):
-        past = job.inputs[FIRST_LAG + i]
-        job.inputs[FIRST_LAG + i] = select(job.lag_days[i] > 0.0, past, y[job.lagged[i]])
+    read_zero_lags(job, y)
     job.derivative(y, job.inputs, rows_from(job.k, stage * job.states), job.scratch)
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vaxsim.config.extras import labels_of
 from vaxsim.studies.analyse.frozen import Frozen
 from vaxsim.system.expression import leaves
+from vaxsim.system.groups import groups_in
 from vaxsim.system.operations import Array
 
 Edges = dict[int, set[int]]
@@ -73,8 +73,7 @@ class Invasion:
                 i = model.index[state]
                 if i not in component:
                     component |= dict.fromkeys(reach([i], links), i)
-                labels = tuple(x for x in labels_of(state.value) if not x.startswith("stage "))
-                groups[component[i], labels].append(i)
+                groups[component[i], *groups_in(state.value)].append(i)
         return list(groups.values())
 
     def without_infection(self, all_susceptible: bool) -> Array:

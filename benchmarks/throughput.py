@@ -17,7 +17,8 @@ from vaxsim.config.load import load
 from vaxsim.solver.solve import solve
 
 Solver = Callable[[Any, float], Any]
-TARGET, CHECKED = 1e-5, 32
+Timer = Callable[[], float]  # seconds a run
+TARGET, CHECKED, ROUNDS = 1e-5, 32, 9
 METRICS = ["deaths", "peak_hospital", "peak_icu", "infections", "vaccinated"]
 SCIPY = ("RK45", "DOP853", "LSODA")
 
@@ -35,23 +36,30 @@ def ours(scenario: Mapping[str, Any], names: Sequence[str], metrics: Sequence[st
     return solver
 
 
-def measure(name: str, solver: Solver, sample: Any, exact: Any) -> float:
-    """Seconds a run, or infinity if no tolerance is enough."""
-    for rtol in 10 ** -np.arange(2, 10.1, 0.25):
-        error = np.abs(solver(sample[:CHECKED], float(rtol)) / exact - 1).max()
+def calibrated(name: str, solver: Solver, sample: Any, exact: Any) -> Timer:
+    for rtol in (10 ** -np.arange(2, 10.1, 0.25)).tolist():
+        error = np.abs(solver(sample[:CHECKED], rtol) / exact - 1).max()
         if error <= TARGET:
-            seconds = best_time(functools.partial(solver, sample, float(rtol)), 3, 3) / len(sample)
-            print(
-                f"  {name:24} rtol {rtol:7.1e}  error {error:7.1e}  {seconds * 1e6:10.1f} us a run"
-            )
-            return seconds
-    print(f"  {name:24} never reaches {TARGET}")
-    return np.inf
+            print(f"  {name:30} rtol {rtol:7.1e}  error {error:7.1e}", end="  ")
+            call = functools.partial(solver, sample, rtol)
+            return lambda: best_time(call, 1, 0.3) / len(sample)
+    raise RuntimeError(f"{name} never reaches {TARGET}")
 
 
-def compare(peer: str, setups: Mapping[str, Solver], sample: Any, exact: Any, own: float) -> None:
-    best = min(measure(f"{peer} {name}", solver, sample, exact) for name, solver in setups.items())
-    print(f"  vaxsim has {best / own:,.1f} times the throughput of {peer} at its best", flush=True)
+def timed(solver: Solver, sample: Any, exact: Any) -> Timer:
+    timer = calibrated("vaxsim", solver, sample, exact)
+    print(f"{np.median([timer() for _ in range(ROUNDS)]) * 1e6:9.1f} us a run")
+    return timer
+
+
+def compare(peer: str, setups: Mapping[str, Solver], sample: Any, exact: Any, own: Timer) -> None:
+    """The two take turns, because a shared machine's speed drifts by a third within a minute."""
+    for name, solver in setups.items():
+        theirs = calibrated(f"{peer} {name}", solver, sample, exact)
+        times = np.array([(theirs(), own()) for _ in range(ROUNDS)])
+        low, middle, high = np.quantile(times[:, 0] / times[:, 1], [0.25, 0.5, 0.75])
+        ratio = f"vaxsim is {middle:,.1f} times as fast (quartiles {low:,.1f} to {high:,.1f})"
+        print(f"{np.median(times[:, 0]) * 1e6:9.1f} us a run; {ratio}", flush=True)
 
 
 def scipy_setups(solver: Callable[..., Any], **more: Any) -> dict[str, Solver]:
@@ -67,14 +75,14 @@ def main() -> None:
     sample = rng.uniform([1.4, 0.001, 7], [2.2, 0.006, 30], (8192, 3))
     exact = with_scipy.solve(sample[:CHECKED], 1e-12, "DOP853", fine)
     solver = ours({"model": "paltiel"}, ["R0", "vaccination_rate", "delay"], METRICS)
-    own = measure("vaxsim", solver, sample, exact)
+    own = timed(solver, sample, exact)
     compare("SciPy", scipy_setups(with_scipy.solve), sample[:CHECKED], exact, own)
     compare("JiTCDDE", {"": with_jitcdde.solve}, sample[:256], exact, own)
 
     print("paltiel with no vaccine, 8 states")
     exact = with_scipy.solve(sample[:CHECKED] * [1, 0, 0], 1e-12, "DOP853", fine)[:, :4]
     scenario = {"model": ROOT / "benchmarks" / "no_vaccine.yaml", "days": paltiel.DAYS}
-    own = measure("vaxsim", ours(scenario, ["R0"], METRICS[:4]), sample, exact)
+    own = timed(ours(scenario, ["R0"], METRICS[:4]), sample, exact)
     setups = {
         f"{method}, {batch} at once": functools.partial(
             with_diffrax.solve, method=method, batch=batch
@@ -90,7 +98,7 @@ def main() -> None:
     sample = rng.uniform([1.3, 1e5], [2.5, 4e5], (512, 2))
     exact = by_age.solve(sample[:CHECKED], 1e-12, "DOP853", values, points=1461)
     metrics = ["infections", "deaths", "peak_hospital", "years_of_life_lost"]
-    own = measure("vaxsim", ours(scenario, ["R0", "doses_per_day"], metrics), sample, exact)
+    own = timed(ours(scenario, ["R0", "doses_per_day"], metrics), sample, exact)
     compare("SciPy", scipy_setups(by_age.solve, p=values), sample[:CHECKED], exact, own)
 
 

@@ -26,7 +26,6 @@ from vaxsim.system.functions import (
     compartment,
     empty,
     maximum,
-    ratio,
     where,
 )
 from vaxsim.system.groups import stem
@@ -249,7 +248,7 @@ class _Assembler:
                 if self._limited(i) is not None
             )
             short = empty(source) * (wanted > arriving)
-            self.served[source] = where(short, ratio(arriving, wanted), 1)
+            self.served[source] = where(short, 0 if arriving is ZERO else arriving / wanted, 1)
         return self.served[source]
 
     def _quantities(self, given: Mapping[str, Quantity | Value]) -> dict[str, Quantity]:

@@ -119,6 +119,13 @@ def test_tables_are_matched_by_label():
     assert row(run(files)) == pytest.approx(row(run(inline)), rel=1e-6)
 
 
+def test_the_number_of_doses_can_be_varied():
+    result = run(NO_EPIDEMIC | {"doses_per_day": 100}, vary={"doses": [1, 2]})
+    assert [result.series("doses_given", doses=n)[-1] for n in (1, 2)] == pytest.approx(
+        [4500, 9000]
+    )
+
+
 def test_one_band_of_a_parameter_can_be_varied():
     given = NO_EPIDEMIC | {"doses_per_day": 100, "refusal": 0.1}
     found = run(given, vary={"refusal[65+]": [0, 1]}).summary

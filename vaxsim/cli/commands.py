@@ -126,7 +126,7 @@ def analyse(
     out: flags.Out = None,
     report: flags.Report = False,
 ) -> None:
-    """Give the reproduction number, the equilibria and their stability."""
+    """Give the reproduction number, equilibria and stability."""
     _study("analyse", locals())
 
 

@@ -36,8 +36,8 @@ def check_plan(plan: Plan, chosen: Mapping[str, Any], problems: list[Problem]) -
         with document.at("curves", i, into=problems):
             if missing := [name for name in panel if name not in drawn]:
                 raise unknown("series", missing[0], sorted(drawn))
-    for name in plan.axes.keys() & metrics.keys():
-        cause = f"'{name}' is both a varied parameter and a metric"
+    for name in plan.axes.keys() & {*metrics, *drawn}:
+        cause = f"'{name}' is both a varied parameter and a result"
         problems.append(document.problem(("vary", name), cause, "Rename one of them."))
     _warn_of_idle_settings(plan, chosen, built)
 

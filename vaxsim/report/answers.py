@@ -53,13 +53,11 @@ def _run(study: Study) -> tuple[str, str]:
     worst = int(np.nanargmax(table[:, point]))
     if (lowest == solved).all():
         return question, f"No scenario that was solved differs from another in {label}."
-    share = "all" if len(won) == plan.points else f"{len(won):,} of"
+    share = "both" if plan.points == 2 else f"all {plan.points:,}"
+    if len(won) < plan.points:
+        share = f"{len(won):,} of {plan.points:,}"
     tied = " or equal lowest" * bool((lowest[:, won].sum(axis=0) > 1).any())
-    scope = (
-        f" in {share} {plan.points:,} settings; at {setting(plan.point(point))} it has"
-        if across
-        else ":"
-    )
+    scope = f" in {share} settings; at {setting(plan.point(point))} it has" if across else ":"
     values = [cell(table.item(s, point), quantity) for s in (best, worst)]
     unit = f" ({quantity.unit})" if quantity.unit not in ("", "people") else ""
     return question, (
@@ -120,10 +118,9 @@ def _fit(study: Study) -> tuple[str, str]:
     )
     name = f"'{case_name(study, best)}'" if len(rows) > 1 else "The model"
     lead = f", {rows[1]['delta_aic']:.1f} AIC units ahead of the next," if len(rows) > 1 else ""
-    return (
-        question,
-        f"{name} fits best{lead} with {values or 'nothing free'} (RMSE {show(best['rmse'])}).",
-    )
+    answer = f"{name} fits best{lead} with {values or 'nothing free'} (RMSE {show(best['rmse'])})."
+    close = len(rows) > 1 and rows[1]["delta_aic"] < 2
+    return question, answer + " A lead of under 2 is too small to choose by." * close
 
 
 def _uncertainty(study: Study) -> tuple[str, str]:

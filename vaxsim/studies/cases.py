@@ -89,6 +89,8 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
             spec = spec_of(plan.model, name)
             if name in plan.axes:
                 raise Fault(f"{name} is under both 'vary' and 'over'", "Keep it in one of them.")
+            if name in plan.quantities():
+                raise Fault(f"'{name}' is both a parameter and a metric", "Rename one of them.")
             if spec.kind in ("whole", "other") and given != "order":
                 raise Fault(
                     f"{name} is a switch, not a quantity", "Compare its values as scenarios."

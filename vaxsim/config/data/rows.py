@@ -55,6 +55,7 @@ class Table:
         found = found or [i for i, cell in enumerate(self.header) if fold(cell) == fold(name)]
         if not found:
             remedy = suggest(name, (shorten(cell) for cell in self.header if cell))
+            remedy += " The scenario file names the columns to read."
             raise self.error(self.header_line, f"there is no column '{shorten(name)}'", remedy)
         if len(found) > 1:
             cause = f"{len(found)} columns are called '{shorten(name)}'"

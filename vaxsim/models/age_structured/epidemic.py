@@ -182,14 +182,14 @@ def equations(p: AgeParameters) -> Equations:
             "new_infections": Quantity(flow("infection"), "New infections", "people a day"),
             "hospital": Quantity(add_up(b["H"] for b in bands), "In hospital", "people"),
             "deaths": Quantity(add_up(b["D"] for b in bands), "Deaths so far", "people"),
-            "doses": Quantity(metrics["doses_given"].value, "Doses so far", "doses"),
+            "doses_given": Quantity(metrics["doses_given"].value, "Doses so far", "doses"),
         },
         metrics=metrics,
         checks=[
             reciprocity(contacts, [band.size for band in bands]),
             *(check for band in bands for check in band.checks()),
         ],
-        curves=("new_infections", "hospital", "deaths", "doses"),
+        curves=("new_infections", "hospital", "deaths", "doses_given"),
         strategies={
             order.capitalize(): {"priority": order, "shares": None}
             for order in ("oldest first", "most contacts first", "pro rata")

@@ -106,7 +106,8 @@ class Regression:
 
     def _estimate(self, u: Array, fitted: Array) -> Estimate:
         y, n, k = self.observed, len(self.observed), self.size
-        squares = float(((fitted - y) ** 2).sum())
+        with np.errstate(over="ignore"):
+            squares = float(((fitted - y) ** 2).sum())
         residuals, slopes = self._around(tuple(u))
         dispersion = float(residuals @ residuals) / (n - k)
         if self.poisson:

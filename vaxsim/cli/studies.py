@@ -15,6 +15,7 @@ from vaxsim.report.answers import question_and_answer
 from vaxsim.report.checks import outcomes_sheet, outcomes_table, tally
 from vaxsim.report.csv_files import write_csv
 from vaxsim.report.folder import claim
+from vaxsim.report.manifest import text_columns
 from vaxsim.report.save import finish, perform_into
 from vaxsim.report.sheets import sheets
 from vaxsim.report.terminal import say, show_sheet
@@ -94,16 +95,15 @@ def verify(
         checked.append((name, plan, verification.verify(plan, data)))
     outcomes = [outcome for _, _, found in checked for outcome in found]
     if report or out:
+        summary = outcomes_table(outcomes)
         with claim(out or _OUTPUTS / "verify") as folder, progress_bar("verify") as progress:
-            write_csv(folder.stage / "summary.csv", [outcomes_table(outcomes)])
+            write_csv(folder.stage / "summary.csv", [summary])
             if report:
                 from vaxsim.report.gallery import write_gallery
 
                 write_gallery(checked, data, folder.stage, progress)
-            text = [
-                name for name, column in outcomes_table(outcomes).items() if column.dtype == object
-            ]
-            finish(folder, {"study": "verify", "text_columns": {"summary": text}}, folder.path)
+            text = text_columns({"summary": summary})
+            finish(folder, {"study": "verify", "text_columns": text}, folder.path)
         _tell(f"Results: {folder.path / 'report.html' if report else folder.path}")
     for name, _, found in checked:
         if found:

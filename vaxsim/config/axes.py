@@ -32,8 +32,8 @@ class Axis:
         return len(self.values)
 
 
-def too_many(runs: float, limit: int = limits.SWEEP_RUNS) -> Fault:
-    cause = f"the grid has {runs:,.0f} runs, and the limit is {limit:,}"
+def too_many(runs: float) -> Fault:
+    cause = f"the grid has {runs:,.0f} runs, and the limit is {limits.SWEEP_RUNS:,}"
     return Fault(cause, "Use larger steps or fewer parameters.")
 
 

@@ -186,7 +186,7 @@ def read_layer(
 ) -> dict[str, Setting]:
     layer = {}
     for name, value in given.items():
-        with source.document.at(*source.key, name, into=problems):
+        with source.at(name, into=problems):
             layer[name] = read_setting(name, _plain(value), spec_of(model, name), source / name)
     return layer
 
@@ -215,7 +215,7 @@ def _axes(
             raise Fault("more than the limit of 30 parameters are varied", "Use 'uncertainty'.")
         for name in lengths:
             place = source / ("--set" if name in options.set else "vary") / name
-            with source.document.at(*place.key, into=problems):
+            with place.at(into=problems):
                 axes[name] = read_axis(given[name], spec_of(model, name), place)
     switches = math.prod(len(axis) for axis in axes.values() if not axis.numeric)
     if switches > limits.SCENARIOS:

@@ -76,7 +76,7 @@ class _Builder:
     @contextlib.contextmanager
     def at(self, *key: str) -> Iterator[None]:
         self.key = key
-        with self.source.document.at(*self.source.key, *key, into=self.problems):
+        with self.source.at(*key, into=self.problems):
             yield
         while self.scope.lags:
             self.check(self.scope.lags.pop() >= 0, f"a lag in '{key[1]}' is negative")
@@ -199,7 +199,7 @@ class _Builder:
         amounts = {}
         for key in ("rate", "per_day"):
             if (text := getattr(entry, key)) is not None:
-                with self.source.document.at(*self.source.key, "flows", name, key):
+                with self.source.at("flows", name, key):
                     amounts[key] = self._amount(text, ends)
         if len(ends.source) > 1 and entry.rate is None:
             raise Fault("a compartment with stages can be left only at a 'rate'", "Give a rate.")

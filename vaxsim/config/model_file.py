@@ -32,8 +32,8 @@ class OwnModel:
 
 def read_model(tree: Any, source: Source, name: str) -> OwnModel:
     file = source.validate(ModelFile, tree)
-    document, problems = source.document, list[Problem]()
-    with document.at(*source.key, "groups"):
+    problems: list[Problem] = []
+    with source.at("groups"):
         groupings = Groupings(file.groups)
     _check_names(file, source, problems)
 
@@ -46,11 +46,12 @@ def read_model(tree: Any, source: Source, name: str) -> OwnModel:
         k: (Described(value=v, min=0, unit="1/day"), key) for k, (_, v, key) in matrices.items()
     }
     places = {
-        k: Source(document, (*source.key, *key), source.start_date) for k, (_, key) in given.items()
+        k: Source(source.document, (*source.key, *key), source.start_date)
+        for k, (_, key) in given.items()
     }
     values = {}
     for key, (entry, _) in given.items():
-        with document.at(*places[key].key, into=problems):
+        with places[key].at(into=problems):
             value = entry.value.get("before", 0) if is_scheduled(entry.value) else entry.value
             values[key] = read_table(value, key, places[key])
     if problems:
@@ -104,7 +105,7 @@ def _check_names(file: ModelFile, source: Source, problems: list[Problem]) -> No
         taken = dict(_RESERVED)
         for section in sections:
             for name in getattr(file, section):
-                with source.document.at(*source.key, section, name, into=problems):
+                with source.at(section, name, into=problems):
                     if not re.fullmatch(NAME, name):
                         remedy = "Use letters, digits and _, and start with a letter."
                         raise Fault(f"'{shorten(name)}' cannot be a name", remedy)
@@ -122,7 +123,7 @@ def _matrices(
     given, names = file.contacts, list(groupings.labels)
     if given is None:
         return {}
-    with source.document.at(*source.key, "contacts"):
+    with source.at("contacts"):
         if isinstance(given, dict) and given and given.keys() <= set(names):
             return {
                 "contacts" if len(names) == 1 else f"contacts_{name}": (
@@ -175,7 +176,7 @@ def _lets_in_order(file: ModelFile, source: Source) -> dict[str, Tree]:
     trees: dict[str, Tree] = {}
     problems: list[Problem] = []
     for name, text in file.let.items():
-        with source.document.at(*source.key, "let", name, into=problems):
+        with source.at("let", name, into=problems):
             trees[name] = parse(text)
     if problems:
         raise InputError(*problems)

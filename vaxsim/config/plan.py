@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ class Plan:
     axes: dict[str, Axis]
     variants: Variants
     inputs: dict[str, Any]  # a scenario file that needs no other file
+    # Not an argument, so that a copy made by `replace` starts afresh.
+    _first: dict[str, Variant] = field(default_factory=dict, init=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -74,14 +76,18 @@ class Plan:
                 top[name] = Setting(value, earlier[-1].schedules if earlier else {}, source, value)
         return self.variants.build([*layers, top])
 
-    def first_variant(self) -> Variant:
-        return self.variant(next(iter(self.scenarios)), self.point(0))
+    def first_variant(self, scenario: str | None = None) -> Variant:
+        """A scenario, by default the first, at the first point of the grid."""
+        scenario = next(iter(self.scenarios)) if scenario is None else scenario
+        if scenario not in self._first:
+            self._first[scenario] = self.variant(scenario, self.point(0))
+        return self._first[scenario]
 
     def quantities(self) -> dict[str, Quantity]:
         """Every metric of any scenario."""
         found: dict[str, Quantity] = {}
         for scenario in self.scenarios:
-            found |= self.variant(scenario, self.point(0)).system.metrics
+            found |= self.first_variant(scenario).system.metrics
         return found
 
     def panels(self) -> list[list[str]]:

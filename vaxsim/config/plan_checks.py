@@ -15,7 +15,7 @@ def check_plan(plan: Plan, chosen: Mapping[str, Any], problems: list[Problem]) -
     document, built = plan.document, []
     for scenario in plan.scenarios:
         with document.at(into=problems):
-            built.append(plan.variant(scenario, plan.point(0)))
+            built.append(plan.first_variant(scenario))
     for key in ("baseline", "versus"):
         with document.at(key, into=problems):
             if (name := getattr(plan.file, key)) is not None and name not in plan.scenarios:

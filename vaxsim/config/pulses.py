@@ -14,5 +14,5 @@ def pulse_fields(
 ) -> Iterator[tuple[str, T]]:
     for name in ("at", "share", "people", "every", "until"):
         if (text := getattr(entry, name)) is not None:
-            with source.document.at(*source.key, name):
+            with source.at(name):
                 yield name, evaluate(str(source.day(text)) if is_date(text) else text)

@@ -24,7 +24,7 @@ class TableFile(Block):
 class GroupFile(TableFile):
     """Values by group: a column beside the labels, or a matrix."""
 
-    label: Text | None = Field(None, description="The column of labels; by default the first")
+    label: Text | None = Field(None, description="The column of labels; found if left out")
     column: Text | None = None
 
 

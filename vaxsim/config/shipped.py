@@ -11,7 +11,7 @@ FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.p
 
 
 def shipped() -> dict[str, Path]:
-    """By name: `table3`, `emory/figure3`."""
+    """By name: `table3`, `emory/fig03_no_measures`."""
     paths = sorted(FOLDER.rglob("*.yaml"), key=lambda path: (len(path.parts), _natural(path)))
     return {path.relative_to(FOLDER).with_suffix("").as_posix(): path for path in paths}
 

@@ -38,11 +38,11 @@ class Block(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
 
-def validate(schema: type[M], tree: Any, locate: Locate, unknown: str = "key '{}'") -> M:
+def validate(schema: type[M], tree: Any, locate: Locate) -> M:
     try:
         return schema.model_validate(tree)
     except ValidationError as error:
-        found = [_explain(schema, item, unknown) for item in error.errors()[:200]]
+        found = [_explain(schema, item) for item in error.errors()[:200]]
         raise InputError(*(locate(f.key, f.cause, f.remedy) for f in found)) from None
 
 
@@ -57,7 +57,7 @@ _EXPECTED = {
 }
 
 
-def _explain(schema: type[BaseModel], item: Any, unknown: str) -> Fault:
+def _explain(schema: type[BaseModel], item: Any) -> Fault:
     key, kind, context = tuple(item["loc"]), item["type"], item.get("ctx", {})
     name = shorten(next((part for part in reversed(key) if isinstance(part, str)), "the file"))
     if isinstance(fault := context.get("error"), Fault):
@@ -66,7 +66,7 @@ def _explain(schema: type[BaseModel], item: Any, unknown: str) -> Fault:
         remedy = suggest(name, _names_at(schema, key[:-1]))
         if ":" in name:
             remedy = "Put a space after the colon."
-        return Fault(f"unknown {unknown.format(name)}", remedy, key)
+        return Fault(f"unknown key '{name}'", remedy, key)
     if kind == "missing":
         return Fault(f"'{name}' is missing", f"Add '{name}:' with its value.", key[:-1])
     given = describe(item["input"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,6 +38,11 @@ class Source:
 
     def __truediv__(self, part: str | int) -> Source:
         return Source(self.document, (*self.key, part), self.start_date)
+
+    def at(
+        self, *key: str | int, into: list[Problem] | None = None
+    ) -> AbstractContextManager[None]:
+        return self.document.at(*self.key, *key, into=into)
 
     def locate(self, key: Key, cause: str, remedy: str) -> Problem:
         return self.document.problem((*self.key, *key), cause, remedy)
@@ -85,12 +91,12 @@ def is_scheduled(value: Any) -> bool:
 def read_table(value: Any, name: str, source: Source) -> Any:
     if not is_file(value):
         return value
-    with source.document.at(*source.key):
+    with source.at():
         return read_by_group(*source.table(GroupFile, value), name)
 
 
 def read_setting(name: str, value: Any, spec: Spec, source: Source) -> Setting:
-    with source.document.at(*source.key):
+    with source.at():
         if not is_scheduled(value):
             if spec.kind == "number" and (isinstance(value, dict) or is_file(value)):
                 raise Fault(
@@ -128,7 +134,7 @@ def read_setting(name: str, value: Any, spec: Spec, source: Source) -> Setting:
 def _periods(how: Scheduled, source: Source) -> list[tuple[float, float, float]]:
     periods = []
     for i, period in enumerate(how.periods or ()):
-        with source.document.at(*source.key, i):
+        with source.at(i):
             first = source.day(period.first)
             last = math.inf if period.to is None else source.day(period.to)
             if last <= first:
@@ -139,7 +145,7 @@ def _periods(how: Scheduled, source: Source) -> list[tuple[float, float, float]]
 
 def _rows(given: Any, spec: Spec, source: Source) -> dict[float, Any]:
     rows: dict[float, Any] = {}
-    with source.document.at(*source.key):
+    with source.at():
         if is_file(given):
             series = read_series(*source.table(SeriesFile, given), usual=spec.name)
             if series.blanks:
@@ -151,7 +157,7 @@ def _rows(given: Any, spec: Spec, source: Source) -> dict[float, Any]:
         if len(given) > limits.SCHEDULE_ROWS:
             raise Fault(f"the schedule has more than the limit of {limits.SCHEDULE_ROWS:,} rows")
     for when, value in given.items():
-        with source.document.at(*source.key, when):
+        with source.at(when):
             day = float(source.day(when))
             if day in rows:
                 raise Fault(f"day {day:g} is given twice", "Keep one of them.")

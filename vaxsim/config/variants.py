@@ -93,7 +93,7 @@ class Variants:
         values = validate(self.model.parameters, whole, locate)
         for name in dict.fromkeys([*given, *schedules]):
             place = places.get(name) or places[stem(name)]
-            with place.document.at(*place.key):
+            with place.at():
                 if stem(name) != name:
                     self._set_part(values, name, given.get(name, INHERIT))
                 elif name in schedules and self.get(values, name) is None:
@@ -102,7 +102,7 @@ class Variants:
                     )
         for name, schedule in schedules.items():
             place = places.get(name) or places[stem(name)]
-            with place.document.at(*place.key):
+            with place.at():
                 self._check_periods(values, name, schedule)
         return values, schedules
 
@@ -150,7 +150,7 @@ class Variants:
 
         key = repr(map_entries(tree, identity))
         if key not in self._built:
-            with self.source.document.at(*self.source.key):
+            with self.source.at():
                 system = assemble(self.extend(self.model.equations(symbolic), symbols))
                 self._built[key] = (symbols, system, lower(system))  # keeps the ids in use
         return Variant(*self._built[key][1:], values, numbers, schedules)

@@ -4,10 +4,11 @@ import hashlib
 import json
 import platform
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from vaxsim.config.plan import Plan
-from vaxsim.studies.study import Study
+from vaxsim.studies.study import Columns, Study
 from vaxsim.system.parameters import specs
 from vaxsim.version import FORMAT_VERSION, __version__
 
@@ -31,13 +32,20 @@ def resolved_parameters(plan: Plan) -> dict[str, dict[str, Any]]:
     """For each scenario, every parameter that is not varied, defaults included."""
     resolved = {}
     for scenario in plan.scenarios:
-        values = plan.variant(scenario, plan.point(0)).values
+        values = plan.first_variant(scenario).values
         resolved[scenario] = {
             name: plan.variants.get(values, name)
             for name in specs(plan.model.parameters)
             if name not in plan.axes or plan.holds(scenario, name)
         }
     return resolved
+
+
+def text_columns(tables: Mapping[str, Columns]) -> dict[str, list[str]]:
+    return {
+        name: [column for column, values in table.items() if values.dtype == object]
+        for name, table in tables.items()
+    }
 
 
 def describe(study: Study) -> dict[str, Any]:
@@ -49,10 +57,7 @@ def describe(study: Study) -> dict[str, Any]:
         "fingerprint": fingerprint(plan),
         "inputs": plan.inputs,
         "resolved_parameters": resolved_parameters(plan),
-        "text_columns": {
-            name: [column for column, values in table.items() if values.dtype == object]
-            for name, table in tables.items()
-        },
+        "text_columns": text_columns(tables),
         "findings": study.findings,
         "warnings": study.warnings,
         "failures": study.failures,

@@ -46,7 +46,7 @@ def defaults_sheet(model: Model) -> Sheet:
 
 def values_sheet(plan: Plan, kind: str) -> Sheet:
     """The values that a study used, and where each came from."""
-    variants = {name: plan.variant(name, plan.point(0)) for name in list(plan.scenarios)[:12]}
+    variants = {name: plan.first_variant(name) for name in list(plan.scenarios)[:12]}
     searched = getattr(getattr(plan.file, kind, None), "over", {})
     layers = [*plan.common, *plan.scenarios.values()]
     sheet = Sheet("Parameters", ["Name", "Value", "Origin", "Meaning"], prose=True)

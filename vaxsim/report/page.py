@@ -45,7 +45,7 @@ def write_plots(pictures: Sequence[Plot], folder: Path, prefix: str = "") -> Non
 def write_report(study: Study, folder: Path) -> None:
     plan, pictures = study.plan, plots(study)
     write_plots(pictures, folder)
-    variants = (plan.variant(name, plan.point(0)) for name in list(plan.scenarios)[:12])
+    variants = (plan.first_variant(name) for name in list(plan.scenarios)[:12])
     equations = max((variant.system.equations for variant in variants), key=lambda e: len(e.flows))
     inputs = {key: value for key, value in plan.inputs.items() if key != "expect"}
     write_page(

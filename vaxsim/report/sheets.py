@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 
 from vaxsim.report.sheet import Sheet, cell, evenly, setting
-from vaxsim.studies.study import Study, rows_of
+from vaxsim.studies.study import Row, Study, rows_of
 from vaxsim.system.groups import stem
 from vaxsim.system.numbers import count, exact, show
 
 _MOST_BLOCKS = 12
 _MOST_ROWS = 21
-Row = dict[str, Any]
 
 
 def sheets(study: Study) -> list[Sheet]:
     return list(_BY_KIND[study.kind](study))
+
+
+def by_case(study: Study, table: str) -> dict[str, list[Row]]:
+    cases: dict[str, list[Row]] = {}
+    for row in rows_of(study.tables.get(table, {})):
+        cases.setdefault(case_name(study, row), []).append(row)
+    return cases
 
 
 def by_scenario(study: Study, name: str) -> Any:
@@ -203,14 +209,17 @@ def _uncertainty(study: Study) -> Iterator[Sheet]:
                 )
     yield sheet
     if "sobol" in study.tables:
-        rows = [row for row in rows_of(study.tables["sobol"]) if row["metric"] == study.shown[0]]
-        title = f"What drives {study.quantities[study.shown[0]].label} (Sobol indices)"
+        metric = study.shown[0]
+        title = f"What drives {study.quantities[metric].label} (Sobol indices)"
         sheet = Sheet(title, ["", f"First-order ({level})", f"Total ({level})"])
-        for name in list(dict.fromkeys(case_name(study, row) for row in rows))[:6]:
+        rankings = [
+            (name, rows)
+            for name, everything in by_case(study, "sobol").items()
+            if (rows := [row for row in everything if row["metric"] == metric])
+        ]
+        for name, rows in rankings[:6]:
             sheet.rows.append([name])
-            for row in sorted(
-                (r for r in rows if case_name(study, r) == name), key=lambda r: -r["total"]
-            ):
+            for row in sorted(rows, key=lambda r: -r["total"]):
                 sheet.rows.append(
                     [row["parameter"], _index(row, "first_order"), _index(row, "total")]
                 )

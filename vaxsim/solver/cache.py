@@ -13,15 +13,13 @@ _KEPT = 300
 
 
 def _folders() -> Iterator[Path]:
-    if chosen := os.environ.get("VAXSIM_CACHE_DIR"):
-        yield Path(chosen)
-    else:
-        yield platformdirs.user_cache_path("vaxsim")
+    usual = Path(os.environ.get("VAXSIM_CACHE_DIR") or platformdirs.user_cache_path("vaxsim"))
+    yield usual
     if hasattr(os, "getuid"):
         # Code is loaded from here, so the folder must be this user's alone.
         with contextlib.suppress(OSError):
             spare = Path(tempfile.gettempdir()) / f"vaxsim-cache-{os.getuid()}"
-            if not os.access(chosen or platformdirs.user_cache_path("vaxsim"), os.W_OK):
+            if not os.access(usual, os.W_OK):
                 spare.mkdir(mode=0o700, exist_ok=True)
                 status = spare.lstat()
                 if status.st_uid == os.getuid() and not status.st_mode & 0o077:

@@ -54,11 +54,9 @@ def solve(batch: Batch) -> None:
         kernels = codegen.kernels(batch.program)
     integrate = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(address)  # releases the GIL
     status, capacity = batch.outcomes[:, STATUS], 256
+    finished = np.zeros(batch.runs, bool)
     while True:
         fields = _fields(batch, kernels, capacity)
-        finished = status == Status.DONE if capacity > 256 else np.zeros(batch.runs, bool)
-        status[finished] = Status.REFUSED  # so that a second pass leaves them be
-        status[status == Status.HISTORY_FULL] = Status.DONE
         integrate(
             b"".join(_bytes(kind, fields[n]) for n, kind in layout.Job.__annotations__.items())
         )
@@ -69,6 +67,9 @@ def solve(batch: Batch) -> None:
             status[full] = Status.STIFF
             return
         capacity *= 8
+        finished = status == Status.DONE
+        status[finished] = Status.REFUSED  # so that the next pass leaves them be
+        status[full] = Status.DONE
 
 
 def _bytes(kind: str, value: Any) -> bytes:

@@ -165,7 +165,7 @@ SEGMENT_ROWS = 8
 RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, COUNTERS = range(0, 5 * LANES, LANES)
 
 # Columns of `Job.outcomes`.
-STATUS, LAST_DAY, STEP_COUNT, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(6)
+STATUS, LAST_DAY, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(5)
 
 # A compartment further below zero than this share of the population is reported.
 NEGATIVE = 1e-7

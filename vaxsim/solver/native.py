@@ -40,13 +40,13 @@ def _processor() -> tuple[str, str, str]:
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 
 
-def machine(effort: int = 2) -> Any:
+def machine() -> Any:
     triple, name, features = _processor()
     target = llvm.Target.from_triple(triple)
     return target.create_target_machine(
         cpu=name,
         features=features,
-        opt=effort,
+        opt=2,
         reloc="static" if target.name.startswith("x86") else "default",
         codemodel="jitdefault",
         jit=True,

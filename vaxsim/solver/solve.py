@@ -36,7 +36,6 @@ class Solution:
     errors: dict[int, str]
     refused: list[int]  # the failed runs whose parameters the model does not accept
     notes: list[Note]
-    steps: Array
 
 
 def solve(
@@ -73,8 +72,7 @@ def solve(
         text = "the run is stiff, so SciPy's solver took over"
         notes.append(Note("stiff", text, rescued[0], len(rescued)))
     curves = {} if days is None else _curves(batch, failed)
-    steps = batch.outcomes[:, at.STEP_COUNT]
-    return Solution(metrics, curves, errors, sorted(batch.errors), notes, steps)
+    return Solution(metrics, curves, errors, sorted(batch.errors), notes)
 
 
 def _zero_rounding_errors(batch: Batch) -> None:

@@ -14,6 +14,7 @@ from vaxsim.system.equations import Quantity
 from vaxsim.system.operations import Array
 
 Columns = dict[str, NDArray[Any]]  # floats, or objects for text
+Row = dict[str, Any]
 Progress = Callable[[int, int], None]  # done, of how many
 
 
@@ -40,7 +41,7 @@ class Study:
     def keys(self) -> list[str]:
         return ["scenario", *self.plan.axes]
 
-    def row(self, index: int) -> dict[str, Any]:
+    def row(self, index: int) -> Row:
         return {name: column.item(index) for name, column in self.summary.items()}
 
     @property
@@ -72,6 +73,6 @@ def columns_of(rows: Sequence[Mapping[str, Any]], first: Sequence[str] = ()) -> 
     return columns
 
 
-def rows_of(columns: Columns) -> list[dict[str, Any]]:
+def rows_of(columns: Columns) -> list[Row]:
     lists = [column.tolist() for column in columns.values()]
     return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]

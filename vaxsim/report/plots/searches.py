@@ -2,24 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import MOST_LINES, Canvas, Plot, parameter_label, with_unit
 from vaxsim.report.plots.grids import titled
-from vaxsim.report.sheets import case_name
+from vaxsim.report.sheets import by_case, case_name
 from vaxsim.studies.study import Study, rows_of
-
-Row = dict[str, Any]
-
-
-def by_case(study: Study, table: str) -> dict[str, list[Row]]:
-    cases: dict[str, list[Row]] = {}
-    for row in rows_of(study.tables.get(table, {})):
-        cases.setdefault(case_name(study, row), []).append(row)
-    return cases
 
 
 def _bars(title: str, axis: str, values: dict[str, float]) -> Canvas:

@@ -8,9 +8,8 @@ import numpy as np
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, with_unit
 from vaxsim.report.plots.grids import curve_words, titled
-from vaxsim.report.plots.searches import by_case
 from vaxsim.report.sheet import evenly
-from vaxsim.report.sheets import case_name, interval_name
+from vaxsim.report.sheets import by_case, case_name, interval_name
 from vaxsim.studies.study import Study, rows_of
 
 

@@ -126,4 +126,3 @@ def finish(job: Job, lanes: int, status: int) -> None:
             job.peaks[2 * run * job.watches + i] = job.best[i, lane]
         job.outcomes[run * OUTCOME_COLUMNS + at.STATUS] = status
         job.outcomes[run * OUTCOME_COLUMNS + at.LAST_DAY] = job.clock[at.NOW, lane]
-        job.outcomes[run * OUTCOME_COLUMNS + at.STEP_COUNT] = job.clock[at.STEPS, lane]

@@ -10,11 +10,9 @@ import numpy as np
 from vaxsim.studies.grid import held_value
 from vaxsim.studies.optimise import search
 from vaxsim.studies.optimise.landscape import Landscape, Space
-from vaxsim.studies.study import Study
+from vaxsim.studies.study import Row, Study
 from vaxsim.system.numbers import show
 from vaxsim.system.operations import Array
-
-Row = dict[str, Any]
 
 
 class Findings:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from vaxsim.errors import unknown
 from vaxsim.studies.baseline import compare
 from vaxsim.studies.cases import cases, missing_block, searched
 from vaxsim.studies.grid import Grid
-from vaxsim.studies.study import Columns, Progress, Study, columns_of, no_progress
+from vaxsim.studies.study import Columns, Progress, Row, Study, columns_of, no_progress
 from vaxsim.studies.uncertainty import sobol
 from vaxsim.studies.uncertainty.draws import design, read_distribution
 from vaxsim.studies.workers import Workers
@@ -24,7 +23,6 @@ from vaxsim.system.operations import Array
 _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {R0: {uniform: [1.5, 2.2]}}"
 _MORE_IS_BETTER = ("vaccinated", "doses", "doses_given")
 _FAN_DRAWS = 256
-Row = dict[str, Any]
 
 
 def uncertainty(

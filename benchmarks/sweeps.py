@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import VAXSIM, process
-from vaxsim.config.load import load
+from vaxsim.scenario.load import load
 from vaxsim.solver.solve import solve
 
 
@@ -21,18 +21,18 @@ def sweep(file: Path, points: int, *more: str) -> tuple[float, float]:
 def solving_alone() -> float:
     """The same million runs, on one thread, with nothing built, checked or written."""
     plan = load({"model": "paltiel"})
-    variant, seconds = plan.first_variant(), 0.0
+    instance, seconds = plan.first_instance(), 0.0
     delay, rate = np.meshgrid(
         np.linspace(7, 26.8, 100), np.linspace(0.001, 0.006, 100), indexing="ij"
     )
     for r0 in np.linspace(1.4, 2.192, 100):
-        values = variant.numbers | {
+        values = instance.numbers | {
             "R0": r0,
             "delay": delay.ravel(),
             "vaccination_rate": rate.ravel(),
         }
         start = time.perf_counter()
-        solve(variant.program, values, delay.size, plan.settings)
+        solve(instance.program, values, delay.size, plan.settings)
         seconds += time.perf_counter() - start
     return seconds
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.peers import by_age, paltiel, with_scipy
 from benchmarks.timing import ROOT, best_time
-from vaxsim.config.load import load
+from vaxsim.scenario.load import load
 from vaxsim.solver.solve import solve
 
 Solver = Callable[[Any, float], Any]
@@ -25,13 +25,13 @@ SCIPY = ("RK45", "DOP853", "LSODA")
 
 def ours(scenario: Mapping[str, Any], names: Sequence[str], metrics: Sequence[str]) -> Solver:
     plan = load(scenario)
-    variant = plan.first_variant()
-    rows = [variant.program.metric_names.index(name) for name in metrics]
+    instance = plan.first_instance()
+    rows = [instance.program.metric_names.index(name) for name in metrics]
 
     def solver(sample: Any, rtol: float) -> Any:
-        values = variant.numbers | dict(zip(names, sample.T, strict=False))
+        values = instance.numbers | dict(zip(names, sample.T, strict=False))
         settings = replace(plan.settings, rtol=rtol)
-        return solve(variant.program, values, len(sample), settings).metrics[rows].T
+        return solve(instance.program, values, len(sample), settings).metrics[rows].T
 
     return solver
 
@@ -94,7 +94,7 @@ def main() -> None:
     print("age-structured, 16 groups, with R0 and the supply varied")
     settings = {"country": "United Kingdom", "priority": "oldest first", "refusal": 0.2}
     scenario = {"model": "age-structured", "parameters": settings}
-    values = load(scenario).first_variant().values
+    values = load(scenario).first_instance().parameters
     sample = rng.uniform([1.3, 1e5], [2.5, 4e5], (512, 2))
     exact = by_age.solve(sample[:CHECKED], 1e-12, "DOP853", values, points=1461)
     metrics = ["infections", "deaths", "peak_hospital", "years_of_life_lost"]

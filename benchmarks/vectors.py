@@ -3,7 +3,7 @@
 import collections
 import re
 
-from vaxsim.config.load import load
+from vaxsim.scenario.load import load
 from vaxsim.solver import codegen, native
 from vaxsim.solver.integrator.build import optimised_module
 
@@ -25,7 +25,7 @@ def widths(module: object) -> dict[str, int]:
 
 if __name__ == "__main__":
     for name in ("paltiel", "age-structured"):
-        program = load({"model": name}).first_variant().program
+        program = load({"model": name}).first_instance().program
         ir, _ = codegen.module_ir(program.derivative, program.watch, program.pulse)
         print(f"{name}'s equations: {widths(native.parse(ir))}")
     print(f"the integrator: {widths(optimised_module())}")

@@ -49,6 +49,11 @@ def read_rows(path):
         return list(csv.DictReader(file))
 
 
+def rows_of(columns):
+    lists = [column.tolist() for column in columns.values()]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*lists, strict=True)]
+
+
 def snapshot(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 

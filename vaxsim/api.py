@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.config.load import Scenario, load
-from vaxsim.config.options import Options
 from vaxsim.errors import InputError, Problem, suggest
-from vaxsim.report.csv_files import read_csv, timeseries
+from vaxsim.report.columns import Columns
+from vaxsim.report.csv_files import read_csv, timeseries_columns
 from vaxsim.report.folder import read_manifest
-from vaxsim.report.save import perform_into
-from vaxsim.studies.dispatch import Request, perform
-from vaxsim.studies.study import Columns, no_progress
+from vaxsim.scenario.load import Scenario
+from vaxsim.scenario.options import Options
+from vaxsim.studies.folder import perform_into
+from vaxsim.studies.request import Request
+from vaxsim.studies.table import STUDIES, read_plan
 from vaxsim.studies.workers import Workers
 from vaxsim.system.operations import Array
 from vaxsim.version import FORMAT_VERSION
@@ -49,21 +50,22 @@ class Result:
         return self.timeseries[name][rows]
 
 
-def _study(request: Request, scenario: Scenario, options: Options, out: Folder | None) -> Result:
+def _study(
+    name: str, scenario: Scenario, options: Options, request: Request, out: Folder | None
+) -> Result:
     if request.report and out is None:
         raise InputError(Problem("a report needs a folder", "Pass out=."))
-    plan = load(scenario, options)
-    study = (
-        perform(plan, request)
-        if out is None
-        else perform_into(plan, request, Path(out), no_progress)[0]
-    )
+    study, plan = STUDIES[name], read_plan(scenario, options)
+    if out is None:
+        output = study.perform(plan, request)
+    else:
+        output, _ = perform_into(study, plan, request, Path(out))
     return Result(
-        summary=study.summary,
-        timeseries=timeseries(study) if request.kind == "run" else {},
-        tables=study.tables,
-        warnings=study.warnings,
-        failures=study.failures,
+        summary=output.summary,
+        timeseries=timeseries_columns(output.timeseries) if output.timeseries else {},
+        tables=output.tables,
+        warnings=output.warnings,
+        failures=output.failures,
     )
 
 
@@ -80,9 +82,8 @@ def run(
 
     Nothing is written without `out`. Bad input raises `InputError`.
     """
-    return _study(
-        Request("run", report=report), scenario, Options(set or {}, vary, solver=solver), out
-    )
+    options = Options(set or {}, vary, solver=solver)
+    return _study("run", scenario, options, Request(report=report), out)
 
 
 def sweep(
@@ -96,22 +97,22 @@ def sweep(
     report: bool = False,
 ) -> Result:
     """As `run`, for a grid of any size, with no time series."""
-    request = Request("sweep", Workers(jobs), report=report)
-    return _study(request, scenario, Options(set or {}, vary, solver=solver), out)
+    request = Request(workers=Workers(jobs), report=report)
+    return _study("sweep", scenario, Options(set or {}, vary, solver=solver), request, out)
 
 
 def analyse(
     scenario: Scenario, *, set: Values = None, out: Folder | None = None, report: bool = False
 ) -> Result:
     """The reproduction number, the equilibria and their stability."""
-    return _study(Request("analyse", report=report), scenario, Options(set or {}), out)
+    return _study("analyse", scenario, Options(set or {}), Request(report=report), out)
 
 
 def optimise(
     scenario: Scenario, *, set: Values = None, out: Folder | None = None, report: bool = False
 ) -> Result:
     """The best values for each scenario, by the `optimise` block."""
-    return _study(Request("optimise", report=report), scenario, Options(set or {}), out)
+    return _study("optimise", scenario, Options(set or {}), Request(report=report), out)
 
 
 def fit(
@@ -123,8 +124,8 @@ def fit(
     report: bool = False,
 ) -> Result:
     """The fitted values for each scenario, by the `fit` block. `data` replaces its file."""
-    request = Request("fit", data=None if data is None else Path(data), report=report)
-    return _study(request, scenario, Options(set or {}), out)
+    request = Request(data=None if data is None else Path(data), report=report)
+    return _study("fit", scenario, Options(set or {}), request, out)
 
 
 def uncertainty(
@@ -136,9 +137,8 @@ def uncertainty(
     report: bool = False,
 ) -> Result:
     """Intervals and Sobol indices, by the `uncertainty` block."""
-    return _study(
-        Request("uncertainty", Workers(jobs), report=report), scenario, Options(set or {}), out
-    )
+    request = Request(workers=Workers(jobs), report=report)
+    return _study("uncertainty", scenario, Options(set or {}), request, out)
 
 
 def read_results(folder: Folder) -> Result:

@@ -9,8 +9,8 @@ import yaml
 from support import CONFIGS, TABLE3, cli, flat, write
 
 import vaxsim
-from vaxsim.config import shipped
 from vaxsim.models import NAMES
+from vaxsim.scenario import shipped
 
 COMMANDS = [
     "run",
@@ -58,8 +58,8 @@ def test_every_help_has_an_example(command):
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [
-        (["--help"], {"numba", "scipy", "numpy"}),
-        (["run", TABLE3], {"numba", "scipy", "matplotlib"}),
+        (["--help"], {"numba", "scipy", "numpy", "vaxsim.studies"}),
+        (["run", TABLE3], {"numba", "scipy", "matplotlib", "vaxsim.studies.fit", "jinja2"}),
     ],
 )
 def test_slow_imports_wait_until_they_are_needed(arguments, absent):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vaxsim.config.load import load
+from vaxsim.scenario.load import load
 from vaxsim.solver.batch import Settings
 from vaxsim.solver.solve import solve
 
@@ -15,7 +15,7 @@ DAYS = np.linspace(0, 2, 1001)
 
 def curve(per_day, step, days, rtol=1e9):
     model = {"compartments": {"y": 1}, "flows": {"f": {"to": "y", "per_day": per_day}}}
-    program = replace(load({"model": model}).first_variant().program, longest_step=step)
+    program = replace(load({"model": model}).first_instance().program, longest_step=step)
     return solve(program, {}, 1, Settings(days[-1], rtol), days).curves["y"][0]
 
 

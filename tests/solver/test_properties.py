@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from support import SOLVERS, metrics, sir
 
 import vaxsim
-from vaxsim.config.load import load
+from vaxsim.scenario.load import load
 from vaxsim.solver.batch import Settings
 from vaxsim.solver.solve import solve
 
-PALTIEL = load({"model": "paltiel"}).first_variant()
+PALTIEL = load({"model": "paltiel"}).first_instance()
 DAYS = np.arange(0, 180.1, 0.5)
 RUNS = st.tuples(st.floats(0, 6), st.floats(0, 0.2), st.floats(0, 200))
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from rich.console import Console
 
 from vaxsim import models
-from vaxsim.config import shipped
-from vaxsim.config.document import read_document
-from vaxsim.config.load import load
 from vaxsim.errors import Fault, InputError, Problem
+from vaxsim.files.document import read_document
 from vaxsim.report import model_sheets
 from vaxsim.report.sheet import Sheet
 from vaxsim.report.terminal import say, show_sheet
+from vaxsim.scenario import shipped
+from vaxsim.studies.table import read_plan
 from vaxsim.system.numbers import exact
 
 
@@ -24,8 +24,8 @@ def list_models() -> None:
 
 
 def describe(name: str) -> None:
-    plan = load(Path(name) if name.lower().endswith((".yaml", ".yml")) else {"model": name})
-    model, system, console = plan.model, plan.first_variant().system, Console()
+    plan = read_plan(Path(name) if name.lower().endswith((".yaml", ".yml")) else {"model": name})
+    model, system, console = plan.model, plan.first_instance().system, Console()
     say(console, f"{model.name}: {plan.title}", "bold")
     source = f"Source: {model.source}. " if model.source else ""
     say(console, f"{source}It runs for {exact(plan.settings.days)} days.")

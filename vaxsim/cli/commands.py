@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
 from vaxsim.cli import flags
+from vaxsim.cli.arguments import Arguments
 from vaxsim.version import __version__
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -32,10 +33,10 @@ def _command(example: str, *aliases: str) -> Callable[[Command], Command]:
     return register
 
 
-def _study(kind: str, arguments: dict[str, Any]) -> None:
-    from vaxsim.cli.studies import study
+def _study(name: str, file: Path, arguments: Arguments) -> None:
+    from vaxsim.cli.perform import perform
 
-    raise typer.Exit(study(kind, **arguments))
+    raise typer.Exit(perform(name, file, arguments))
 
 
 def _version(wanted: bool) -> None:
@@ -68,7 +69,16 @@ def run(
     tolerance: flags.Tolerance = None,
 ) -> None:
     """Run every scenario, and keep the time series."""
-    _study("run", locals())
+    arguments = Arguments(
+        changes=changes,
+        vary=vary,
+        baseline=baseline,
+        out=out,
+        report=report,
+        solver=solver,
+        tolerance=tolerance,
+    )
+    _study("run", file, arguments)
 
 
 @_command("configs/table3.yaml --vary R0=1.1:3:0.1 --set round_beta=false")
@@ -86,7 +96,19 @@ def sweep(
     resume: flags.Resume = False,
 ) -> None:
     """Run a grid of any size, and keep the summaries."""
-    _study("sweep", locals())
+    arguments = Arguments(
+        changes=changes,
+        vary=vary,
+        baseline=baseline,
+        out=out,
+        report=report,
+        solver=solver,
+        tolerance=tolerance,
+        jobs=jobs,
+        cluster=cluster,
+        resume=resume,
+    )
+    _study("sweep", file, arguments)
 
 
 @_command("configs/uk_two_age.yaml", "optimize")
@@ -100,7 +122,10 @@ def optimise(
     tolerance: flags.Tolerance = None,
 ) -> None:
     """Find the best values for each scenario."""
-    _study("optimise", locals())
+    arguments = Arguments(
+        changes=changes, vary=vary, out=out, report=report, solver=solver, tolerance=tolerance
+    )
+    _study("optimise", file, arguments)
 
 
 @_command("configs/examples/fit_rollout.yaml --report")
@@ -115,7 +140,16 @@ def fit(
     tolerance: flags.Tolerance = None,
 ) -> None:
     """Fit each scenario to data, and rank them by AIC."""
-    _study("fit", locals())
+    arguments = Arguments(
+        data=data,
+        changes=changes,
+        vary=vary,
+        out=out,
+        report=report,
+        solver=solver,
+        tolerance=tolerance,
+    )
+    _study("fit", file, arguments)
 
 
 @_command("configs/uk_two_age.yaml", "analyze")
@@ -127,7 +161,8 @@ def analyse(
     report: flags.Report = False,
 ) -> None:
     """Give the reproduction number, equilibria and stability."""
-    _study("analyse", locals())
+    arguments = Arguments(changes=changes, vary=vary, out=out, report=report)
+    _study("analyse", file, arguments)
 
 
 @_command("configs/examples/table3_intervals.yaml --report")
@@ -144,7 +179,18 @@ def uncertainty(
     cluster: flags.Cluster = None,
 ) -> None:
     """Give intervals, the chance of being best, and Sobol indices."""
-    _study("uncertainty", locals())
+    arguments = Arguments(
+        changes=changes,
+        vary=vary,
+        baseline=baseline,
+        out=out,
+        report=report,
+        solver=solver,
+        tolerance=tolerance,
+        jobs=jobs,
+        cluster=cluster,
+    )
+    _study("uncertainty", file, arguments)
 
 
 @_command("configs/table3.yaml")
@@ -161,10 +207,12 @@ def verify(
     tolerance: flags.Tolerance = None,
 ) -> None:
     """Check the numbers under expect."""
-    arguments = dict(locals())
-    from vaxsim.cli.studies import verify
+    arguments = Arguments(
+        data=data, changes=changes, out=out, report=report, solver=solver, tolerance=tolerance
+    )
+    from vaxsim.cli.verify import verify_files
 
-    raise typer.Exit(verify(**arguments))
+    raise typer.Exit(verify_files(files, arguments))
 
 
 @_command("paltiel")
@@ -191,6 +239,6 @@ def init(
 @_command("> vaxsim.schema.json")
 def schema() -> None:
     """Print the JSON Schema of a scenario file, for editors."""
-    from vaxsim.config.json_schema import json_schema
+    from vaxsim.studies.json_schema import json_schema
 
     print(json_schema())

@@ -1,1 +1,1 @@
-"""Results as files, tables, plots and a page."""
+"""Sheets, plots, pages, CSV files and the output folder. Nothing here knows a study by name."""

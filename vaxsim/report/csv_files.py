@@ -7,12 +7,12 @@ import json
 import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import orjson
 
-from vaxsim.studies.study import Columns, Study
+from vaxsim.report.columns import Columns
+from vaxsim.report.output import TimeSeries
 
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
 _CELLS_AT_ONCE = 200_000
@@ -25,7 +25,7 @@ def _text(text: str) -> bytes:
     return quoted.encode(errors="replace")
 
 
-def _cell(value: Any) -> bytes:
+def _cell(value: object) -> bytes:
     if isinstance(value, str):
         return _text(value)
     plain = json.dumps(value, default=str, ensure_ascii=False)
@@ -64,20 +64,20 @@ def write_csv(path: Path, blocks: Iterable[Columns]) -> None:
             file.writelines(map(_lines, _slices(block)))
 
 
-def timeseries(study: Study, rows: slice = slice(None)) -> Columns:
+def timeseries_columns(series: TimeSeries, runs: slice = slice(None)) -> Columns:
     """A row for each run and day."""
-    keys = {name: study.summary[name][rows] for name in study.keys}
+    keys = {name: column[runs] for name, column in series.keys.items()}
     return (
-        {name: np.repeat(column, len(study.days)) for name, column in keys.items()}
-        | {"day": np.tile(study.days, len(keys["scenario"]))}
-        | {name: curve[rows].reshape(-1) for name, curve in study.curves.items()}
+        {name: np.repeat(column, len(series.days)) for name, column in keys.items()}
+        | {"day": np.tile(series.days, len(keys["scenario"]))}
+        | {name: curve[runs].reshape(-1) for name, curve in series.curves.items()}
     )
 
 
-def timeseries_blocks(study: Study) -> Iterator[Columns]:
-    step = max(_CELLS_AT_ONCE // (len(study.days) * (len(study.curves) + 1)), 1)
-    for start in range(0, len(study.summary["scenario"]), step):
-        yield timeseries(study, slice(start, start + step))
+def timeseries_blocks(series: TimeSeries) -> Iterator[Columns]:
+    step = max(_CELLS_AT_ONCE // (len(series.days) * (len(series.curves) + 1)), 1)
+    for start in range(0, len(series.keys["scenario"]), step):
+        yield timeseries_columns(series, slice(start, start + step))
 
 
 def read_csv(path: Path, text_columns: Collection[str]) -> Columns:

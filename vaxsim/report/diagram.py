@@ -121,7 +121,7 @@ class _Drawing:
             for layer in layers
             for spot in layer
         }
-        gap = _GAP + 2 * _STUB * bool(stubs)
+        gap = _GAP + 2 * _STUB if stubs else _GAP
         spans = [
             [self.widths[spot] + (gap if self.widths[spot] else _GAP) for spot in layer]
             for layer in layers
@@ -174,7 +174,8 @@ class _Drawing:
             down = 1 if ys[-1] > ys[0] else -1
             edge, path = down * _HEIGHT / 2, f"M{xs[0]:.1f} {ys[0]:.1f}"
             for i in range(1, len(route)):
-                top, bottom = ys[i - 1] + edge, ys[i] - edge - 7 * down * (i == len(route) - 1)
+                arrowhead = 7 * down if i == len(route) - 1 else 0
+                top, bottom = ys[i - 1] + edge, ys[i] - edge - arrowhead
                 middle = (top + bottom) / 2
                 path += f"V{top}C{xs[i - 1]:.1f} {middle} {xs[i]:.1f} {middle} {xs[i]:.1f} {bottom}"
             parts.append(self._arrow(flow, path, (xs[-1], ys[-1] - edge), (0, down)))

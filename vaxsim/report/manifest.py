@@ -7,15 +7,16 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from vaxsim.config.plan import Plan
-from vaxsim.studies.study import Columns, Study
-from vaxsim.system.parameters import specs
+from vaxsim.report.columns import Columns
+from vaxsim.report.output import Output
+from vaxsim.scenario.plan import Plan
+from vaxsim.system.parameters import specs, value_of
 from vaxsim.version import FORMAT_VERSION, __version__
 
 
 def fingerprint(plan: Plan) -> str:
     """Of everything that a sweep's rows depend on."""
-    cosmetic = ("title", "metrics", "curves", "expect", "optimise", "fit", "uncertainty", "analyse")
+    cosmetic = ("title", "metrics", "curves", *plan.study_keys)
     inputs = {key: value for key, value in plan.inputs.items() if key not in cosmetic}
     text = json.dumps([__version__, plan.settings.solver, inputs], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
@@ -32,9 +33,9 @@ def resolved_parameters(plan: Plan) -> dict[str, dict[str, Any]]:
     """For each scenario, every parameter that is not varied, defaults included."""
     resolved = {}
     for scenario in plan.scenarios:
-        values = plan.first_variant(scenario).values
+        parameters = plan.first_instance(scenario).parameters
         resolved[scenario] = {
-            name: plan.variants.get(values, name)
+            name: value_of(parameters, name)
             for name in specs(plan.model.parameters)
             if name not in plan.axes or plan.holds(scenario, name)
         }
@@ -48,19 +49,19 @@ def text_columns(tables: Mapping[str, Columns]) -> dict[str, list[str]]:
     }
 
 
-def describe(study: Study) -> dict[str, Any]:
-    plan = study.plan
-    tables = {"summary": study.summary} | study.tables
+def describe(output: Output) -> dict[str, Any]:
+    plan = output.plan
+    tables = {"summary": output.summary} | output.tables
     return {
-        "study": study.kind,
+        "study": output.study,
         "solver": {"name": plan.settings.solver, "relative_tolerance": plan.settings.rtol},
         "fingerprint": fingerprint(plan),
         "inputs": plan.inputs,
         "resolved_parameters": resolved_parameters(plan),
         "text_columns": text_columns(tables),
-        "findings": study.findings,
-        "warnings": study.warnings,
-        "failures": study.failures,
+        "findings": output.findings,
+        "warnings": output.warnings,
+        "failures": output.failures,
     }
 
 

@@ -1,22 +1,22 @@
 """A model in tables: its parameters, its flows and its metrics."""
 
-from typing import Any
+from collections.abc import Mapping
 
-from vaxsim.config.plan import Plan
 from vaxsim.errors import shorten
 from vaxsim.report.sheet import Sheet
+from vaxsim.scenario.plan import Plan
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
 from vaxsim.system.expression import Value
 from vaxsim.system.groups import labels_of, stem
 from vaxsim.system.model import Model
 from vaxsim.system.numbers import exact, show
-from vaxsim.system.parameters import Spec, specs
+from vaxsim.system.parameters import Spec, specs, value_of
 from vaxsim.system.printing import definitions, to_text
 
 _MOST_FLOWS = 80
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, dict):
         if any(isinstance(entry, dict) for entry in value.values()):
             return "a matrix"
@@ -44,30 +44,27 @@ def defaults_sheet(model: Model) -> Sheet:
     return Sheet("Parameters", ["Name", "Default", "Meaning; range; origin"], rows, prose=True)
 
 
-def values_sheet(plan: Plan, kind: str) -> Sheet:
-    """The values that a study used, and where each came from."""
-    variants = {name: plan.first_variant(name) for name in list(plan.scenarios)[:12]}
-    searched = getattr(getattr(plan.file, kind, None), "over", {})
+def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
+    """The values that a study used, and where each came from. `chosen` is as in `Output`."""
+    instances = {name: plan.first_instance(name) for name in list(plan.scenarios)[:12]}
+    changing = {**chosen, **dict.fromkeys(plan.axes, "varied")}
     layers = [*plan.common, *plan.scenarios.values()]
     sheet = Sheet("Parameters", ["Name", "Value", "Origin", "Meaning"], prose=True)
     for name, spec in specs(plan.model.parameters).items():
-        values = {}
-        for scenario, variant in variants.items():
-            text = _value(plan.variants.get(variant.values, name))
-            if not plan.holds(scenario, name) and (name in plan.axes or name in searched):
-                text = (
-                    "varied" if name in plan.axes else "drawn" if kind == "uncertainty" else "found"
-                )
-            scheduled = any(stem(key) == name for key in variant.schedules)
-            values[scenario] = text + ", then scheduled" * scheduled
-        distinct = list(dict.fromkeys(values.values()))
-        text = (
-            distinct[0]
-            if len(distinct) == 1
-            else "; ".join(f"{v} ({s})" for s, v in values.items())
-        )
-        given = name in plan.axes or name in searched or any(name in layer for layer in layers)
-        origin = "set in this study" if given else _origin(spec)
+        texts = {}
+        for scenario, instance in instances.items():
+            if name in changing and not plan.holds(scenario, name):
+                texts[scenario] = changing[name]
+            else:
+                texts[scenario] = _value(value_of(instance.parameters, name))
+            if any(stem(key) == name for key in instance.schedules):
+                texts[scenario] += ", then scheduled"
+        if len(distinct := set(texts.values())) == 1:
+            text = distinct.pop()
+        else:
+            text = "; ".join(f"{value} ({scenario})" for scenario, value in texts.items())
+        is_set = name in changing or any(name in layer for layer in layers)
+        origin = "set in this study" if is_set else _origin(spec)
         unit = f" [{spec.unit}]" if spec.unit else ""
         sheet.rows.append([name, text, origin, _meaning(spec) + unit])
     return sheet
@@ -76,8 +73,10 @@ def values_sheet(plan: Plan, kind: str) -> Sheet:
 def _size(move: Flow | Pulse) -> tuple[str, list[Value]]:
     if isinstance(move, Flow):
         return to_text(move.demand), [move.demand]
-    amount = move.people if move.share is None else move.share
-    what = f"{'a share of ' * (move.share is not None)}{to_text(0 if amount is None else amount)}"
+    if move.share is not None:
+        what = f"a share of {to_text(move.share)}"
+    else:
+        what = to_text(0 if move.people is None else move.people)
     every = "" if move.every is None else f", then every {to_text(move.every)} days"
     return f"{what} at once on day {to_text(move.at)}{every}", []
 
@@ -98,7 +97,9 @@ def flows_sheets(equations: Equations) -> list[Sheet]:
         sheet.rows.append([move.name, *ends, text])
         used += values
     terms = [list(pair) for pair in definitions(used).items()][:_MOST_FLOWS]
-    return [sheet] + [Sheet("Their terms", ["Name", "Stands for"], terms, prose=True)] * bool(terms)
+    if not terms:
+        return [sheet]
+    return [sheet, Sheet("Their terms", ["Name", "Stands for"], terms, prose=True)]
 
 
 def quantities_sheet(title: str, quantities: dict[str, Quantity]) -> Sheet:

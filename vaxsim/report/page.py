@@ -4,24 +4,23 @@ import base64
 import functools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
-from vaxsim.config.writing import to_yaml
+from vaxsim.files.writing import to_yaml
 from vaxsim.report import manifest
-from vaxsim.report.answers import question_and_answer
 from vaxsim.report.diagram import diagram
 from vaxsim.report.model_sheets import flows_sheets, values_sheet
-from vaxsim.report.plots import Plot, plots
-from vaxsim.report.sheets import sheets
-from vaxsim.studies.study import Study
+from vaxsim.report.output import Output
+from vaxsim.report.plots import Plot, draw
 
 
 @functools.cache
-def _templates() -> jinja2.Environment:
+def _templates(package: str) -> jinja2.Environment:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("vaxsim.report"),
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(package), jinja2.PackageLoader("vaxsim.report")]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -31,8 +30,11 @@ def _templates() -> jinja2.Environment:
     return templates
 
 
-def write_page(template: str, folder: Path, **content: Any) -> None:
-    page = _templates().get_template(template).render(versions=manifest.versions(), **content)
+def write_page(package: str, template: str, folder: Path, **content: object) -> None:
+    """The template is in the package's `templates` folder, and may build on those here."""
+    page = (
+        _templates(package).get_template(template).render(versions=manifest.versions(), **content)
+    )
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
@@ -42,22 +44,25 @@ def write_plots(pictures: Sequence[Plot], folder: Path, prefix: str = "") -> Non
         (folder / f"{prefix}{number:02}-{plot.kind}.png").write_bytes(plot.png)
 
 
-def write_report(study: Study, folder: Path) -> None:
-    plan, pictures = study.plan, plots(study)
+def write_report(output: Output, folder: Path) -> None:
+    plan, pictures = output.plan, draw(output.plots)
     write_plots(pictures, folder)
-    variants = (plan.first_variant(name) for name in list(plan.scenarios)[:12])
-    equations = max((variant.system.equations for variant in variants), key=lambda e: len(e.flows))
+    instances = (plan.first_instance(name) for name in list(plan.scenarios)[:12])
+    equations = max(
+        (instance.system.equations for instance in instances), key=lambda e: len(e.flows)
+    )
     inputs = {key: value for key, value in plan.inputs.items() if key != "expect"}
     write_page(
+        "vaxsim.report",
         "study.html",
         folder,
         title=plan.title,
-        study=study,
-        exchange=question_and_answer(study),
-        sheets=sheets(study),
+        output=output,
+        headline=output.headline(),
+        sheets=list(output.sheets()),
         plots=pictures,
         diagram=diagram(equations),
         flows=flows_sheets(equations),
-        parameters=values_sheet(plan, study.kind),
+        parameters=values_sheet(plan, output.chosen),
         scenario_file=to_yaml(inputs),
     )

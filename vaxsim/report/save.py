@@ -1,61 +1,32 @@
-"""Runs a study into an output folder."""
+"""A study's files, written into its output folder."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
-from vaxsim.config.plan import Plan
-from vaxsim.errors import InputError
 from vaxsim.report import manifest
 from vaxsim.report.csv_files import timeseries_blocks, write_csv
-from vaxsim.report.folder import MANIFEST, Folder, claim, read_manifest
-from vaxsim.studies.dispatch import Request, perform
-from vaxsim.studies.journal import Journal, changed_inputs
-from vaxsim.studies.study import Progress, Study
-
-JOURNAL = ".unfinished-sweep"
+from vaxsim.report.folder import MANIFEST, Folder
+from vaxsim.report.output import Output
 
 
-def perform_into(
-    plan: Plan, request: Request, path: Path, progress: Progress
-) -> tuple[Study, Path]:
-    """The study, and the folder that its files went to."""
-    with claim(path) as folder:
-        journal = Journal(path / JOURNAL, manifest.fingerprint(plan), request.resume)
-        had_journal = journal.path.exists()
-        if had_journal and request.kind == "sweep" and not request.resume:
-            logging.getLogger("vaxsim").info("Starting afresh: --resume was not given.")
-        earlier = read_manifest(path).get("fingerprint", journal.fingerprint)
-        if request.resume and not had_journal and earlier != journal.fingerprint:
-            raise changed_inputs(path)
-        try:
-            study = perform(plan, request, progress, journal)
-        except InputError:
-            if not (had_journal or request.workers.cluster):
-                journal.path.unlink(missing_ok=True)  # bad input leaves nothing behind
-            raise
-        written = save(study, folder, request.report)
-        if request.kind == "sweep":
-            journal.path.unlink(missing_ok=True)
-    return study, written
-
-
-def save(study: Study, folder: Folder, report: bool) -> Path:
+def save(output: Output, folder: Folder, report: bool) -> Path:
+    """Gives the folder that the files went to. A failed study leaves earlier results alone."""
     stage = folder.stage
-    for name, table in ({"summary": study.summary} | study.tables).items():
+    for name, table in ({"summary": output.summary} | output.tables).items():
         write_csv(stage / f"{name}.csv", [table])
-    if study.kind == "run":
-        write_csv(stage / "timeseries.csv", timeseries_blocks(study))
-    for name, text in study.files.items():
+    if output.timeseries:
+        write_csv(stage / "timeseries.csv", timeseries_blocks(output.timeseries))
+    for name, text in output.files.items():
         (stage / name).write_text(text, encoding="utf-8")
     if report:
         from vaxsim.report.page import write_report
 
-        write_report(study, stage)
+        write_report(output, stage)
     into = folder.path
-    if _failed(study) and (into / "summary.csv").exists():
+    has_failed = output.failures and not output.stands_despite_failures
+    if has_failed and (into / "summary.csv").exists():
         into = into / "incomplete"
-    finish(folder, manifest.describe(study), into)
+    finish(folder, manifest.describe(output), into)
     return into
 
 
@@ -64,10 +35,3 @@ def finish(folder: Folder, facts: dict[str, Any], into: Path) -> None:
     text = manifest.to_json(facts, files)
     (folder.stage / MANIFEST).write_text(text + "\n", encoding="utf-8", errors="replace")
     folder.commit(into)
-
-
-def _failed(study: Study) -> bool:
-    """A sweep with some failed rows has still done its job."""
-    if study.failures and study.kind in ("sweep", "uncertainty"):
-        return bool((study.summary["error"] != "").all())
-    return bool(study.failures)

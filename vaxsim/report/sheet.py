@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from vaxsim.errors import shorten
 from vaxsim.system.equations import Quantity
@@ -23,7 +22,7 @@ class Sheet:
     prose: bool = False  # every column is text, and may wrap
 
 
-def cell(value: Any, quantity: Quantity | None = None, grouped: bool = True) -> str:
+def cell(value: object, quantity: Quantity | None = None, grouped: bool = True) -> str:
     unit = quantity.unit if quantity else ""
     if isinstance(value, float) and math.isfinite(value):
         if unit in _COUNTED and (abs(value) >= 10 or abs(value) < 1e-6):
@@ -33,7 +32,7 @@ def cell(value: Any, quantity: Quantity | None = None, grouped: bool = True) -> 
     return show(value, 5 if quantity and not unit else 4)
 
 
-def setting(point: Mapping[str, Any]) -> str:
+def setting(point: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {shorten(exact(value))}" for name, value in point.items())
 
 

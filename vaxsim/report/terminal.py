@@ -26,7 +26,8 @@ def _widths(sheet: Sheet) -> tuple[list[int], list[int]]:
         cells = [row[i] for row in sheet.rows if i < len(row)]
         wraps = sheet.prose or i < sheet.left
         words = [word for text in [heading, *(cells if wraps else ())] for word in text.split()]
-        longest_word = min(max(map(cell_len, words), default=1), _LONGEST_WORD + 8 * wraps)
+        unbroken = _LONGEST_WORD + 8 if wraps else _LONGEST_WORD
+        longest_word = min(max(map(cell_len, words), default=1), unbroken)
         longest = max(map(cell_len, cells), default=0)
         least.append(
             max(longest_word, min(longest, 6 if sheet.prose else 26) if wraps else longest)

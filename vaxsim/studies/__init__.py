@@ -1,1 +1,1 @@
-"""The studies. Each takes a plan and gives a `Study`, and knows nothing of the terminal."""
+"""A folder for each study, and what they share. `table` lists them."""

@@ -9,13 +9,35 @@ from typing import Any
 import numpy as np
 
 from vaxsim import limits
-from vaxsim.config.plan import Plan
-from vaxsim.config.variants import Variant, spec_of
 from vaxsim.errors import Fault
+from vaxsim.report.columns import Row
+from vaxsim.report.sheet import setting
+from vaxsim.scenario.instances import ModelInstance
+from vaxsim.scenario.layers import spec_of
+from vaxsim.scenario.plan import Plan
 from vaxsim.solver.solve import Solution, solve
-from vaxsim.studies.grid import chunk_size, held_value, refusal
+from vaxsim.studies.grid.solving import chunk_size, refusal
 from vaxsim.studies.workers import Part, Workers, cores
 from vaxsim.system.operations import Array
+
+
+@dataclass(frozen=True)
+class CaseLabel:
+    """How a case is known in tables: a scenario that holds a varied parameter shows its own."""
+
+    scenario: str
+    varied: dict[str, object]
+    text: str
+
+    @property
+    def columns(self) -> Row:
+        return {"scenario": self.scenario, **self.varied}
+
+
+def label_of(plan: Plan, scenario: str, varied: dict[str, object]) -> CaseLabel:
+    words = [scenario] if len(plan.scenarios) > 1 or not varied else []
+    words.append(setting(varied))
+    return CaseLabel(scenario, varied, ", ".join(filter(None, words)))
 
 
 @dataclass(frozen=True)
@@ -28,47 +50,43 @@ class Case:
     def name(self) -> str:
         return self.plan.run_name(self.scenario, self.point)
 
-    def variant(self, values: Mapping[str, Any], study: str) -> Variant:
-        return self.plan.variant(self.scenario, self.point | dict(values), (study, "over"))
+    def instance(self, values: Mapping[str, Any], study: str) -> ModelInstance:
+        return self.plan.instance(self.scenario, self.point | dict(values), (study, "over"))
 
-    def keys(self, variant: Variant) -> dict[str, Any]:
-        return {"scenario": self.scenario} | {
-            name: held_value(self.plan, variant, name)
-            if self.plan.holds(self.scenario, name)
-            else v
-            for name, v in self.point.items()
+    def label(self, instance: ModelInstance) -> CaseLabel:
+        varied = {
+            name: instance.value(name) if self.plan.holds(self.scenario, name) else value
+            for name, value in self.point.items()
         }
+        return label_of(self.plan, self.scenario, varied)
 
-    def refusal(self, variant: Variant, message: str) -> Exception:
-        return refusal(self.plan, variant, self.scenario, self.name, message)
+    def refusal(self, instance: ModelInstance, message: str) -> Exception:
+        return refusal(self.plan, instance, self.scenario, self.name, message)
 
-    def metrics(self, variant: Variant, values: Mapping[str, Array], runs: int) -> dict[str, Array]:
+    def metrics(
+        self, instance: ModelInstance, values: Mapping[str, Array], runs: int
+    ) -> dict[str, Array]:
         """Many runs at once, on all the cores if there is enough work for that to pay."""
-        program, settings = variant.program, self.plan.settings
+        program, settings = instance.program, self.plan.settings
         values = {k: v for k, v in values.items() if not self.plan.holds(self.scenario, k)}
         if runs <= max(chunk_size(program, settings.solver) // 8, 16):
-            table = solve(program, variant.numbers | values, runs, settings).metrics
+            table = solve(program, instance.numbers | values, runs, settings).metrics
         else:
             size = min(-(-runs // cores()), chunk_size(program, settings.solver))
             pieces = [slice(i, min(i + size, runs)) for i in range(0, runs, size)]
-            chunks = (
-                [
-                    Part(
-                        program,
-                        variant.numbers | {k: v[s] for k, v in values.items()},
-                        s.stop - s.start,
-                        settings,
-                    )
-                ]
-                for s in pieces
-            )
+
+            def chunk(piece: slice) -> list[Part]:
+                numbers = instance.numbers | {k: v[piece] for k, v in values.items()}
+                return [Part(program, numbers, piece.stop - piece.start, settings)]
+
+            chunks = map(chunk, pieces)
             table = np.hstack([solution.metrics for (solution,) in Workers().map(chunks)])
         return dict(zip(program.metric_names, table, strict=True))
 
-    def once(self, variant: Variant) -> tuple[dict[str, float], Solution]:
-        solution = solve(variant.program, variant.numbers, 1, self.plan.settings)
+    def once(self, instance: ModelInstance) -> tuple[dict[str, float], Solution]:
+        solution = solve(instance.program, instance.numbers, 1, self.plan.settings)
         values = solution.metrics[:, 0].tolist()
-        return dict(zip(variant.program.metric_names, values, strict=True)), solution
+        return dict(zip(instance.program.metric_names, values, strict=True)), solution
 
 
 def cases(plan: Plan) -> list[Case]:
@@ -84,25 +102,25 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
         if not 1 <= len(over) <= limits.SEARCHED_PARAMETERS:
             cause = f"'over' needs from 1 to the limit of {limits.SEARCHED_PARAMETERS} parameters"
             raise Fault(cause, "Name the ones that matter.")
-    for name, given in over.items():
+    for name, written in over.items():
         with plan.document.at(study, "over", name):
             spec = spec_of(plan.model, name)
             if name in plan.axes:
                 raise Fault(f"{name} is under both 'vary' and 'over'", "Keep it in one of them.")
             if name in plan.quantities():
                 raise Fault(f"'{name}' is both a parameter and a metric", "Rename one of them.")
-            if spec.kind in ("whole", "other") and given != "order":
+            if spec.kind in ("whole", "other") and written != "order":
                 raise Fault(
                     f"{name} is a switch, not a quantity", "Compare its values as scenarios."
                 )
-        yield name, given
+        yield name, written
 
 
-def read_bounds(plan: Plan, name: str, given: Any, study: str) -> tuple[float, float]:
+def read_bounds(plan: Plan, name: str, written: Any, study: str) -> tuple[float, float]:
     with plan.document.at(study, "over", name):
-        if not isinstance(given, list) or len(given) != 2:
+        if not isinstance(written, list) or len(written) != 2:
             raise Fault(f"{name} needs its two bounds", f"Write {name}: [low, high].")
-        low, high = map(spec_of(plan.model, name).number, given)
+        low, high = map(spec_of(plan.model, name).number, written)
         if low >= high:
             raise Fault(f"the bounds of {name} leave no room", "Give the lower one first.")
     return low, high

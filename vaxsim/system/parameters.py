@@ -152,5 +152,10 @@ def specs(schema: type[Parameters]) -> dict[str, Spec]:
     return {spec.name: spec for spec in _by_attribute(schema).values()}
 
 
+def value_of(parameters: Parameters, name: str) -> Any:
+    """A parameter's value, by the name that files give it."""
+    return getattr(parameters, specs(type(parameters))[name].attribute)
+
+
 def groups_of(values: Parameters) -> list[str]:
     return values._groups()

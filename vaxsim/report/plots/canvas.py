@@ -8,10 +8,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from vaxsim.config.plan import Plan
-from vaxsim.config.variants import spec_of
 from vaxsim.errors import shorten
 from vaxsim.report.colours import COLOURS
+from vaxsim.scenario.layers import spec_of
+from vaxsim.scenario.plan import Plan
 from vaxsim.system.equations import Quantity
 
 STYLE: Any = {
@@ -43,6 +43,16 @@ def with_unit(quantity: Quantity) -> str:
 def parameter_label(plan: Plan, name: str) -> str:
     unit = spec_of(plan.model, name).unit
     return f"{name} ({unit})" if unit else name
+
+
+def curve_words(plan: Plan, name: str) -> Quantity:
+    system = plan.first_instance().system
+    unit = system.equations.unit if name in (c.value for c in system.compartments) else ""
+    return system.series.get(name, Quantity(0, name, unit))
+
+
+def titled(label: str, where: str) -> str:
+    return f"{label}: {where}" if where and where != "default" else label
 
 
 def wrapped(text: str, width: int) -> str:
@@ -104,3 +114,10 @@ class Canvas:
         png = io.BytesIO()
         self.figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
         return Plot(kind, self.title, png.getvalue())
+
+
+def bars(title: str, axis: str, values: dict[str, float]) -> Canvas:
+    canvas = Canvas(title, axis, "", 1.5 + 0.45 * len(values))
+    canvas.axes.barh(range(len(values)), list(values.values()), 0.6, color=COLOURS[0])
+    canvas.categories(list(values))
+    return canvas

@@ -1,96 +1,51 @@
-"""Plots of a grid of runs: over time, against one parameter, and against two."""
+"""Plots of results on a grid: against one parameter, and against two."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from vaxsim.config.plan import Plan
+from vaxsim.report.measures import Measure
 from vaxsim.report.plots.canvas import (
     MOST_LINES,
     Canvas,
     Plot,
     parameter_label,
     ticks,
+    titled,
     with_unit,
     wrapped,
 )
 from vaxsim.report.sheet import evenly, setting
-from vaxsim.report.sheets import case_name, with_averted
-from vaxsim.studies.study import Study
-from vaxsim.system.equations import Quantity
+from vaxsim.scenario.plan import Plan
 from vaxsim.system.numbers import exact
 
 _MOST_POINTS = 400
 
 
-def curve_words(plan: Plan, name: str) -> Quantity:
-    system = plan.first_variant().system
-    unit = system.equations.unit if name in (c.value for c in system.compartments) else ""
-    return system.series.get(name, Quantity(0, name, unit))
-
-
-def titled(label: str, where: str) -> str:
-    return f"{label}: {where}" if where and where != "default" else label
-
-
-def over_time(study: Study) -> Iterator[Plot]:
-    plan = study.plan
-    rows = np.arange(len(study.summary["scenario"])).reshape(len(plan.scenarios), -1)
-    for panel in plan.panels():
-        words = {name: curve_words(plan, name) for name in panel if name in study.curves}
-        if len(words) > 1:
-            units = " or ".join(dict.fromkeys(q.unit for q in words.values() if q.unit))
-            for row in evenly(rows.size, 6):
-                title = titled(plan.title, case_name(study, study.row(row)))
-                canvas = Canvas(title, "Time (days)", units.capitalize() or "Value")
-                for name, quantity in list(words.items())[:MOST_LINES]:
-                    canvas.line(study.days, study.curves[name][row], quantity.label)
-                yield canvas.finish("curves")
-            continue
-        together = rows.size <= MOST_LINES or len(rows) == 1
-        blocks = [rows.ravel()] if together else [rows[:, i] for i in evenly(plan.points, 3)]
-        for (name, quantity), block in itertools.product(words.items(), blocks):
-            where = "" if together else setting(plan.point(int(block[0])))
-            canvas = Canvas(titled(quantity.label, where), "Time (days)", with_unit(quantity))
-            for row in block[evenly(len(block), MOST_LINES)]:
-                keys = study.row(int(row))
-                label = case_name(study, keys) if together else keys["scenario"]
-                canvas.line(study.days, study.curves[name][row], label)
-            yield canvas.finish("curves")
-
-
-def _metrics(study: Study) -> list[str]:
-    names = (
-        with_averted(study)
-        if study.kind != "analyse"
-        else ["reproduction_number", "endemic_infected"]
-    )
-    # A count averted is the same curve as the metric, upside down.
-    names = [n for n in names if not n.endswith("_averted") or n in study.plan.file.metrics]
-    return [name for name in names if np.isfinite(study.summary[name]).any()]
-
-
-def _cube(study: Study, metric: str) -> Any:
-    return study.summary[metric].reshape(len(study.plan.scenarios), *study.plan.shape)
-
-
-def _long_axes(plan: Plan, least: int) -> list[int]:
+def long_axes(plan: Plan, least: int) -> list[int]:
+    """The numeric axes with at least this many values, the longest first."""
     lengths = {i: len(a) for i, a in enumerate(plan.axes.values()) if a.numeric and len(a) >= least}
     return sorted(lengths, key=lambda i: -lengths[i])
 
 
-def _others(plan: Plan, place: tuple[Any, ...]) -> str:
+def _drawable(measures: Sequence[Measure]) -> list[Measure]:
+    return [measure for measure in measures if np.isfinite(measure.values).any()]
+
+
+def _others(plan: Plan, place: tuple[object, ...]) -> str:
+    """The parameters that an index into the grid fixes at one value."""
     pairs = zip(plan.axes.items(), place, strict=True)
     return setting({name: axis.values.item(i) for (name, axis), i in pairs if isinstance(i, int)})
 
 
-def against_parameter(study: Study) -> Iterator[Plot]:
-    plan, scenarios = study.plan, list(study.plan.scenarios)
-    if not plan.axes or (study.kind != "sweep" and not _long_axes(plan, 4)):
+def against_parameter(plan: Plan, measures: Sequence[Measure]) -> Iterator[Plot]:
+    """Each measure along the longest axis, with a line for each scenario."""
+    scenarios = list(plan.scenarios)
+    if not plan.axes:
         return
-    along = (_long_axes(plan, 2) or [0])[0]
+    along = (long_axes(plan, 2) or [0])[0]
     name, axis = list(plan.axes.items())[along]
     order = np.argsort(axis.values) if axis.numeric else np.arange(len(axis))
     order = order[evenly(len(order), 5 * _MOST_POINTS)]
@@ -99,8 +54,8 @@ def against_parameter(study: Study) -> Iterator[Plot]:
     choices: list[Any] = [range(n) if every else [n // 2] for n in plan.shape]
     choices[along] = [order]
     places = list(itertools.product(*choices))
-    for metric in _metrics(study):
-        quantity = study.quantities[metric]
+    for measure in _drawable(measures):
+        quantity, cube = measure.quantity, measure.values.reshape(-1, *plan.shape)
         where = _others(plan, places[0]) if len(places) == 1 else ""
         canvas = Canvas(
             titled(f"{quantity.label}, by {name}", where),
@@ -108,18 +63,15 @@ def against_parameter(study: Study) -> Iterator[Plot]:
             with_unit(quantity),
         )
         for s, place in itertools.product(evenly(len(scenarios), MOST_LINES), places):
-            if "_averted" in metric and scenarios[s] in (
-                plan.file.baseline,
-                metric.endswith("_lead") and plan.file.versus,
-            ):
+            if scenarios[s] in measure.trivial_in:
                 continue
-            parts = [scenarios[s]] * (len(scenarios) > 1) + [_others(plan, place)] * (
-                len(places) > 1
-            )
+            parts = [scenarios[s]] if len(scenarios) > 1 else []
+            if len(places) > 1:
+                parts.append(_others(plan, place))
             x = axis.values[order] if axis.numeric else order
             style = s if len(places) == 1 else None
             marker = "o" if len(order) < 10 else ""
-            canvas.line(x, _cube(study, metric)[s][place], ", ".join(parts), style, marker=marker)
+            canvas.line(x, cube[s][place], ", ".join(parts), style, marker=marker)
         if not axis.numeric:
             canvas.axes.set_xticks(
                 order, [wrapped(exact(value), 12) for value in axis.values[order]]
@@ -127,15 +79,15 @@ def against_parameter(study: Study) -> Iterator[Plot]:
         yield canvas.finish("sweep")
 
 
-def heat_maps(study: Study) -> Iterator[Plot]:
-    plan = study.plan
-    if len(pair := sorted(_long_axes(plan, 2)[:2])) < 2:
+def heat_maps(plan: Plan, measures: Sequence[Measure]) -> Iterator[Plot]:
+    """The first two measures over the two longest axes, on one scale for all scenarios."""
+    if len(pair := sorted(long_axes(plan, 2)[:2])) < 2:
         return
     (x_name, x), (y_name, y) = (list(plan.axes.items())[i] for i in pair)
     xs, ys = (np.argsort(a.values)[evenly(len(a), _MOST_POINTS)] for a in (x, y))
     place = tuple(slice(None) if i in pair else n // 2 for i, n in enumerate(plan.shape))
-    for metric in _metrics(study)[:2]:
-        quantity, planes = study.quantities[metric], _cube(study, metric)[:, *place]
+    for measure in _drawable(measures)[:2]:
+        quantity, planes = measure.quantity, measure.values.reshape(-1, *plan.shape)[:, *place]
         scale = {"vmin": np.nanmin(planes), "vmax": np.nanmax(planes)}
         for scenario, plane in list(zip(plan.scenarios, planes, strict=True))[:6]:
             where = ", ".join(filter(None, [scenario, _others(plan, place)]))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.config.variants import Variant
+from vaxsim.scenario.instances import ModelInstance
 from vaxsim.system.expression import TIME, Expr, Rewriter, Value, leaves, node, walk
 from vaxsim.system.functions import maximum
 from vaxsim.system.operations import Array
@@ -19,8 +19,9 @@ _NODES = 24
 
 
 class Frozen:
-    def __init__(self, variant: Variant, day: float | None) -> None:
-        self.system, self.numbers = system, _ = variant.system, variant.numbers
+    def __init__(self, instance: ModelInstance, day: float | None) -> None:
+        self.system = system = instance.system
+        self.numbers = instance.numbers
         self.day = self.constants([system.analysis_day])[0] if day is None else day
         (self.size,) = self.constants([system.size])
         live = [*(system.derivative[c] for c in system.compartments), *system.moved]

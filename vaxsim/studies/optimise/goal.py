@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.config.plan import Plan
-from vaxsim.config.schema import Optimise
-from vaxsim.config.variants import spec_of
 from vaxsim.errors import Fault, unknown
+from vaxsim.scenario.layers import spec_of
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.optimise.keys import Optimise
+from vaxsim.system.equations import Quantity
 from vaxsim.system.expression import Expr, node
 from vaxsim.system.groups import indexed
 from vaxsim.system.interpret import Grid, Interpreter, grid
@@ -35,14 +36,21 @@ class Goal:
         for i, text in enumerate(block.subject_to):
             with plan.document.at("optimise", "subject_to", i):
                 tree = parse(text)
-                if not isinstance(tree, Chain) or tree.rest[0][0][0] not in "<>":
+                if not isinstance(tree, Chain) or not tree.rest[0][0].startswith(("<", ">")):
                     raise Fault("a constraint needs <= or >=", "Write peak_icu <= 150.")
-                sides = [read(tree.first).item(), read(tree.rest[0][1]).item()]
-                outputs += sides if tree.rest[0][0][0] == "<" else sides[::-1]
+                comparison, right = tree.rest[0]
+                sides = [read(tree.first).item(), read(right).item()]
+                outputs += sides if comparison.startswith("<") else sides[::-1]
         self.tape = Tape.record(outputs)
         self.needs_baseline = any(map(self._averted, self.tape.reads("param")))
 
+    @property
+    def quantity(self) -> Quantity:
+        """The words for the objective."""
+        return self.metrics.get(self.text, Quantity(0, self.text))
+
     def _averted(self, name: str) -> str | None:
+        """The metric X, if the name is X_averted or X_averted_percent."""
         base = name.removesuffix("_percent").removesuffix("_averted")
         return base if name not in self.metrics and base in self.metrics else None
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from vaxsim.config.variants import Variant
+from vaxsim.scenario.instances import ModelInstance
 from vaxsim.studies.cases import Case
 from vaxsim.studies.optimise.goal import Goal
 from vaxsim.system.groups import indexed
@@ -67,8 +68,8 @@ class Heights:
     merit: Array  # every feasible point is lower than every other
 
     @property
-    def feasible(self) -> Any:
-        return (self.margins >= 0).all(axis=0) & np.isfinite(self.objective)
+    def feasible(self) -> NDArray[np.bool_]:
+        return np.asarray((self.margins >= 0).all(axis=0) & np.isfinite(self.objective))
 
 
 class Landscape:
@@ -76,17 +77,17 @@ class Landscape:
         self.case, self.goal, self.space = case, goal, space
         self.size = len(space.names)
         middle = space.settings(np.full(self.size, 0.5))
-        self.variant = case.variant(middle, "optimise")
+        self.instance = case.instance(middle, "optimise")
         self._base = replace(case, scenario=case.plan.file.baseline or case.scenario)
-        self._base_variant = self._base.variant(middle, "optimise")
+        self._base_instance = self._base.instance(middle, "optimise")
         self._scales: tuple[float, float, Array] | None = None
 
     def __call__(self, points: Array) -> Heights:
         values, runs = self.space.values(points), len(points)
-        found = self.variant.numbers | values | self.case.metrics(self.variant, values, runs)
+        found = self.instance.numbers | values | self.case.metrics(self.instance, values, runs)
         baseline = {}
         if self.goal.needs_baseline:
-            baseline = self._base.metrics(self._base_variant, values, runs)
+            baseline = self._base.metrics(self._base_instance, values, runs)
         objective, smaller, larger = self.goal.evaluate(found, baseline, runs)
         if self._scales is None:  # the first points span the whole space
             finite = objective[np.isfinite(objective)]
@@ -117,14 +118,16 @@ class Landscape:
         low, spread, _ = self._scales or (0, 1, None)
         return (self.goal.sign * objective - low) / spread
 
-    def outcome(self, settings: Mapping[str, Any]) -> tuple[Variant, dict[str, float], list[str]]:
+    def outcome(
+        self, settings: Mapping[str, Any]
+    ) -> tuple[ModelInstance, dict[str, float], list[str]]:
         """The metrics and the objective for any settings, and the constraints that they break."""
-        variant = self.case.variant(settings, "optimise")
-        metrics, _ = self.case.once(variant)
+        instance = self.case.instance(settings, "optimise")
+        metrics, _ = self.case.once(instance)
         baseline: dict[str, float] = {}
         if self.goal.needs_baseline:
-            baseline, _ = self._base.once(self._base.variant(settings, "optimise"))
-        objective, smaller, larger = self.goal.evaluate(variant.numbers | metrics, baseline, 1)
+            baseline, _ = self._base.once(self._base.instance(settings, "optimise"))
+        objective, smaller, larger = self.goal.evaluate(instance.numbers | metrics, baseline, 1)
         sides = zip(self.goal.constraints, smaller[:, 0], larger[:, 0], strict=True)
         broken = [f"{text} by {a - b:.4g}" for text, a, b in sides if a - b > 1e-12 * abs(b)]
-        return variant, metrics | {"objective": float(objective[0])}, broken
+        return instance, metrics | {"objective": float(objective[0])}, broken

@@ -49,10 +49,10 @@ class Distribution:
         return np.asarray(np.clip(self.law.ppf(p), self.spec.low, self.spec.high))
 
 
-def read_distribution(given: Any, spec: Spec) -> Distribution:
-    if not isinstance(given, dict) or len(given) != 1:
+def read_distribution(written: object, spec: Spec) -> Distribution:
+    if not isinstance(written, dict) or len(written) != 1:
         raise Fault(f"{spec.name} needs one distribution", "Write {uniform: [low, high]}.")
-    ((family, numbers),) = given.items()
+    ((family, numbers),) = written.items()
     if family not in _FAMILIES:
         raise unknown("distribution", family, _FAMILIES)
     words, valid, make = _FAMILIES[family]

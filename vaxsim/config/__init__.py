@@ -1,1 +1,0 @@
-"""Scenario files, model files and data tables: read, checked, and turned into a plan."""

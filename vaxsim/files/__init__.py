@@ -1,0 +1,1 @@
+"""Text, YAML with line numbers, and tables. Nothing here knows of models."""

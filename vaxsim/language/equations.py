@@ -1,0 +1,57 @@
+"""A model file's equations, built from the same pieces as a built-in model's."""
+
+from vaxsim.errors import InputError
+from vaxsim.language.compartments import declare_compartments, reciprocity_checks, state_values
+from vaxsim.language.definition import Definition
+from vaxsim.language.draft import Draft
+from vaxsim.language.flows import build_moves, declare_routes
+from vaxsim.language.metrics import build_metrics
+from vaxsim.system.equations import Equations
+from vaxsim.system.expression import Expr
+from vaxsim.system.functions import named
+from vaxsim.system.groups import indexed
+from vaxsim.system.parameters import Parameters
+
+
+def build(definition: Definition, p: Parameters) -> Equations:
+    draft, file = Draft(definition, p), definition.file
+    declare_compartments(draft)
+    routes = declare_routes(draft)
+    _declare_lets(draft)
+    moves = build_moves(draft, routes)
+    initial, history = state_values(draft, "compartments"), state_values(draft, "history")
+    metrics = build_metrics(draft)
+    if draft.problems:
+        raise InputError(*sorted(draft.problems, key=lambda problem: problem.line))
+    return Equations(
+        initial=initial,
+        history=history,
+        flows=moves,
+        metrics=metrics,
+        series=_series(draft),
+        checks=[*draft.checks, *reciprocity_checks(draft)],
+        unit=file.unit,
+        curves=list(file.compartments)[:8],
+    )
+
+
+def _declare_lets(draft: Draft) -> None:
+    names = draft.scope.names
+    for name, tree in draft.definition.lets.items():
+        names[name] = names["t"]  # stands in if it has a mistake
+        with draft.at("let", name):
+            values = draft.groups.full_rank(draft.scope.evaluate(tree)).copy()
+            for index, labels in draft.groups.each(values.shape):
+                values[index] = named(indexed(name, labels), values[index])
+            names[name] = values
+
+
+def _series(draft: Draft) -> dict[str, Expr]:
+    """The entries of `let` that change with time."""
+    series = {}
+    for name in draft.file.let:
+        values = draft.scope.names[name]
+        for index, labels in draft.groups.each(values.shape):
+            if values[index].dynamic:
+                series[indexed(name, labels)] = values[index]
+    return series

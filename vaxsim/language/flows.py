@@ -1,0 +1,125 @@
+"""A model file's flows and pulses, each made into one for every group and stage."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vaxsim.errors import Fault, unknown
+from vaxsim.language.draft import Draft
+from vaxsim.language.groupings import Shape
+from vaxsim.language.pulses import pulse_fields
+from vaxsim.language.schema import FlowEntry, PulseEntry
+from vaxsim.system.equations import Flow, Pulse
+from vaxsim.system.expression import Expr, add_up, leaves
+from vaxsim.system.groups import indexed
+from vaxsim.system.interpret import Grid
+from vaxsim.system.parser import Name, parse
+
+
+@dataclass(frozen=True)
+class Route:
+    """Where a flow or a pulse goes. Each end has a grid for each stage, or none if outside."""
+
+    name: str
+    entry: FlowEntry | PulseEntry
+    source: list[Grid]
+    target: list[Grid]
+    labels: tuple[str, ...]  # the groups that it is limited to
+    shape: Shape
+
+
+def declare_routes(draft: Draft) -> list[Route]:
+    """Finds the ends of every flow and pulse, so that any expression can then name them."""
+    routes = []
+    for section, entries in (("flows", draft.file.flows), ("pulses", draft.file.pulses)):
+        for name, entry in entries.items():
+            draft.scope.flows.setdefault(name, ())
+            with draft.at(section, name):
+                routes.append(_route(draft, name, entry))
+                draft.scope.flows[name] = routes[-1].shape
+    return routes
+
+
+def build_moves(draft: Draft, routes: list[Route]) -> list[Flow | Pulse]:
+    moves: list[Flow | Pulse] = []
+    for route in routes:
+        if isinstance(route.entry, FlowEntry):
+            with draft.at("flows", route.name):
+                moves += _flows(draft, route, route.entry)
+        else:
+            with draft.at("pulses", route.name):
+                moves += _pulses(draft, route, route.entry)
+    return moves
+
+
+def _route(draft: Draft, name: str, entry: FlowEntry | PulseEntry) -> Route:
+    if entry.source is None and entry.to is None:
+        raise Fault("neither 'from' nor 'to' is given", "Name at least one compartment.")
+    ends: dict[str, list[Grid]] = {"from": [], "to": []}
+    labels: tuple[str, ...] = ()
+    for key, text in (("to", entry.to), ("from", entry.source)):
+        if text is not None:
+            end = parse(text)
+            if not isinstance(end, Name) or end.name not in draft.stages:
+                raise unknown("compartment", text, draft.stages, (key,))
+            ends[key] = [draft.groups.pick(stage, end.labels) for stage in draft.stages[end.name]]
+            labels = end.labels
+    shape = np.broadcast_shapes(*(stages[0].shape for stages in ends.values() if stages))
+    return Route(name, entry, ends["from"], ends["to"], labels, shape)
+
+
+def _amount(draft: Draft, route: Route, text: str) -> Grid:
+    return draft.spread(draft.scope.evaluate(parse(text)), route.shape, route.labels)
+
+
+def _by_group(
+    draft: Draft, route: Route
+) -> Iterator[tuple[Shape, str, list[Expr | None], Expr | None]]:
+    """For each group: its position, the flow's name there, the source's stages, and the target."""
+    sources = [np.broadcast_to(stage, route.shape) for stage in route.source]
+    targets = np.broadcast_to(route.target[0], route.shape) if route.target else None
+    for index, labels in draft.groups.each(route.shape):
+        stages = [stage[index] for stage in sources] or [None]
+        target = None if targets is None else targets[index]
+        yield index, indexed(route.name, labels), stages, target
+
+
+def _wrongly_negative(rate: Expr) -> Expr:
+    """A rate that the state or the time makes negative may be meant; a parameter's is not."""
+    if not rate.dynamic:
+        return rate < 0
+    return (rate < 0) * (add_up(p < 0 for p in leaves([rate], "param")) > 0)
+
+
+def _flows(draft: Draft, route: Route, entry: FlowEntry) -> Iterator[Flow]:
+    amounts = {}
+    for key in ("rate", "per_day"):
+        if (text := getattr(entry, key)) is not None:
+            with draft.place.at("flows", route.name, key):
+                amounts[key] = _amount(draft, route, text)
+    if len(route.source) > 1 and entry.rate is None:
+        raise Fault("a compartment with stages can be left only at a 'rate'", "Give a rate.")
+    for index, name, sources, target in _by_group(draft, route):
+        size = {key: amount[index] for key, amount in amounts.items()}
+        if "rate" in size:
+            message = f"the rate of '{route.name}' is negative"
+            draft.check(1 - _wrongly_negative(size["rate"]), message)
+        if entry.stages > 1:
+            size["rate"] = entry.stages * size["rate"]
+            for earlier, later in itertools.pairwise(sources):
+                yield Flow(f"next stage of {name}", earlier, later, **size)
+            sources = sources[-1:]
+        for source in sources:
+            yield Flow(name, source, target, infection=entry.infection, **size)
+
+
+def _pulses(draft: Draft, route: Route, entry: PulseEntry) -> Iterator[Pulse]:
+    if len(route.source) > 1 and entry.share is None:
+        raise Fault("a pulse can take only a 'share' of a compartment with stages")
+    place = draft.place / "pulses" / route.name
+    fields = dict(pulse_fields(entry, place, lambda text: _amount(draft, route, text)))
+    for index, name, sources, target in _by_group(draft, route):
+        for source in sources:
+            yield Pulse(name, source, target, **{k: v[index] for k, v in fields.items()})

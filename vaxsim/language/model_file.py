@@ -1,0 +1,204 @@
+"""A model file: its names are checked and its parameters declared before any equation is built."""
+
+from __future__ import annotations
+
+import graphlib
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field, create_model, model_validator
+
+from vaxsim.errors import Fault, InputError, Key, Problem, shorten
+from vaxsim.files.place import Place
+from vaxsim.files.validation import validate
+from vaxsim.language.definition import Definition
+from vaxsim.language.equations import build
+from vaxsim.language.groupings import Groupings
+from vaxsim.language.parameter_values import (
+    ParameterValue,
+    is_scheduled,
+    read_parameter_value,
+    read_table,
+)
+from vaxsim.language.schema import Described, ModelFile
+from vaxsim.system.groups import square
+from vaxsim.system.model import Model
+from vaxsim.system.parameters import ByGroup, Parameters, parameter, specs
+from vaxsim.system.parser import NAME, Name, Tree, parse, parts
+
+_RESERVED = {"t": "time", "day": "a column", "scenario": "a column", "error": "a column"}
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    model: Model
+    schedules: dict[str, ParameterValue]  # the lowest layer of values
+    inline: dict[str, Any]  # the model with its tables written out
+
+
+@dataclass(frozen=True)
+class _Declared:
+    """A parameter or a contact matrix, as the file gives it."""
+
+    entry: Described
+    place: Place
+    grouping: str | None = None  # of a contact matrix
+
+
+def read_model(tree: Any, place: Place, name: str) -> OwnModel:
+    file = place.validate(ModelFile, tree)
+    problems: list[Problem] = []
+    with place.at("groups"):
+        groupings = Groupings(file.groups)
+    _check_names(file, place, problems)
+    declared = {
+        key: _Declared(_described(value, place / "parameters" / key), place / "parameters" / key)
+        for key, value in file.parameters.items()
+    } | _matrices(file, groupings, place)
+    defaults = _defaults(declared, groupings, problems)
+    schema = _schema(declared, defaults, groupings)
+    schedules = {
+        key: read_parameter_value(key, it.entry.value, specs(schema)[key], it.place)
+        for key, it in declared.items()
+        if is_scheduled(it.entry.value)
+    }
+    contacts = {it.grouping: key for key, it in declared.items() if it.grouping is not None}
+    starts = {k: read_table(v, k, place / "compartments" / k) for k, v in file.compartments.items()}
+    file = file.model_copy(update={"compartments": starts})
+    definition = Definition(file, place, groupings, contacts, _lets_in_order(file, place))
+    model = Model(name, schema, lambda p: build(definition, p), title=file.title)
+
+    inline = dict(tree) | {"compartments": starts, "parameters": {}}
+    for key in file.parameters:
+        value = schedules[key].inline if key in schedules else defaults[key]
+        description = declared[key].entry.model_dump(exclude_unset=True)
+        inline["parameters"][key] = description | {"value": value}
+    if contacts:
+        by_grouping = {grouping: defaults[key] for grouping, key in contacts.items()}
+        inline["contacts"] = by_grouping if isinstance(file.groups, dict) else defaults["contacts"]
+    return OwnModel(model, schedules, inline)
+
+
+def _defaults(
+    declared: dict[str, _Declared], groupings: Groupings, problems: list[Problem]
+) -> dict[str, Any]:
+    """Each parameter's checked value, with its table read. Raises these and earlier `problems`."""
+    written = {}
+    for key, it in declared.items():
+        with it.place.at(into=problems):
+            value = it.entry.value
+            plain = value.get("before", 0) if is_scheduled(value) else value
+            written[key] = read_table(plain, key, it.place)
+    if problems:
+        raise InputError(*problems)
+
+    def locate(key: Key, cause: str, remedy: str) -> Problem:
+        return declared[str(key[0])].place.locate(key[1:], cause, remedy)
+
+    checked = validate(_schema(declared, written, groupings), written, locate)
+    return checked.model_dump(by_alias=True)
+
+
+def _described(value: Any, place: Place) -> Described:
+    if isinstance(value, dict) and "value" in value:
+        return place.validate(Described, value)
+    return Described(value=value)
+
+
+def _check_names(file: ModelFile, place: Place, problems: list[Problem]) -> None:
+    # Flows and metrics have names of their own: a flow `recovery` may use a rate `recovery`.
+    for sections in (("compartments", "parameters", "let"), ("flows",), ("pulses",), ("metrics",)):
+        taken = dict(_RESERVED)
+        for section in sections:
+            for name in getattr(file, section):
+                with place.at(section, name, into=problems):
+                    if not re.fullmatch(NAME, name):
+                        remedy = "Use letters, digits and _, and start with a letter."
+                        raise Fault(f"'{shorten(name)}' cannot be a name", remedy)
+                    if name in taken:
+                        raise Fault(
+                            f"the name '{name}' is already used for {taken[name]}", "Rename it."
+                        )
+                    taken[name] = f"one of the {section}"
+
+
+def _matrices(file: ModelFile, groupings: Groupings, place: Place) -> dict[str, _Declared]:
+    """The contact matrices, by the names of the parameters that hold them."""
+    contacts, names = file.contacts, list(groupings.labels)
+    if contacts is None:
+        return {}
+
+    def matrix(value: Any, place: Place, grouping: str) -> _Declared:
+        return _Declared(Described(value=value, min=0, unit="1/day"), place, grouping)
+
+    if isinstance(contacts, dict) and contacts and contacts.keys() <= set(names):
+        found = {}
+        for grouping, value in contacts.items():
+            name = "contacts" if len(names) == 1 else f"contacts_{grouping}"
+            found[name] = matrix(value, place / "contacts" / grouping, grouping)
+        return found
+    with place.at("contacts"):
+        if len(names) != 1:
+            raise Fault(
+                "a contact matrix needs one grouping to belong to",
+                "Declare 'groups'. With several groupings, write contacts: {age: ...}.",
+            )
+    return {"contacts": matrix(contacts, place / "contacts", names[0])}
+
+
+def _schema(
+    declared: dict[str, _Declared], defaults: dict[str, Any], groupings: Groupings
+) -> type[Parameters]:
+    """The model's parameters, which put any values by group in the order of the labels."""
+
+    class Aligned(Parameters):
+        def _groups(self) -> list[str]:
+            return next(iter(groupings.labels.values()), [])
+
+        @model_validator(mode="after")
+        def _align(self) -> Self:
+            for name, spec in specs(type(self)).items():
+                value = getattr(self, spec.attribute)
+                if (grouping := declared[name].grouping) is not None:
+                    value = square(value, groupings.labels[grouping], (name,))
+                    if any(
+                        isinstance(x, list | dict) for row in value.values() for x in row.values()
+                    ):
+                        raise Fault("the contact matrix is nested too deeply", "", (name,))
+                else:
+                    value = groupings.align(value, (name,))
+                setattr(self, spec.attribute, value)
+            return self
+
+    # A user's name is only an alias, so that `lambda`, `copy` and `model_x` all work.
+    fields: dict[str, Any] = {}
+    kind: Any = ByGroup if groupings.shape else float
+    for i, name in enumerate(declared):
+        it = declared[name].entry
+        info = parameter(
+            defaults[name], it.meaning, unit=it.unit, source=it.source, ge=it.min, le=it.max
+        )
+        fields[f"p{i}"] = (Annotated[kind, Field(alias=name)], info)
+    return create_model("OwnParameters", __base__=Aligned, **fields)
+
+
+def _lets_in_order(file: ModelFile, place: Place) -> dict[str, Tree]:
+    trees: dict[str, Tree] = {}
+    problems: list[Problem] = []
+    for name, text in file.let.items():
+        with place.at("let", name, into=problems):
+            trees[name] = parse(text)
+    if problems:
+        raise InputError(*problems)
+    uses = {
+        name: [part.name for part in parts(tree) if isinstance(part, Name) and part.name in trees]
+        for name, tree in trees.items()
+    }
+    try:
+        return {name: trees[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        cause = f"a cycle in 'let': {shorten(' -> '.join(circle), 200)}"
+        remedy = "Define one of them without the others."
+        raise InputError(place.locate(("let", circle[0]), cause, remedy)) from None

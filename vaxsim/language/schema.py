@@ -1,0 +1,80 @@
+"""The shape of a model file, and of the schedules and pulses that a scenario file shares."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from vaxsim import limits
+from vaxsim.files.validation import (
+    Block,
+    NamedValues,
+    Number,
+    OrEmpty,
+    Text,
+    Texts,
+    Whole,
+)
+from vaxsim.version import FORMAT_VERSION
+
+
+class Period(Block):
+    first: Text = Field(alias="from")
+    to: Text | None = None
+    times: Number = Field(ge=0)
+
+
+class Scheduled(Block):
+    """A parameter that changes with time."""
+
+    schedule: Any = Field(None, description="{day or date: value}, or a file")
+    periods: list[Period] | None = Field(None, max_length=1000)
+    between: Literal["step", "linear"] = "step"
+    before: Any = Field(None, description="The value before the first change")
+
+
+class PulseEntry(Block):
+    source: Text | None = Field(None, alias="from")
+    to: Text | None = None
+    at: Text = Field(description="A day, a date or an expression of parameters")
+    share: Text | None = None
+    people: Text | None = None
+    every: Text | None = None
+    until: Text | None = None
+
+
+class FlowEntry(Block):
+    source: Text | None = Field(None, alias="from")
+    to: Text | None = None
+    rate: Text | None = Field(None, description="Per person in `from`, a day")
+    per_day: Text | None = Field(None, description="People a day")
+    infection: bool = False
+    stages: Whole = Field(1, ge=1, le=limits.STAGES, description="For an Erlang waiting time")
+
+
+class Described(Block):
+    """A parameter of a model file, with more than its value."""
+
+    value: Any
+    meaning: Text = ""
+    unit: Text = ""
+    source: Text = ""
+    min: Number | None = None
+    max: Number | None = None
+
+
+class ModelFile(Block):
+    """A model of one's own."""
+
+    format: Whole = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    title: Text = ""
+    unit: Text = Field("", description="Of the compartments, for the axes of plots")
+    groups: Any = Field(None, description="Labels, or labels for each of several groupings")
+    contacts: Any = Field(None, description="A matrix, or one for each grouping")
+    shared: Texts = Field([], description="Compartments that are not split by group")
+    compartments: dict[Text, Any] = Field(min_length=1, description="Starting values")
+    parameters: NamedValues = {}
+    let: Annotated[dict[Text, Text], OrEmpty] = {}
+    flows: Annotated[dict[Text, FlowEntry], OrEmpty] = {}
+    pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}
+    history: NamedValues = Field({}, description="Values before day 0")
+    metrics: Annotated[dict[Text, Text], OrEmpty] = {}

@@ -1,0 +1,59 @@
+"""What a study hands over to be printed, saved and drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from vaxsim.report.columns import Columns
+from vaxsim.report.sheet import Sheet
+from vaxsim.scenario.plan import Plan
+from vaxsim.system.operations import Array
+
+if TYPE_CHECKING:
+    from vaxsim.report.plots.canvas import Plot
+
+
+@dataclass(frozen=True)
+class Headline:
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
+class TimeSeries:
+    keys: Columns  # the scenario and the varied parameters, a row for each run
+    days: Array
+    curves: dict[str, Array]  # [run, day]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """The headline, the sheets and the plots are functions, as many uses need none of them."""
+
+    study: str
+    plan: Plan
+    summary: Columns
+    headline: Callable[[], Headline]
+    sheets: Callable[[], Iterable[Sheet]]
+    plots: Callable[[], list[Iterator[Plot]]]  # an iterator for each kind
+    tables: dict[str, Columns] = field(default_factory=dict)  # further CSV files
+    timeseries: TimeSeries | None = None
+    files: dict[str, str] = field(default_factory=dict)  # further text files
+    findings: list[str] = field(default_factory=list)  # part of the answer
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    stands_despite_failures: bool = False  # so that it may replace earlier results
+    prints_headline: bool = True
+    needs_data_file: bool = False
+    # The parameters that the study itself gave values to, with a word for how: "found".
+    chosen: Mapping[str, str] = field(default_factory=dict)
+
+
+def in_sentence(label: str) -> str:
+    """A label as it stands in the middle of a sentence."""
+    return " ".join(
+        word.lower() if word.istitle() and word.isalpha() and len(word) > 1 else word
+        for word in label.split()
+    )

@@ -1,0 +1,79 @@
+"""Layers of values made into a model that is ready to solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from vaxsim.errors import Key
+from vaxsim.files.place import Place
+from vaxsim.scenario.layers import Layer, resolve
+from vaxsim.solver.program import Program, lower
+from vaxsim.system.assemble import System, assemble
+from vaxsim.system.equations import Equations
+from vaxsim.system.expression import Expr, Value, walk
+from vaxsim.system.groups import indexed, stem
+from vaxsim.system.model import Model, symbolise
+from vaxsim.system.parameters import Parameters, map_entries, specs, value_of
+from vaxsim.system.schedule import Schedule
+
+Extend = Callable[[Equations, Mapping[str, Value]], Equations]
+
+
+@dataclass(frozen=True)
+class ModelInstance:
+    """One choice of a model's switches, with a number for each remaining parameter."""
+
+    system: System
+    program: Program
+    parameters: Parameters
+    numbers: dict[str, float]
+    schedules: dict[str, Schedule]
+
+    @property
+    def idle_schedules(self) -> list[str]:
+        """Those that no flow follows after day 0."""
+        sizes = (flow.demand for flow in self.system.flows)
+        moving = walk(sizes, stop=lambda e: e.op in ("start", "unscheduled"))
+        followed = {e.value[0] for e in moving if e.op == "piece"} | set(self.program.schedules)
+        return [name for name, schedule in self.schedules.items() if schedule not in followed]
+
+    def value(self, name: str) -> Any:
+        """A number, a switch, or all of a parameter by group."""
+        if name in self.numbers:
+            return self.numbers[name]
+        return value_of(self.parameters, stem(name))
+
+    @property
+    def used(self) -> set[str]:
+        """The parameters that can change a result."""
+        return set(self.program.setup.reads("param"))
+
+
+class ModelBuilder:
+    """Builds each distinct set of equations once."""
+
+    def __init__(self, model: Model, place: Place, extend: Extend) -> None:
+        self.model, self.place, self.extend = model, place, extend
+        self._built: dict[str, tuple[dict[str, Value], System, Program]] = {}
+
+    def build(self, layers: Sequence[Layer]) -> ModelInstance:
+        parameters, schedules = resolve(self.model, layers, self.place)
+        symbolic, numbers = symbolise(parameters, schedules)
+        tree = {name: value_of(symbolic, name) for name in specs(type(parameters))}
+        symbols: dict[str, Value] = {}
+
+        def identity(entry: Any, key: Key) -> Any:
+            if not isinstance(entry, Expr):
+                return entry
+            symbols[indexed(str(key[0]), key[1:])] = entry
+            return id(entry)
+
+        # Equal expressions are one object, so the same ids mean the same equations.
+        key = repr(map_entries(tree, identity))
+        if key not in self._built:
+            with self.place.at():
+                system = assemble(self.extend(self.model.equations(symbolic), symbols))
+                self._built[key] = (symbols, system, lower(system))  # keeps the ids in use
+        return ModelInstance(*self._built[key][1:], parameters, numbers, schedules)

@@ -1,0 +1,248 @@
+"""From a scenario file and the command line's options to a plan, or to all of its problems."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vaxsim import limits
+from vaxsim.errors import Fault, InputError, Problem, unknown
+from vaxsim.files.document import Document, read_document
+from vaxsim.files.place import Place
+from vaxsim.files.tables import cells
+from vaxsim.language.parameter_values import ParameterValue, read_parameter_value, read_table
+from vaxsim.models import built_in
+from vaxsim.scenario.additions import with_additions
+from vaxsim.scenario.axes import Axis, axis_length, read_axis, too_many
+from vaxsim.scenario.instances import ModelBuilder
+from vaxsim.scenario.layers import Layer, spec_of
+from vaxsim.scenario.options import Options
+from vaxsim.scenario.plan import Plan
+from vaxsim.scenario.plan_checks import check_plan
+from vaxsim.scenario.schema import ScenarioFile, StudyFields, with_studies
+from vaxsim.solver.batch import Settings
+from vaxsim.system.model import Model
+from vaxsim.system.parameters import specs
+from vaxsim.version import FORMAT_VERSION
+
+Scenario = str | os.PathLike[str] | Mapping[str, Any]
+SOLVERS = ("compiled", "scipy")
+_FILE_KEYS = ("days", "output_every", "tolerance", "start_date")
+
+
+def load(
+    scenario: Scenario, options: Options | None = None, studies: StudyFields | None = None
+) -> Plan:
+    """`studies` names the further blocks that the file may have."""
+    studies = studies or {}
+    options = options or Options()
+    document = _document(scenario)
+    problems: list[Problem] = []
+    tree = _with_options(document, options)
+    file = _validated(with_studies(studies, tree), tree, document, problems)
+    start_date = None
+    with document.at("start_date", into=problems):
+        start_date = None if file.start_date is None else cells.one_date(file.start_date)
+    top = Place(document, (), start_date)
+    try:
+        model, own_layer, model_inline = _model(file.model, top)
+    except InputError as error:
+        raise InputError(*problems, *error.problems) from None
+
+    layer = functools.partial(read_layer, model=model, problems=problems)
+    overrides = {
+        k: v for k, v in options.set.items() if k not in _FILE_KEYS or k in specs(model.parameters)
+    }
+    document.origins |= {("--set", name): f"--set {name}" for name in overrides}
+    common = [
+        own_layer,
+        layer(file.parameters, top / "parameters"),
+        layer(overrides, top / "--set"),
+    ]
+    written = file.scenarios or {"default": {}}
+    if len(written) > limits.SCENARIOS:
+        cause = f"there are more than the limit of {limits.SCENARIOS:,} scenarios"
+        raise document.error(("scenarios",), cause, "Use 'vary' for a grid.")
+    scenarios: dict[str, Layer] = {
+        name: layer(values, top / "scenarios" / name) for name, values in written.items()
+    }
+    axes = _axes(file, options, model, top, problems)
+
+    initial = {k: read_table(v, k, top / "initial" / k) for k, v in file.initial.items()}
+    extend = functools.partial(with_additions, initial=initial, pulses=file.pulses, place=top)
+    settings = Settings(float(file.days or model.days), file.tolerance, options.solver)
+    if options.solver not in SOLVERS:
+        fault = unknown("solver", options.solver, SOLVERS)
+        problems.append(Problem(fault.cause, fault.remedy, "--solver"))
+    inputs = {k: v for k, v in document.tree.items() if v is not None} | {
+        "format": FORMAT_VERSION,
+        "model": model_inline,
+        "days": settings.days,
+        "tolerance": settings.rtol,
+        "parameters": _inline({**common[1], **common[2]}),
+        "initial": initial,
+        "scenarios": {name: _inline(values) for name, values in scenarios.items()},
+    }
+    inputs["vary"] = {
+        name: file.vary[name]
+        if isinstance(file.vary[name], dict) and name not in overrides
+        else axis.values.tolist()
+        for name, axis in axes.items()
+    }
+    builder = ModelBuilder(model, top / "model", extend)
+    plan = Plan(
+        document,
+        top,
+        file,
+        model,
+        settings,
+        common,
+        scenarios,
+        axes,
+        builder,
+        tuple(studies),
+        inputs,
+    )
+    check_plan(plan, overrides, problems)
+    if problems:
+        raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
+    return plan
+
+
+def _document(scenario: Scenario) -> Document:
+    if isinstance(scenario, Mapping):
+        return Document(_plain(scenario))
+    with Document(None).at():
+        document = read_document(Path(scenario))
+    if not isinstance(document.tree, dict):
+        cause = "the file is empty" if document.tree is None else "this is not a scenario file"
+        raise document.error((), cause, "Start with 'model: paltiel', or run: vaxsim init table3")
+    if "vaxsim" in document.tree and isinstance(document.tree.get("inputs"), dict):
+        return Document(document.tree["inputs"], document.name, document.folder)  # a manifest
+    if "compartments" in document.tree and "model" not in document.tree:  # a model file alone
+        document.tree = {"model": document.tree}
+        document.lines = {("model", *key): line for key, line in document.lines.items()}
+    return document
+
+
+def _plain(value: Any) -> Any:
+    """A caller's mapping as the lists, dicts and numbers that a file would give."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _with_options(document: Document, options: Options) -> dict[str, Any]:
+    """The document's tree, with the options that stand for its top-level keys put in."""
+    tree: dict[str, Any] = document.tree
+    own = tree["model"].get("parameters") if isinstance(tree.get("model"), dict) else None
+    changes = {k: (v, f"--set {k}") for k, v in options.set.items() if k in _FILE_KEYS}
+    changes = {k: v for k, v in changes.items() if not (isinstance(own, dict) and k in own)}
+    for name in ("vary", "baseline", "tolerance"):
+        if (value := getattr(options, name)) is not None:
+            changes[name] = (_plain(value), f"--{name}")
+    for name, (value, origin) in changes.items():
+        tree[name] = value
+        document.lines = {key: line for key, line in document.lines.items() if key[:1] != (name,)}
+        document.origins[name,] = origin
+    return tree
+
+
+def _validated(
+    schema: type[ScenarioFile], tree: dict[str, Any], document: Document, problems: list[Problem]
+) -> ScenarioFile:
+    """The file without its faulty blocks, so that the rest can be checked too."""
+    top = Place(document, ())
+    with document.at(into=problems):
+        return top.validate(schema, tree)
+    if "model" not in tree:
+        raise InputError(*problems)
+    sound = {}
+    for key, value in tree.items():
+        with document.at(into=[]):
+            top.validate(schema, {"model": tree["model"], key: value})
+            sound[key] = value
+    if "scenarios" not in sound:
+        sound = {k: v for k, v in sound.items() if k not in ("baseline", "versus")}
+    return top.validate(schema, sound)
+
+
+def _model(written: Any, top: Place) -> tuple[Model, Layer, Any]:
+    """The model, the schedules in its own file, and how a manifest writes it."""
+    if isinstance(written, Model):
+        return written, {}, f"{written.name} (written in Python)"
+    place, name = top / "model", "own model"
+    with top.document.at("model"):
+        if isinstance(written, str) and written.lower().endswith((".yaml", ".yml")):
+            document = read_document(top.document.folder / written.replace("\\", "/"))
+            place, name, written = (
+                Place(document, (), top.start_date),
+                Path(written).stem,
+                document.tree,
+            )
+            document.warnings = top.document.warnings
+            if written is None:
+                raise document.error((), "the file is empty", "Begin with: vaxsim init starter")
+            if isinstance(written, dict) and list(written) == ["model"]:
+                place, written = place / "model", written["model"]
+        elif not isinstance(written, dict):
+            model = built_in("" if written is None else str(written))
+            return model, {}, model.name
+    from vaxsim.language.model_file import read_model
+
+    own = read_model(written, place, name)
+    return own.model, own.schedules, own.inline
+
+
+def read_layer(
+    written: Mapping[str, Any], place: Place, model: Model, problems: list[Problem]
+) -> dict[str, ParameterValue]:
+    layer = {}
+    for name, value in written.items():
+        with place.at(name, into=problems):
+            spec = spec_of(model, name)
+            layer[name] = read_parameter_value(name, _plain(value), spec, place / name)
+    return layer
+
+
+def _inline(layer: Layer) -> dict[str, Any]:
+    return {name: entry.inline for name, entry in layer.items()}
+
+
+def _axes(
+    file: ScenarioFile, options: Options, model: Model, top: Place, problems: list[Problem]
+) -> dict[str, Axis]:
+    written = {
+        name: [options.set[name]] if name in options.set else v for name, v in file.vary.items()
+    }
+    lengths = {}
+    for name, values in written.items():
+        with top.document.at("vary", name, into=problems):
+            spec_of(model, name)
+            lengths[name] = axis_length(values, top / "vary" / name)
+    axes = {}
+    with top.document.at("vary", into=problems):
+        runs = math.prod(map(float, lengths.values())) * (len(file.scenarios) or 1)
+        if runs > limits.SWEEP_RUNS:
+            raise too_many(runs)
+        if len(lengths) > 30:
+            raise Fault("more than the limit of 30 parameters are varied", "Use 'uncertainty'.")
+        for name in lengths:
+            place = top / ("--set" if name in options.set else "vary") / name
+            with place.at(into=problems):
+                axes[name] = read_axis(written[name], spec_of(model, name), place)
+    switches = math.prod(len(axis) for axis in axes.values() if not axis.numeric)
+    if switches > limits.SCENARIOS:
+        cause = f"the grid has more than the limit of {limits.SCENARIOS:,} sets of switches"
+        raise top.document.error(("vary",), cause, "Vary fewer choices; numbers are not limited.")
+    return axes

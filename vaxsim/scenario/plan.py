@@ -1,0 +1,125 @@
+"""A checked scenario file: the model, the scenarios and the grid that every study starts from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from vaxsim.files.document import Document
+from vaxsim.files.place import Place
+from vaxsim.language.parameter_values import INHERIT, ParameterValue
+from vaxsim.scenario.axes import Axis
+from vaxsim.scenario.instances import ModelBuilder, ModelInstance
+from vaxsim.scenario.layers import Layer
+from vaxsim.scenario.schema import ScenarioFile
+from vaxsim.solver.batch import Settings
+from vaxsim.system.equations import Quantity
+from vaxsim.system.groups import stem
+from vaxsim.system.model import Model
+from vaxsim.system.numbers import exact
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Plan:
+    document: Document
+    place: Place
+    file: ScenarioFile
+    model: Model
+    settings: Settings
+    common: list[Layer]
+    scenarios: dict[str, Layer]
+    axes: dict[str, Axis]
+    builder: ModelBuilder
+    study_keys: tuple[str, ...]  # the keys of `file` that belong to a study
+    inputs: dict[str, Any]  # a scenario file that needs no other file
+    # Not an argument, so that a copy made by `replace` starts afresh.
+    _first: dict[str, ModelInstance] = field(default_factory=dict, init=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.document.warnings
+
+    @property
+    def title(self) -> str:
+        return self.file.title or self.model.title or self.model.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    def block(self, key: str, kind: type[T]) -> T | None:
+        """A study's block of keys, if the file has it."""
+        block = getattr(self.file, key, None)
+        return block if isinstance(block, kind) else None
+
+    def holds(self, scenario: str, name: str) -> bool:
+        """Whether the scenario sets this parameter, so that no study may change it."""
+        own = self.scenarios[scenario]
+        return any(key in own and own[key].value is not INHERIT for key in (name, stem(name)))
+
+    def point(self, index: int) -> dict[str, Any]:
+        """The varied parameters at one point of the grid."""
+        places = np.unravel_index(index, self.shape) if self.axes else ()
+        pairs = zip(self.axes.items(), places, strict=True)
+        return {name: axis.values.item(int(i)) for (name, axis), i in pairs}
+
+    def instance(
+        self, scenario: str, values: Mapping[str, Any], key: tuple[str, ...] = ("vary",)
+    ) -> ModelInstance:
+        """The scenario with these values too, where it does not hold them. Schedules stay on."""
+        layers = [*self.common, self.scenarios[scenario]]
+        top = {}
+        for name, value in values.items():
+            if not self.holds(scenario, name):
+                earlier = [layer[name] for layer in layers if name in layer]
+                place = Place(self.document, (*(("vary",) if name in self.axes else key), name))
+                top[name] = ParameterValue(
+                    value, earlier[-1].schedules if earlier else {}, place, value
+                )
+        return self.builder.build([*layers, top])
+
+    def first_instance(self, scenario: str | None = None) -> ModelInstance:
+        """A scenario, by default the first, at the first point of the grid."""
+        scenario = next(iter(self.scenarios)) if scenario is None else scenario
+        if scenario not in self._first:
+            self._first[scenario] = self.instance(scenario, self.point(0))
+        return self._first[scenario]
+
+    def quantities(self) -> dict[str, Quantity]:
+        """Every metric of any scenario."""
+        found: dict[str, Quantity] = {}
+        for scenario in self.scenarios:
+            found |= self.first_instance(scenario).system.metrics
+        return found
+
+    def shown_metrics(self, available: Collection[str]) -> list[str]:
+        """Those for tables and plots: the file's choice, or else the main ones."""
+        chosen = [name for name in self.file.metrics if name in available]
+        overall = [name for name in available if "[" not in name and "_averted" not in name]
+        incidental = {f"{name}_day" for name in available}
+        incidental |= {f"{flow}_unused" for flow in self.first_instance().program.unmoved}
+        return chosen or [name for name in overall if name not in incidental] or list(available)
+
+    def panels(self) -> list[list[str]]:
+        """The curves to draw, in panels."""
+        system = self.first_instance().system
+        usual = system.equations.curves or [state.value for state in system.compartments[:8]]
+        return self.file.curves or [[name] for name in usual]
+
+    def with_tolerance(self, rtol: float) -> Plan:
+        """Searches need smooth results, and so a tighter tolerance than a single run."""
+        return replace(self, settings=replace(self.settings, rtol=min(rtol, self.settings.rtol)))
+
+    def run_name(self, scenario: str, point: Mapping[str, Any]) -> str:
+        varied = [f"{k} = {exact(v)}" for k, v in point.items() if not self.holds(scenario, k)]
+        return ", ".join([f"'{scenario}'", *varied])

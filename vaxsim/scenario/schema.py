@@ -1,0 +1,61 @@
+"""The shape of a scenario file."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, create_model
+
+from vaxsim import limits
+from vaxsim.files.validation import (
+    Block,
+    NamedValues,
+    Number,
+    OneOrMore,
+    OrEmpty,
+    Text,
+    Texts,
+    Whole,
+)
+from vaxsim.language.schema import PulseEntry
+from vaxsim.version import FORMAT_VERSION
+
+# For each study's key in a scenario file, a function that imports its type and its default.
+StudyFields = Mapping[str, Callable[[], tuple[Any, Any]]]
+
+
+class Range(Block):
+    first: Number = Field(alias="from")
+    to: Number
+    step: Number | None = None
+    count: Whole | None = Field(None, ge=1)
+
+
+class ScenarioFile(Block):
+    """A vaxsim scenario file."""
+
+    model: Any = Field(description="A built-in model's name, a model file, or the model itself")
+    format: Whole = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
+    title: Text | None = None
+    days: Number | None = Field(None, gt=0, le=limits.DAYS)
+    start_date: Text | None = Field(None, description="The date of day 0")
+    output_every: Number = Field(1, gt=0, description="Days between rows of timeseries.csv")
+    tolerance: Number = Field(1e-6, ge=1e-12, le=1e-2, description="The solver's relative error")
+    parameters: NamedValues = {}
+    initial: NamedValues = Field({}, description="Starting values by compartment")
+    pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}
+    scenarios: Annotated[dict[Text, NamedValues], OrEmpty] = {}
+    vary: NamedValues = Field({}, description="A list, or {from, to, step or count}, for each")
+    metrics: Texts = Field([], description="The rows shown; the CSV always has all")
+    curves: Annotated[list[Texts], OneOrMore] = Field([], description="The series drawn")
+    baseline: Text | None = Field(None, description="The scenario that others are compared with")
+    versus: Text | None = Field(None, description="With a baseline: a scenario whose lead to show")
+
+
+def with_studies(studies: StudyFields, present: Collection[str]) -> type[ScenarioFile]:
+    """The schema with a key for each study. Only those that are `present` are imported."""
+    fields: dict[str, Any] = {
+        key: field() if key in present else (None, None) for key, field in studies.items()
+    }
+    return create_model(
+        "ScenarioFile", __base__=ScenarioFile, __doc__=ScenarioFile.__doc__, **fields
+    )

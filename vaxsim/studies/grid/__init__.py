@@ -1,0 +1,1 @@
+"""Every scenario at every point of the grid: what `run`, `sweep` and `uncertainty` share."""

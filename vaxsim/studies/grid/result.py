@@ -1,0 +1,81 @@
+"""The metrics of every run of a grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from vaxsim.report.columns import Columns
+from vaxsim.report.measures import Measure
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.cases import (
+    CaseLabel,
+    label_of,
+)
+from vaxsim.studies.grid.baseline import compare
+from vaxsim.studies.grid.solving import Grid
+from vaxsim.system.equations import Quantity
+from vaxsim.system.operations import Array
+
+
+@dataclass(frozen=True)
+class GridResult:
+    """Runs go through the scenarios, then the varied parameters, then any draws."""
+
+    plan: Plan
+    keys: Columns  # each run's scenario and varied parameters
+    metrics: dict[str, Array]  # with what is averted
+    quantities: dict[str, Quantity]
+    errors: dict[int, str]  # by run
+    warnings: list[str]
+    failures: list[str]
+
+    @classmethod
+    def of(cls, grid: Grid) -> GridResult:
+        metrics = dict(zip(grid.quantities, grid.metrics, strict=True))
+        averted, words = compare(grid.plan, metrics, grid.quantities)
+        return cls(
+            plan=grid.plan,
+            keys=grid.keys(),
+            metrics=metrics | averted,
+            quantities=grid.quantities | words,
+            errors=grid.errors,
+            warnings=grid.warnings(),
+            failures=grid.failures(),
+        )
+
+    @property
+    def runs(self) -> int:
+        return len(self.keys["scenario"])
+
+    @property
+    def shown(self) -> list[str]:
+        return self.plan.shown_metrics(self.quantities)
+
+    @property
+    def shown_with_averted(self) -> list[str]:
+        """The metrics shown, and what is averted of each unless the file picks among that."""
+        shown = self.shown
+        if any("_averted" in name for name in shown):
+            return shown
+        averted = (name for name in self.quantities if "_averted" in name)
+        return shown + [name for name in averted if name.partition("_averted")[0] in shown]
+
+    def label(self, run: int) -> CaseLabel:
+        varied = {name: self.keys[name].item(run) for name in self.plan.axes}
+        return label_of(self.plan, self.keys["scenario"].item(run), varied)
+
+    def measure(self, name: str) -> Measure:
+        file = self.plan.file
+        trivial_in: tuple[str | None, ...] = ()
+        if "_averted" in name:
+            trivial_in = (file.baseline, file.versus if name.endswith("_lead") else None)
+        values = self.metrics[name].reshape(len(self.plan.scenarios), -1)
+        return Measure(self.quantities[name], values, trivial_in)
+
+    def plotted(self) -> list[Measure]:
+        """A count averted is left out, as it is the curve of its metric upside down."""
+        return [
+            self.measure(name)
+            for name in self.shown_with_averted
+            if not name.endswith("_averted") or name in self.plan.file.metrics
+        ]

@@ -1,0 +1,57 @@
+"""The JSON Schema of a scenario file, with each built-in model's parameters."""
+
+import json
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from vaxsim import models
+from vaxsim.language.schema import ModelFile
+from vaxsim.scenario.schema import with_studies
+from vaxsim.studies.table import FIELDS
+from vaxsim.system.parameters import specs
+
+# Where a file may give one thing in place of a list of them.
+_ONE_OR_MORE = ("metrics", "curves", "subject_to", "maximise", "shared", "expect")
+
+
+def json_schema() -> str:
+    scenario_file = with_studies(FIELDS, present=FIELDS)
+    _, schema = models_json_schema([(scenario_file, "validation"), (ModelFile, "validation")])
+    for block in schema["$defs"].values():
+        for key, entry in block["properties"].items():
+            if key in _ONE_OR_MORE and entry.get("type") == "array":
+                del entry["type"]
+                if key == "curves":
+                    del entry["items"]
+    top = schema["$defs"].pop("ScenarioFile")
+    model_file = {"type": "string", "pattern": r"\.ya?ml$"}
+    choices = [{"enum": list(models.NAMES)}, model_file, {"$ref": "#/$defs/ModelFile"}]
+    top["properties"]["model"]["anyOf"] = choices
+    top["allOf"] = []
+    for name in models.NAMES:
+        schema["$defs"][name] = _parameters(name)
+        these = {"$ref": f"#/$defs/{name}"}
+        keys = {"parameters": these, "vary": these, "scenarios": {"additionalProperties": these}}
+        top["allOf"].append(
+            {"if": {"properties": {"model": {"const": name}}}, "then": {"properties": keys}}
+        )
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | top | schema, indent=1)
+
+
+def _parameters(model: str) -> dict[str, Any]:
+    properties = {
+        name: {
+            "description": f"{spec.meaning}. Allowed: {spec.allowed}"
+            if spec.allowed
+            else spec.meaning,
+            "default": spec.default,
+        }
+        for name, spec in specs(models.built_in(model).parameters).items()
+    }
+    return {
+        "properties": properties,
+        "patternProperties": {r"\]$": {}},
+        "additionalProperties": False,
+    }

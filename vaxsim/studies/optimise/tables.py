@@ -1,0 +1,105 @@
+"""The CSV files and the sheets of `optimise`."""
+
+import math
+from collections.abc import Iterator
+
+from vaxsim.report.columns import Columns, Row, columns_of
+from vaxsim.report.sheet import Sheet, cell
+from vaxsim.studies.optimise.result import Choice, OptimiseResult, Optimum
+from vaxsim.system.numbers import show
+
+_MOST_CHOICES = 200
+
+
+def _row(result: OptimiseResult, optimum: Optimum, choice: Choice) -> Row:
+    row: Row = {**optimum.label.columns, **choice.values}
+    if order := result.block.space.order:
+        row[order] = choice.order
+    return {**row, **choice.metrics, "objective": choice.objective}
+
+
+def _first_columns(result: OptimiseResult, *between: str) -> list[str]:
+    return ["scenario", *result.plan.axes, *between, *result.block.space.names]
+
+
+def summary(result: OptimiseResult) -> Columns:
+    rows = []
+    for optimum in result.optima:
+        row = _row(result, optimum, optimum.best)
+        if optimum.error:
+            row["error"] = optimum.error
+        for part in optimum.slices:
+            name = f"{part.along}_within_1_percent"
+            row[f"{name}_from"], row[f"{name}_to"] = part.near_best
+        rows.append({**row, **optimum.alongside})
+    return columns_of(rows, _first_columns(result))
+
+
+def further_tables(result: OptimiseResult) -> dict[str, Columns]:
+    choices = [
+        _row(result, optimum, choice) | {"choice": choice.name, "feasible": not choice.broken}
+        for optimum in result.optima
+        for choice in (optimum.best, *optimum.others)
+    ]
+    tables = {"choices": columns_of(choices, _first_columns(result, "choice"))}
+    if points := list(_slice_rows(result)):
+        tables["objective"] = columns_of(points, _first_columns(result, "along"))
+    return tables
+
+
+def _slice_rows(result: OptimiseResult) -> Iterator[Row]:
+    for optimum in result.optima:
+        for part in optimum.slices:
+            heights = part.heights
+            slack = zip(result.block.goal.constraints, heights.slack, strict=True)
+            columns: Columns = {
+                **part.values,
+                "objective": heights.objective,
+                "feasible": heights.feasible,
+                **{f"slack: {text}": room for text, room in slack},
+            }
+            for i in range(len(heights.objective)):
+                point = {name: column.item(i) for name, column in columns.items()}
+                yield {**optimum.label.columns, "along": part.along, **point}
+
+
+def sheets(result: OptimiseResult) -> Iterator[Sheet]:
+    """Up to three values go beside each choice. More get a sheet of their own."""
+    few = len(result.found) <= 3
+    yield _choices_sheet(result, result.found if few else [])
+    if not few:
+        optima = result.optima[:24]
+        rows = [
+            [name, *(_decimals(result.value(optimum.best, name)) for optimum in optima)]
+            for name in result.found
+        ]
+        yield Sheet("The best values", ["", *(optimum.label.text for optimum in optima)], rows)
+
+
+def _choices_sheet(result: OptimiseResult, names: list[str]) -> Sheet:
+    plan, goal = result.plan, result.block.goal
+    metrics = {
+        n: goal.metrics[n] for n in plan.file.metrics if n in goal.metrics and n != goal.text
+    }
+    shows_objective = goal.quantity.label not in result.found
+    quantities = [goal.quantity, *metrics.values()] if shows_objective else list(metrics.values())
+    sheet = Sheet(plan.title, ["", *names, *(quantity.label for quantity in quantities)])
+    if result.block.space.order:
+        sheet.left = 2
+    choices = [(o.label.text, choice) for o in result.optima for choice in (o.best, *o.others)]
+    heading = None
+    for case, choice in choices[:_MOST_CHOICES]:
+        if case != heading and len(result.optima) > 1:
+            sheet.rows.append([heading := case])
+        row = [f"{choice.name} (infeasible)" if choice.broken else choice.name]
+        row += [_decimals(result.value(choice, name)) for name in names]
+        if shows_objective:
+            row.append(cell(choice.objective, goal.quantity))
+        row += [cell(choice.metrics.get(n, math.nan), words) for n, words in metrics.items()]
+        sheet.rows.append(row)
+    return sheet
+
+
+def _decimals(value: float | str) -> str:
+    plain = isinstance(value, float) and (value == 0 or 0.05 <= abs(value) < 100)
+    return f"{value:.4f}" if plain else show(value)

@@ -1,0 +1,24 @@
+"""What a study needs besides its plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vaxsim.studies.journal import Journal
+from vaxsim.studies.workers import Workers
+
+Progress = Callable[[int, int], None]  # done, of how many
+
+
+def no_progress(done: int, total: int) -> None:
+    """For a study that nobody is watching."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    workers: Workers = field(default_factory=Workers)
+    data: Path | None = None  # in place of the file that the study's block names
+    report: bool = False
+    resume: bool = False
+    progress: Progress = no_progress
+    journal: Journal | None = None

@@ -1,0 +1,1 @@
+"""Every scenario at every varied value, with time series."""

@@ -1,0 +1,13 @@
+"""What `run` finds."""
+
+from dataclasses import dataclass
+
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.system.operations import Array
+
+
+@dataclass(frozen=True)
+class RunResult:
+    grid: GridResult
+    days: Array
+    curves: dict[str, Array]  # for each compartment and series, [run, day]

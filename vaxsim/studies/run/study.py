@@ -1,0 +1,82 @@
+"""`run`: the grid solved, with its time series kept."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vaxsim import limits
+from vaxsim.report.measures import MOST_BLOCKS
+from vaxsim.report.output import Output, TimeSeries
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.grid import tables
+from vaxsim.studies.grid.headline import headline
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.grid.solving import Grid
+from vaxsim.studies.request import Progress, Request, no_progress
+from vaxsim.studies.run.result import RunResult
+from vaxsim.studies.workers import Workers
+from vaxsim.system.operations import Array
+
+if TYPE_CHECKING:
+    from vaxsim.report.plots.canvas import Plot
+
+
+def perform(plan: Plan, request: Request) -> Output:
+    _check_size(plan)
+    result = run(plan, output_days(plan), request.progress)
+    grid = result.grid
+    return Output(
+        study="run",
+        plan=plan,
+        summary=tables.summary(grid),
+        timeseries=TimeSeries(grid.keys, result.days, result.curves),
+        headline=partial(headline, grid),
+        prints_headline=False,
+        sheets=partial(tables.sheets, grid, MOST_BLOCKS),
+        plots=partial(_plots, result),
+        warnings=grid.warnings,
+        failures=grid.failures,
+    )
+
+
+def run(plan: Plan, days: Array, progress: Progress = no_progress) -> RunResult:
+    grid = Grid(plan, days=days)
+    grid.solve(Workers(), progress)
+    if grid.refused:
+        raise grid.refuse()
+    return RunResult(GridResult.of(grid), days, grid.curves)
+
+
+def output_days(plan: Plan) -> Array:
+    days, every = plan.settings.days, plan.file.output_every
+    steps = np.arange(math.ceil(days / every * (1 - 1e-12)), dtype=float) * every
+    return np.append(np.round(steps, 12), days)
+
+
+def _check_size(plan: Plan) -> None:
+    runs = plan.points * len(plan.scenarios)
+    if runs > limits.RUNS:
+        cause = f"there are {runs:,} runs, and the limit for 'run' is {limits.RUNS:,}"
+        raise plan.document.error(
+            ("vary",), cause, "Use 'vaxsim sweep', which keeps no time series."
+        )
+    program = plan.first_instance().program
+    width = program.record_width + len(program.series_names)
+    cells = runs * width * plan.settings.days / plan.file.output_every
+    if cells > limits.SERIES_CELLS:
+        raise plan.document.error(
+            ("output_every",),
+            f"the time series need {cells:,.0f} numbers; the limit is {limits.SERIES_CELLS:,}",
+            "Raise 'output_every', or use 'vaxsim sweep'.",
+        )
+
+
+def _plots(result: RunResult) -> list[Iterator[Plot]]:
+    from vaxsim.studies.run.plots import plots
+
+    return plots(result)

@@ -1,0 +1,1 @@
+"""A grid of any size, with summaries only."""

@@ -1,0 +1,61 @@
+"""What `uncertainty` finds. A case is one scenario at one point of the grid."""
+
+from dataclasses import dataclass
+
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.cases import CaseLabel
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.uncertainty.block import UncertaintyBlock
+from vaxsim.system.operations import Array
+
+
+@dataclass(frozen=True)
+class Interval:
+    centre: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One metric over the draws of one case."""
+
+    label: CaseLabel
+    mean: float
+    interval: Interval  # about the median
+    difference: Interval | None  # from the baseline, draw by draw
+    chance_best: float | None  # among several scenarios
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The Sobol indices of one metric in one case."""
+
+    label: CaseLabel
+    first_order: dict[str, Interval]  # by parameter
+    total: dict[str, Interval]
+
+    @property
+    def ranked(self) -> list[str]:
+        return sorted(self.total, key=lambda parameter: -self.total[parameter].centre)
+
+
+@dataclass(frozen=True)
+class Fan:
+    days: Array
+    bands: Array  # [median, low, high, lower quartile, upper quartile; case; day]
+
+
+@dataclass(frozen=True)
+class UncertaintyResult:
+    block: UncertaintyBlock
+    draws: GridResult  # with the further runs that the Sobol indices need
+    labels: list[CaseLabel]
+    spreads: dict[str, list[Spread]]  # for each metric, one for each case
+    sensitivities: dict[str, list[Sensitivity]]  # for each metric shown, where it varies
+    fans: dict[str, Fan]  # for each curve drawn
+    warnings: list[str]
+
+    @property
+    def plan(self) -> Plan:
+        return self.draws.plan

@@ -1,0 +1,1 @@
+"""The numbers under `expect`, each against what another study computes."""

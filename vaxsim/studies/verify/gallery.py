@@ -1,0 +1,62 @@
+"""`verify --report`: each file's table or figure redrawn, with the expected numbers beside ours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vaxsim.files.validation import Block
+from vaxsim.report.page import write_page, write_plots
+from vaxsim.report.plots import Plot, draw
+from vaxsim.report.sheet import Sheet
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.request import Progress, Request
+from vaxsim.studies.table import STUDIES, Study
+from vaxsim.studies.verify.result import CheckedFile
+from vaxsim.studies.verify.tables import outcomes_sheet, tally
+
+_MOST_POINTS_FOR_RUN = 12
+
+
+@dataclass
+class _Section:
+    name: str
+    plan: Plan
+    study: str
+    checks: tuple[Sheet, list[str]] | None
+    answer: str = ""  # none where the data are absent
+    sheet: Sheet | None = None
+    plots: list[Plot] = field(default_factory=list)
+
+
+def _usual_study(plan: Plan) -> Study:
+    """The study that a file is written for."""
+    for study in STUDIES.values():
+        if study.needs_block and study.key and plan.block(study.key, Block):
+            return study
+    return STUDIES["sweep" if plan.points > _MOST_POINTS_FOR_RUN else "run"]
+
+
+def write_gallery(
+    files: Sequence[CheckedFile], data: Path | None, folder: Path, progress: Progress
+) -> None:
+    sections = []
+    for number, file in enumerate(files, start=1):
+        study = _usual_study(file.plan)
+        checks = outcomes_sheet("Expected and ours", file.outcomes) if file.outcomes else None
+        sections.append(section := _Section(file.name, file.plan, study.name, checks))
+        absent = study.absent_data(file.plan)
+        if not absent or data:
+            output = study.perform(file.plan, Request(data=data if absent else None, report=True))
+            section.answer, section.plots = output.headline().answer, draw(output.plots, most=6)
+            if study.name != "sweep":  # whose plots say it all
+                section.sheet = next(iter(output.sheets()))
+            write_plots(section.plots, folder, f"{number:02}-")
+        progress(number, len(files))
+    write_page(
+        "vaxsim.studies.verify",
+        "gallery.html",
+        folder,
+        title="The published results, redrawn",
+        tally=tally([outcome for file in files for outcome in file.outcomes]),
+        sections=sections,
+    )

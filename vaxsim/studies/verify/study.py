@@ -1,0 +1,113 @@
+"""`verify`: a file's `expect` entries, each against what vaxsim computes."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaxsim.errors import InputError, Problem, unknown
+from vaxsim.report.columns import Columns
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.request import Request
+from vaxsim.studies.run.study import run
+from vaxsim.studies.table import STUDIES
+from vaxsim.studies.verify.block import Expected, read_block
+from vaxsim.studies.verify.keys import Expectation
+from vaxsim.studies.verify.result import Outcome, Status
+from vaxsim.system.numbers import exact
+
+# A stated difference must stay this close to the value that the file records as ours.
+_PIN = 1e-3
+
+
+@dataclass(frozen=True)
+class _Computed:
+    """A study's numbers by name, each with a value for every row of its summary."""
+
+    kind: str  # of the names: "metric" or "series"
+    scenarios: NDArray[Any]
+    numbers: Columns
+    failures: list[str]
+
+    def value(self, entry: Expectation, scenario: str) -> float:
+        if entry.metric not in self.numbers:
+            raise unknown(self.kind, entry.metric, self.numbers, ("metric",))
+        values = self.numbers[entry.metric][self.scenarios == scenario]
+        return float(values.min() if entry.take == "min" else values.max())
+
+
+def verify(plan: Plan, data: Path | None = None) -> list[Outcome]:
+    """`data` stands in for a study's data file where that is absent."""
+    problems: list[Problem] = []
+    computed: dict[str, _Computed] = {}
+    outcomes = []
+    for expected in read_block(plan):
+        with expected.place.at(into=problems):
+            outcomes.append(_check(expected, data, computed))
+    if problems:
+        raise InputError(*problems)
+    return outcomes
+
+
+def _check(expected: Expected, data: Path | None, computed: dict[str, _Computed]) -> Outcome:
+    """`computed` keeps each study's numbers for the entries that follow."""
+    entry = expected.entry
+    outcome = Outcome(
+        file=expected.plan.document.name,
+        source=entry.source,
+        scenario=expected.scenario,
+        what=_what(entry),
+        expected=expected.value,
+        ours=math.nan,
+        status=Status.FAILED,
+        reason="",
+    )
+    absent = STUDIES[entry.study].absent_data(expected.plan)
+    if absent and data is None:
+        return replace(outcome, status=Status.NEEDS_DATA, reason=f"pass {absent.name} with --data")
+    key = repr((entry.study, entry.at, entry.day))
+    if key not in computed:
+        computed[key] = _compute(expected, data if absent else None)
+    found = computed[key]
+
+    ours = found.value(entry, expected.scenario)
+    if entry.below is None:
+        outcome = replace(outcome, ours=ours)
+        holds = abs(ours - expected.value) <= expected.within
+    else:
+        outcome = replace(outcome, ours=ours, expected=found.value(entry, entry.below))
+        holds = ours < outcome.expected
+    if math.isnan(ours):
+        return replace(outcome, reason=next(iter(found.failures), "there is no value"))
+    if entry.ours is None:
+        reason = "" if holds or entry.below else f"not within {entry.within}"
+        return replace(outcome, status=Status.REPRODUCED if holds else Status.FAILED, reason=reason)
+    if abs(ours - entry.ours) > _PIN * abs(entry.ours) + 1e-12:
+        return replace(outcome, reason=f"our own value was {exact(entry.ours)}")
+    return replace(outcome, status=Status.DIFFERS, reason=entry.differs or "")
+
+
+def _compute(expected: Expected, data: Path | None) -> _Computed:
+    entry = expected.entry
+    if entry.day is not None:
+        result = run(expected.plan, np.array([entry.day]))
+        on_the_day = {name: curve[:, 0] for name, curve in result.curves.items()}
+        return _Computed("series", result.grid.keys["scenario"], on_the_day, result.grid.failures)
+    # A sweep has the numbers of a run, without its limits.
+    study = STUDIES["sweep" if entry.study == "run" else entry.study]
+    output = study.perform(expected.plan, Request(data=data))
+    numbers = {name: column for name, column in output.summary.items() if column.dtype != object}
+    return _Computed("metric", output.summary["scenario"], numbers, output.failures)
+
+
+def _what(entry: Expectation) -> str:
+    words = [f"{entry.take} {entry.metric}" if entry.take else entry.metric]
+    words += [f"{name} = {exact(value)}" for name, value in entry.at.items()]
+    if entry.day is not None:
+        words.append(f"day {exact(entry.day)}")
+    if entry.below is not None:
+        words.append(f"below '{entry.below}'")
+    return ", ".join(words)

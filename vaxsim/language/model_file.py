@@ -88,8 +88,9 @@ def _defaults(
     for key, it in declared.items():
         with it.place.at(into=problems):
             value = it.entry.value
-            plain = value.get("before", 0) if is_scheduled(value) else value
-            written[key] = read_table(plain, key, it.place)
+            while is_scheduled(value):
+                value = value.get("before", 0)
+            written[key] = read_table(value, key, it.place)
     if problems:
         raise InputError(*problems)
 

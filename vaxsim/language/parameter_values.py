@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,14 +21,25 @@ from vaxsim.system.schedule import Schedule
 INHERIT: Any = object()
 
 
+@dataclass(frozen=True, eq=False)
+class Change:
+    """One schedule, or one list of periods, for a parameter or for one group's part of it."""
+
+    name: str
+    schedule: Schedule
+    multiplies: bool
+    inline: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class ParameterValue:
     """What one layer of a file says of one parameter."""
 
     value: Any
-    schedules: Mapping[str, Schedule]
+    changes: tuple[Change, ...]  # in the order that they apply
     place: Place
     inline: Any  # as a scenario file would say it, with tables written out
+    keeps_changes: bool = False  # a study's value goes beneath the schedules of earlier layers
 
 
 def is_scheduled(value: Any) -> bool:
@@ -57,26 +67,40 @@ def read_parameter_value(name: str, value: Any, spec: Spec, place: Place) -> Par
             value = read_table(value, name, place) if spec.kind == "groups" else value
             if spec.kind == "number" and value is not None:
                 value = spec.number(value)
-            return ParameterValue(value, {}, place, value)
+            return ParameterValue(value, (), place, value)
         if spec.kind not in ("number", "groups"):
             raise Fault(
                 f"{name} is not a quantity, so it cannot follow a schedule", "Use scenarios."
             )
         how = place.validate(Scheduled, value)
         if (how.schedule is None) == (how.periods is None):
-            raise Fault("give either 'schedule' or 'periods'", "Periods multiply; a schedule sets.")
-        before = INHERIT if how.before is None else read_table(how.before, name, place / "before")
-        inline = {} if before is INHERIT else {"before": before}
+            raise Fault(
+                "give either 'schedule' or 'periods'",
+                "For both, write {periods: [...], before: {schedule: ...}}.",
+            )
+        beneath = _beneath(name, how.before, spec, place / "before")
+        inline = {} if how.before is None else {"before": beneath.inline}
         if how.periods is not None:
             periods = _periods(how, place / "periods")
             inline["periods"] = [
                 {"from": a, "times": factor} | ({"to": b} if b < math.inf else {})
                 for a, b, factor in periods
             ]
-            return ParameterValue(before, {name: Schedule.of_periods(periods)}, place, inline)
-        rows = _rows(how.schedule, spec, place / "schedule")
-        inline |= {"schedule": rows, "between": how.between}
-        return ParameterValue(before, _by_entry(name, rows, how.between == "linear"), place, inline)
+            own = {"periods": inline["periods"]}
+            changes = [Change(name, Schedule.of_periods(periods), True, own)]
+        else:
+            rows = _rows(how.schedule, spec, place / "schedule")
+            inline |= {"schedule": rows, "between": how.between}
+            changes = _by_entry(name, rows, how.between)
+        return ParameterValue(beneath.value, (*beneath.changes, *changes), place, inline)
+
+
+def _beneath(name: str, before: Any, spec: Spec, place: Place) -> ParameterValue:
+    """What `before` holds: nothing, a plain value, or a schedule of its own."""
+    if is_scheduled(before):
+        return read_parameter_value(name, before, spec, place)
+    value = INHERIT if before is None else read_table(before, name, place)
+    return ParameterValue(value, (), place, value)
 
 
 def _periods(how: Scheduled, place: Place) -> list[tuple[float, float, float]]:
@@ -113,7 +137,7 @@ def _rows(given: Any, spec: Spec, place: Place) -> dict[float, Any]:
     return rows
 
 
-def _by_entry(name: str, rows: dict[float, Any], linear: bool) -> dict[str, Schedule]:
+def _by_entry(name: str, rows: dict[float, Any], between: str) -> list[Change]:
     """A schedule for each number in the rows: one, or one for each group."""
     columns: dict[str, list[tuple[float, float]]] = {}
     for day, value in rows.items():
@@ -126,4 +150,12 @@ def _by_entry(name: str, rows: dict[float, Any], linear: bool) -> dict[str, Sche
         map_entries(value, note)
     if name in columns and len(columns) > 1:
         raise Fault("some rows are by group and some are not", "Write every row in one way.")
-    return {entry: Schedule.of_rows(column, linear) for entry, column in columns.items()}
+    return [
+        Change(
+            entry,
+            Schedule.of_rows(column, linear=between == "linear"),
+            multiplies=False,
+            inline={"schedule": dict(column), "between": between},
+        )
+        for entry, column in columns.items()
+    ]

@@ -29,7 +29,7 @@ class Scheduled(Block):
     schedule: Any = Field(None, description="{day or date: value}, or a file")
     periods: list[Period] | None = Field(None, max_length=1000)
     between: Literal["step", "linear"] = "step"
-    before: Any = Field(None, description="The value before the first change")
+    before: Any = Field(None, description="The value, or the schedule, that this one changes")
 
 
 class PulseEntry(Block):

@@ -57,7 +57,7 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
                 texts[scenario] = changing[name]
             else:
                 texts[scenario] = _value(value_of(instance.parameters, name))
-            if any(stem(key) == name for key in instance.schedules):
+            if any(stem(key) == name and s.days for key, s in instance.schedules.items()):
                 texts[scenario] += ", then scheduled"
         if len(distinct := set(texts.values())) == 1:
             text = distinct.pop()

@@ -37,7 +37,11 @@ class ModelInstance:
         sizes = (flow.demand for flow in self.system.flows)
         moving = walk(sizes, stop=lambda e: e.op in ("start", "unscheduled"))
         followed = {e.value[0] for e in moving if e.op == "piece"} | set(self.program.schedules)
-        return [name for name, schedule in self.schedules.items() if schedule not in followed]
+        return [
+            name
+            for name, schedule in self.schedules.items()
+            if schedule.days and schedule not in followed
+        ]
 
     def value(self, name: str) -> Any:
         """A number, a switch, or all of a parameter by group."""

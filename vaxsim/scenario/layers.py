@@ -1,6 +1,7 @@
 """Layers of values, from the model's own up to a scenario's, made into one set of parameters."""
 
 import copy
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 from vaxsim.errors import Fault, Key, Problem, shorten, suggest, unknown
 from vaxsim.files.place import Place
 from vaxsim.files.validation import validate
-from vaxsim.language.parameter_values import INHERIT, ParameterValue
+from vaxsim.language.parameter_values import INHERIT, Change, ParameterValue
 from vaxsim.system.groups import indexed, labels_of, stem
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import Parameters, Spec, groups_of, map_entries, specs, value_of
-from vaxsim.system.schedule import Schedule
+from vaxsim.system.schedule import CONSTANT, Schedule
 
 Layer = Mapping[str, ParameterValue]
 
@@ -29,19 +30,64 @@ def spec_of(model: Model, name: str) -> Spec:
     return spec if spec.name == name else replace(spec, name=name, kind="number", optional=False)
 
 
+def changes_in_force(layers: Sequence[Layer]) -> dict[str, tuple[Change, ...]]:
+    """For each parameter, the schedules and periods that follow its last plain value.
+
+    One group's part has an entry only where it differs from the whole.
+    """
+    stacks: dict[str, tuple[Change, ...]] = {}
+    for layer in layers:
+        for name, entry in layer.items():
+            if entry.value is not INHERIT and not entry.keeps_changes:
+                stacks = {k: v for k, v in stacks.items() if name not in (k, stem(k))}
+                if stem(name) in stacks:
+                    stacks[name] = ()
+            for change in entry.changes:
+                stacks.setdefault(change.name, stacks.get(stem(change.name), ()))
+                for key in stacks:
+                    if change.name in (key, stem(key)):
+                        stacks[key] += (change,)
+    return stacks
+
+
+@functools.lru_cache(maxsize=4096)  # one object for one stack, so its equations are built once
+def _combined(stack: tuple[Change, ...]) -> Schedule:
+    schedule = CONSTANT
+    for change in stack:
+        combine = schedule.times if change.multiplies else schedule.until
+        schedule = combine(change.schedule)
+    return schedule
+
+
+def written_out(layers: Sequence[Layer], name: str, value: Any) -> dict[str, Any]:
+    """The entries that give a parameter this plain value, beneath all its changes in the layers."""
+    stacks = changes_in_force(layers)
+
+    def stacked(value: Any, stack: tuple[Change, ...]) -> Any:
+        for change in stack:
+            value = {"before": value} | change.inline
+        return value
+
+    entries = {name: stacked(value, stacks.get(name, stacks.get(stem(name), ())))}
+    for part, stack in stacks.items():
+        if part != name and stem(part) == name:
+            own = value
+            for label in labels_of(part):
+                own = own[label] if isinstance(own, dict) else own
+            entries[part] = stacked(own, stack)
+    return entries
+
+
 def resolve(
     model: Model, layers: Sequence[Layer], model_place: Place
 ) -> tuple[Parameters, dict[str, Schedule]]:
     """The checked parameters, and the schedules that they follow. A later layer wins."""
     written: dict[str, Any] = {}
     places: dict[str, Place] = {}
-    schedules: dict[str, Schedule] = {}
+    schedules = {name: _combined(stack) for name, stack in changes_in_force(layers).items()}
     for layer in layers:
         for name, entry in layer.items():
             places[name] = entry.place
-            # A later value replaces what was said of the parameter or its parts.
-            schedules = {k: v for k, v in schedules.items() if name not in (k, stem(k))}
-            schedules |= entry.schedules
             if entry.value is not INHERIT:
                 written = {k: v for k, v in written.items() if stem(k) != name}
                 written[name] = entry.value
@@ -75,6 +121,9 @@ def _check_periods(spec: Spec, parameters: Parameters, schedule: Schedule) -> No
                 spec.number(factor * base)
 
     map_entries(value_of(parameters, stem(name)), check)
+    for level in schedule.levels():
+        if not spec.low - 1e-9 <= level <= spec.high + 1e-9:  # a sloping piece has rounding errors
+            spec.number(level)
 
 
 def _set_part(model: Model, parameters: Parameters, name: str, value: object) -> None:

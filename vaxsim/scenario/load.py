@@ -16,19 +16,25 @@ from vaxsim.errors import Fault, InputError, Problem, unknown
 from vaxsim.files.document import Document, read_document
 from vaxsim.files.place import Place
 from vaxsim.files.tables import cells
-from vaxsim.language.parameter_values import ParameterValue, read_parameter_value, read_table
+from vaxsim.language.parameter_values import (
+    INHERIT,
+    ParameterValue,
+    read_parameter_value,
+    read_table,
+)
 from vaxsim.models import built_in
 from vaxsim.scenario.additions import with_additions
 from vaxsim.scenario.axes import Axis, axis_length, read_axis, too_many
 from vaxsim.scenario.instances import ModelBuilder
-from vaxsim.scenario.layers import Layer, spec_of
+from vaxsim.scenario.layers import Layer, resolve, spec_of, written_out
 from vaxsim.scenario.options import Options
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.plan_checks import check_plan
 from vaxsim.scenario.schema import ScenarioFile, StudyFields, with_studies
 from vaxsim.solver.batch import Settings
+from vaxsim.system.groups import stem
 from vaxsim.system.model import Model
-from vaxsim.system.parameters import specs
+from vaxsim.system.parameters import specs, value_of
 from vaxsim.version import FORMAT_VERSION
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
@@ -85,7 +91,7 @@ def load(
         "model": model_inline,
         "days": settings.days,
         "tolerance": settings.rtol,
-        "parameters": _inline({**common[1], **common[2]}),
+        "parameters": _inline(common[1]),
         "initial": initial,
         "scenarios": {name: _inline(values) for name, values in scenarios.items()},
     }
@@ -112,7 +118,22 @@ def load(
     check_plan(plan, overrides, problems)
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
+    for name, entry in common[-1].items():
+        _write_override(plan, name, entry)
     return plan
+
+
+def _write_override(plan: Plan, name: str, entry: ParameterValue) -> None:
+    """Puts a value of --set among the inputs' parameters, over what the file gives."""
+    written = plan.inputs["parameters"]
+    own = {name: entry.inline}
+    if entry.value is INHERIT and stem(name) in map(stem, written):
+        name = stem(name)
+        parameters, _ = resolve(plan.model, plan.common, plan.place)
+        own = written_out(plan.common, name, value_of(parameters, name))
+    for key in [key for key in written if stem(key) == name != key]:
+        del written[key]
+    written |= own
 
 
 def _document(scenario: Scenario) -> Document:

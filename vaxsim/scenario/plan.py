@@ -81,11 +81,8 @@ class Plan:
         top = {}
         for name, value in values.items():
             if not self.holds(scenario, name):
-                earlier = [layer[name] for layer in layers if name in layer]
                 place = Place(self.document, (*(("vary",) if name in self.axes else key), name))
-                top[name] = ParameterValue(
-                    value, earlier[-1].schedules if earlier else {}, place, value
-                )
+                top[name] = ParameterValue(value, (), place, value, keeps_changes=True)
         return self.builder.build([*layers, top])
 
     def first_instance(self, scenario: str | None = None) -> ModelInstance:

@@ -43,7 +43,48 @@ class Schedule:
     def on(self, day: float) -> Piece:
         return self.pieces[bisect.bisect_right(self.days, day)]
 
+    def times(self, periods: Schedule) -> Schedule:
+        """This schedule with every piece multiplied by the factor that `periods` have then."""
+        days = sorted({*self.days, *periods.days})
+        pieces = []
+        for day in days:
+            (factor, level, slope), by = self.on(day), periods.on(day)[0]
+            pieces.append((by * factor, by * level, by * slope))
+        return _without_repeats(days, pieces)
+
+    def until(self, later: Schedule) -> Schedule:
+        """This schedule up to the first day of the later one, and that one from then on."""
+        days = [day for day in self.days if day < later.days[0]]
+        pieces = [*map(self.on, days), *later.pieces[1:]]
+        return _without_repeats([*days, *later.days], pieces)
+
+    def levels(self) -> list[float]:
+        """The values at both ends of each piece that does not depend on the plain value."""
+        ends = zip(self.days, [*self.days[1:], *self.days[-1:]], self.pieces[1:], strict=True)
+        return [
+            level + slope * day
+            for first, last, (factor, level, slope) in ends
+            if not factor
+            for day in (first, last)
+            if level or slope
+        ]
+
     def applied_to(self, base: Expr) -> Expr:
+        if not self.days:
+            return base
         factor, level, slope = (node("piece", ZERO, value=(self, i)) for i in range(3))
         value = factor * base + level
         return value + slope * TIME if any(piece[2] for piece in self.pieces) else value
+
+
+CONSTANT = Schedule((), (UNCHANGED,))
+
+
+def _without_repeats(days: Sequence[float], pieces: Sequence[Piece]) -> Schedule:
+    """From the piece that begins on each day, less the days on which nothing changes."""
+    kept_days, kept = [], [UNCHANGED]
+    for day, piece in zip(days, pieces, strict=True):
+        if piece != kept[-1]:
+            kept_days.append(day)
+            kept.append(piece)
+    return Schedule(tuple(kept_days), tuple(kept))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ class Result:
     tables: dict[str, Columns]
     warnings: list[str]
     failures: list[str]
+    notes: list[str] = field(default_factory=list)
 
     def series(self, name: str, /, **where: Any) -> Array:
         """One run's column of the time series: `series("D", scenario="No Vaccine", R0=1.8)`."""
@@ -66,6 +67,7 @@ def _study(
         tables=output.tables,
         warnings=output.warnings,
         failures=output.failures,
+        notes=output.notes,
     )
 
 
@@ -163,4 +165,5 @@ def read_results(folder: Folder) -> Result:
         tables=tables,
         warnings=manifest.get("warnings", []),
         failures=manifest.get("failures", []),
+        notes=manifest.get("notes", []),
     )

@@ -118,11 +118,7 @@ def test_a_jump_that_the_state_triggers_is_crossed():
     assert found["final_Y"] == pytest.approx(3e6, rel=1e-5)
 
 
-def test_stiff_runs_and_negative_compartments_are_reported():
-    result = vaxsim.run({"model": sir(), "vary": {"gamma": [0.1, 5000]}})
-    assert result.warnings == [
-        "the run is stiff, so SciPy's solver took over (in 'default', gamma = 5000)"
-    ]
+def test_a_negative_compartment_is_reported():
     model = {"compartments": {"X": 1}, "flows": {"f": {"to": "X", "per_day": -1}}}
     result = vaxsim.run({"model": model, "days": 5})
     assert result.summary["final_X"] == pytest.approx(-4)

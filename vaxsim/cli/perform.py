@@ -59,7 +59,11 @@ def perform(name: str, file: Path, arguments: Arguments) -> int:
         say(console, output.headline().answer)
     for line in output.findings[:30]:
         say(console, line)
-    for word, texts in (("Warning", output.warnings), ("Error", output.failures)):
+    for word, texts in (
+        ("Note", output.notes),
+        ("Warning", output.warnings),
+        ("Error", output.failures),
+    ):
         for text in texts:
             tell(f"{word}: {text}.")
     if folder != out:

@@ -11,7 +11,7 @@ from vaxsim.language.draft import Draft
 from vaxsim.system import functions as f
 from vaxsim.system.equations import Check
 from vaxsim.system.expression import Expr, Value, add_up
-from vaxsim.system.groups import reciprocity, stem
+from vaxsim.system.groups import stem
 from vaxsim.system.interpret import elementwise
 from vaxsim.system.parser import parse
 
@@ -79,4 +79,4 @@ def reciprocity_checks(draft: Draft) -> Iterator[Check]:
     for axis, matrix in draft.scope.matrices.items():
         people = elementwise(lambda *states: f.start(add_up(states)), *split)
         others = [other for other in range(people.ndim) if other != axis]
-        yield reciprocity(matrix, list(draft.groups.add_over(people, others).flat))
+        yield matrix.reciprocity(list(draft.groups.add_over(people, others).flat))

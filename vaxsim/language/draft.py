@@ -12,6 +12,7 @@ from vaxsim.language.scope import Scope
 from vaxsim.system.equations import Check
 from vaxsim.system.expression import Expr
 from vaxsim.system.interpret import Grid
+from vaxsim.system.matrices import Contacts
 from vaxsim.system.parameters import Parameters, specs
 
 
@@ -21,7 +22,9 @@ class Draft:
         self.place, self.groups = definition.place, definition.groupings
         symbols = {name: getattr(p, spec.attribute) for name, spec in specs(type(p)).items()}
         matrices = {
-            self.groups.axis(grouping): [list(row.values()) for row in symbols.pop(name).values()]
+            self.groups.axis(grouping): Contacts(
+                [list(row.values()) for row in symbols.pop(name).values()]
+            )
             for grouping, name in definition.contacts.items()
         }
         self.scope = Scope(self.groups, matrices)

@@ -12,10 +12,12 @@ from vaxsim.language.groupings import Shape
 from vaxsim.language.pulses import pulse_fields
 from vaxsim.language.schema import FlowEntry, PulseEntry
 from vaxsim.system.equations import Flow, Pulse
-from vaxsim.system.expression import Expr, add_up, leaves
+from vaxsim.system.expression import Expr, add_up
 from vaxsim.system.groups import indexed
 from vaxsim.system.interpret import Grid
+from vaxsim.system.matrices import outside_products
 from vaxsim.system.parser import Name, parse
+from vaxsim.system.waits import check_wait
 
 
 @dataclass(frozen=True)
@@ -90,12 +92,13 @@ def _wrongly_negative(rate: Expr) -> Expr:
     """A rate that the state or the time makes negative may be meant; a parameter's is not."""
     if not rate.dynamic:
         return rate < 0
-    return (rate < 0) * (add_up(p < 0 for p in leaves([rate], "param")) > 0)
+    parameters = (part for part in outside_products(rate) if part.op == "param")
+    return (rate < 0) * (add_up(p < 0 for p in parameters) > 0)
 
 
 def _flows(draft: Draft, route: Route, entry: FlowEntry) -> Iterator[Flow]:
     amounts = {}
-    for key in ("rate", "per_day"):
+    for key in ("rate", "per_day", "after"):
         if (text := getattr(entry, key)) is not None:
             with draft.place.at("flows", route.name, key):
                 amounts[key] = _amount(draft, route, text)
@@ -106,6 +109,9 @@ def _flows(draft: Draft, route: Route, entry: FlowEntry) -> Iterator[Flow]:
         if "rate" in size:
             message = f"the rate of '{route.name}' is negative"
             draft.check(1 - _wrongly_negative(size["rate"]), message)
+        if "after" in size:
+            check_wait(route.name, size["after"])
+            draft.check(size["after"] >= 0, f"the wait of '{route.name}' is negative")
         if entry.stages > 1:
             size["rate"] = entry.stages * size["rate"]
             for earlier, later in itertools.pairwise(sources):

@@ -14,6 +14,7 @@ from vaxsim.errors import Fault, Key, shorten, unknown
 from vaxsim.system.expression import Value, add_up
 from vaxsim.system.groups import by_label, indexed, tidy_label
 from vaxsim.system.interpret import Grid, elementwise, grid
+from vaxsim.system.matrices import Contacts
 
 Shape = tuple[int, ...]
 
@@ -103,13 +104,12 @@ class Groupings:
             values = elementwise(lambda *terms: add_up(terms), *parts)
         return values
 
-    def meet(self, values: Grid, axis: int, matrix: Sequence[Sequence[Value]]) -> Grid:
+    def meet(self, values: Grid, axis: int, contacts: Contacts) -> Grid:
         """For each group, the sum over the groups that it meets of contacts times the value."""
-        parts = [self.pick(values, [label]) for label in list(self.labels.values())[axis]]
-        rows = [
-            elementwise(
-                lambda *xs, row=row: add_up(c * x for c, x in zip(row, xs, strict=True)), *parts
-            )
-            for row in matrix
-        ]
-        return np.concatenate(rows, axis=axis)
+        values = self.full_rank(values)
+        shape = (*values.shape[:axis], self.shape[axis], *values.shape[axis + 1 :])
+        met = np.broadcast_to(values, shape).copy()
+        for index in np.ndindex(*shape[:axis], *shape[axis + 1 :]):
+            line = (*index[:axis], slice(None), *index[axis:])
+            met[line] = contacts.times(met[line].tolist())
+        return met

@@ -47,6 +47,7 @@ class FlowEntry(Block):
     to: Text | None = None
     rate: Text | None = Field(None, description="Per person in `from`, a day")
     per_day: Text | None = Field(None, description="People a day")
+    after: Text | None = Field(None, description="Days that each person spends in `from`")
     infection: bool = False
     stages: Whole = Field(1, ge=1, le=limits.STAGES, description="For an Erlang waiting time")
 

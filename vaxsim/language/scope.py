@@ -17,11 +17,12 @@ from vaxsim.system.interpret import (
     elementwise,
     grid,
 )
+from vaxsim.system.matrices import Contacts
 from vaxsim.system.parser import Call, Name
 
 
 class Scope:
-    def __init__(self, groupings: Groupings, matrices: Mapping[int, list[list[Value]]]) -> None:
+    def __init__(self, groupings: Groupings, matrices: Mapping[int, Contacts]) -> None:
         self.groupings, self.matrices = groupings, matrices
         self.names: dict[str, Grid] = {"t": grid(f.t), "pi": grid(math.pi)}
         self.flows: dict[str, Shape] = {}
@@ -88,7 +89,7 @@ class Scope:
         if self.groupings.shape and not self.matrices:
             raise Fault("contacts() needs a contact matrix", "Add 'contacts:' to the model.")
         for axis, matrix in self.matrices.items():
-            self.evaluate.spend(math.prod(self.groupings.shape) * len(matrix))
+            self.evaluate.spend(math.prod(self.groupings.shape) * len(matrix.rows))
             values = self.groupings.meet(values, axis, matrix)
         return values
 
@@ -99,11 +100,8 @@ class Scope:
             raise Fault("contact_radius() needs one grouping, with a contact matrix")
         weights = self.evaluate(call.arguments[0])
         (labels,) = self.groupings.labels.values()
-        rows = [
-            [self.groupings.pick(weights, [label]).item() * entry for entry in row]
-            for label, row in zip(labels, self.matrices[0], strict=True)
-        ]
-        return grid(f.dominant_eigenvalue(rows))
+        by_row = [self.groupings.pick(weights, [label]).item() for label in labels]
+        return grid(self.matrices[0].radius(by_row))
 
     def _only_in_metrics(self, call: Call) -> Grid:
         raise Fault(

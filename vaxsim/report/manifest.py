@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import platform
 import sys
 from collections.abc import Mapping
@@ -52,14 +53,23 @@ def text_columns(tables: Mapping[str, Columns]) -> dict[str, list[str]]:
 def describe(output: Output) -> dict[str, Any]:
     plan = output.plan
     tables = {"summary": output.summary} | output.tables
+    solver: dict[str, object] = {
+        "name": plan.settings.solver,
+        "relative_tolerance": plan.settings.rtol,
+    }
+    if estimate := output.estimate:
+        solver["runs_checked"] = estimate.runs
+        numbers = {"estimated_error": estimate.error, "tolerance_needed": estimate.tolerance}
+        solver |= {name: x if math.isfinite(x) else None for name, x in numbers.items()}
     return {
         "study": output.study,
-        "solver": {"name": plan.settings.solver, "relative_tolerance": plan.settings.rtol},
+        "solver": solver,
         "fingerprint": fingerprint(plan),
         "inputs": plan.inputs,
         "resolved_parameters": resolved_parameters(plan),
         "text_columns": text_columns(tables),
         "findings": output.findings,
+        "notes": output.notes,
         "warnings": output.warnings,
         "failures": output.failures,
     }

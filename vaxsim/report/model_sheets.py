@@ -71,6 +71,8 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
 
 
 def _size(move: Flow | Pulse) -> tuple[str, list[Value]]:
+    if isinstance(move, Flow) and move.after is not None:
+        return f"all who are left, {to_text(move.after)} days after they entered", [move.after]
     if isinstance(move, Flow):
         return to_text(move.demand), [move.demand]
     if move.share is not None:

@@ -28,6 +28,15 @@ class TimeSeries:
     curves: dict[str, Array]  # [run, day]
 
 
+@dataclass(frozen=True)
+class ErrorEstimate:
+    """What came of solving some runs again, more tightly."""
+
+    runs: int
+    error: float  # of the metric that is worst, as a share of it
+    tolerance: float  # the tightest that any needed; nan if one never settled
+
+
 @dataclass(frozen=True, kw_only=True)
 class Output:
     """The headline, the sheets and the plots are functions, as many uses need none of them."""
@@ -42,6 +51,8 @@ class Output:
     timeseries: TimeSeries | None = None
     files: dict[str, str] = field(default_factory=dict)  # further text files
     findings: list[str] = field(default_factory=list)  # part of the answer
+    notes: list[str] = field(default_factory=list)  # help to read it
+    estimate: ErrorEstimate | None = None
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     stands_despite_failures: bool = False  # so that it may replace earlier results

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from vaxsim.errors import Key
@@ -12,7 +13,7 @@ from vaxsim.scenario.layers import Layer, resolve
 from vaxsim.solver.program import Program, lower
 from vaxsim.system.assemble import System, assemble
 from vaxsim.system.equations import Equations
-from vaxsim.system.expression import Expr, Value, walk
+from vaxsim.system.expression import Expr, Rewriter, Value, leaves, walk, wrap
 from vaxsim.system.groups import indexed, stem
 from vaxsim.system.model import Model, symbolise
 from vaxsim.system.parameters import Parameters, map_entries, specs, value_of
@@ -50,9 +51,29 @@ class ModelInstance:
         return value_of(self.parameters, stem(name))
 
     @property
+    def overridden(self) -> set[str]:
+        """The parameters whose plain value a schedule replaces for the whole run."""
+        replaced = {
+            name: schedule
+            for name, schedule in self.schedules.items()
+            if not any(schedule.on(day)[0] for day in (0, *(d for d in schedule.days if d > 0)))
+        }
+        factors = {schedule.factor for schedule in replaced.values()}
+        system = self.system
+        results = [
+            *system.derivative.values(),
+            *system.initial.values(),
+            *system.after_pulses.values(),
+        ]
+        results += [wrap(q.value) for q in (*system.metrics.values(), *system.series.values())]
+        rest = map(Rewriter(lambda e: 0 if e in factors else None), results)
+        return replaced.keys() - {leaf.value for leaf in leaves(rest, "param")}
+
+    @cached_property
     def used(self) -> set[str]:
         """The parameters that can change a result."""
-        return set(self.program.setup.reads("param"))
+        setup = self.program.setup
+        return set(setup.reads("param")).union(*(each.names for each in setup.reads("matrix")))
 
 
 class ModelBuilder:

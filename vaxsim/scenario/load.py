@@ -115,7 +115,7 @@ def load(
         tuple(studies),
         inputs,
     )
-    check_plan(plan, overrides, problems)
+    check_plan(plan, problems)
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
     for name, entry in common[-1].items():

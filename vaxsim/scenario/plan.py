@@ -43,7 +43,19 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        return self.document.warnings
+        """With those for the schedules that come too late for the length of this plan's runs."""
+        texts, days = list(self.document.warnings), self.settings.days
+        for layer in (*self.common, *self.scenarios.values()):
+            for name, entry in layer.items():
+                first = min(
+                    (day for each in entry.changes for day in each.schedule.days), default=0
+                )
+                if first >= days:
+                    texts.append(
+                        f"{name} first changes on day {exact(first)}, and the run ends on day "
+                        f"{exact(days)}, so that has no effect"
+                    )
+        return list(dict.fromkeys(texts))
 
     @property
     def title(self) -> str:
@@ -84,6 +96,11 @@ class Plan:
                 place = Place(self.document, (*(("vary",) if name in self.axes else key), name))
                 top[name] = ParameterValue(value, (), place, value, keeps_changes=True)
         return self.builder.build([*layers, top])
+
+    def with_switch(self, scenario: str, name: str, choice: str) -> ModelInstance:
+        """The scenario as it would be with this choice, even if it holds another."""
+        top = {name: ParameterValue(choice, (), self.place, choice)}
+        return self.builder.build([*self.common, self.scenarios[scenario], top])
 
     def first_instance(self, scenario: str | None = None) -> ModelInstance:
         """A scenario, by default the first, at the first point of the grid."""

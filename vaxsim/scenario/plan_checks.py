@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from vaxsim.errors import Fault, Problem, unknown
-from vaxsim.scenario.instances import ModelInstance
+from vaxsim.scenario.idle import idle_settings
 from vaxsim.scenario.plan import Plan
-from vaxsim.system.groups import stem
 
 
-def check_plan(plan: Plan, overrides: Mapping[str, Any], problems: list[Problem]) -> None:
+def check_plan(plan: Plan, problems: list[Problem]) -> None:
     document, built = plan.document, []
     for scenario in plan.scenarios:
         with document.at(into=problems):
@@ -39,21 +35,4 @@ def check_plan(plan: Plan, overrides: Mapping[str, Any], problems: list[Problem]
     for name in plan.axes.keys() & {*metrics, *drawn}:
         cause = f"'{name}' is both a varied parameter and a result"
         problems.append(document.problem(("vary", name), cause, "Rename one of them."))
-    _warn_of_idle_settings(plan, overrides, built)
-
-
-def _warn_of_idle_settings(
-    plan: Plan, overrides: Mapping[str, Any], built: list[ModelInstance]
-) -> None:
-    for name in dict.fromkeys(name for v in built if v.schedules for name in v.idle_schedules):
-        plan.warnings.append(
-            f"{name} only sets up day 0 here, so its schedule changes nothing later"
-        )
-    used = {name for instance in built for name in instance.used}
-    used |= set(map(stem, used))
-    complete = all(axis.numeric for axis in plan.axes.values())  # else a switch may bring it in
-    for name in [*plan.axes, *(name for name in overrides if name not in plan.axes)]:
-        if holding := [f"'{s}'" for s in plan.scenarios if plan.holds(s, name)]:
-            plan.warnings.append(f"{name} stays as it is set in {', '.join(holding[:8])}")
-        elif complete and name not in used and any(name in instance.numbers for instance in built):
-            plan.warnings.append(f"{name} has no effect with these settings")
+    document.warnings.extend(idle_settings(plan))

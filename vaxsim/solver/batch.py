@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vaxsim import limits
-from vaxsim.solver.layout import NEGATIVE_STATE, OUTCOME_COLUMNS, STATUS, Status
-from vaxsim.solver.program import Program
-from vaxsim.system.assemble import DUST
+from vaxsim.solver.layout import NEGATIVE_STATE, OUTCOME_COLUMNS, STATUS, TRICKLE, WAVE_ROWS, Status
+from vaxsim.solver.program import TRICKLE_A_DAY, Program
+from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
-from vaxsim.system.timing import SAME_DAY
+from vaxsim.system.sizes import DUST
+from vaxsim.system.timing import RUN_DAYS, SAME_DAY
 
 Values = Mapping[str, float | Array]
 Index = NDArray[np.intp]
@@ -24,6 +27,7 @@ Index = NDArray[np.intp]
 _ECHOES = 4
 _MOST_ECHOES = 64
 _MOST_STOPS = 4_000
+_FEWEST_PEOPLE = 101  # a smaller population may be in percent
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,8 @@ class Settings:
     days: float
     rtol: float = 1e-6
     solver: str = "compiled"
+    # Whether a carrier is set to 0 at the floor, which gives the other bound on the truth.
+    dies_at_floor: bool = False
 
 
 class Batch:
@@ -40,32 +46,76 @@ class Batch:
         self, program: Program, values: Values, runs: int, settings: Settings, output_days: Array
     ) -> None:
         self.program, self.runs, self.settings = program, runs, settings
+        self.values = values
         self.output_days = np.array(output_days, float)
-        rows = iter(program.setup.evaluate(lambda _, name: values[name]))
+        values = {**values, RUN_DAYS.value: settings.days}
+        values[TRICKLE_A_DAY.value] = 0.0 if settings.dies_at_floor else TRICKLE
+        rows = iter(program.setup.evaluate(functools.partial(parameter_leaf, values)))
         lags, states = len(program.lagged), len(program.states)
         widths = [program.constants, states, lags, lags, len(program.schedules), 1]
         self.setup = np.empty((sum(widths) + 1, runs))
-        for row in self.setup:
+        self.matrices: dict[
+            int, Array
+        ] = {}  # by its first row among the inputs: [run, row, column]
+        filled = 0
+        for first, size in program.matrices.items():
+            self.matrices[first] = np.broadcast_to(next(rows), (runs, size, size))
+            self.setup[filled : filled + size**2] = self.matrices[first].reshape(runs, -1).T
+            filled += size**2
+        for row in self.setup[filled:]:
             row[:] = next(rows)
         parts = np.split(self.setup, np.cumsum(widths))
         self.constants, self.initial, self.lag_days, self.lag_before, self.shifts = parts[:5]
         self.size, self.smallest = parts[5][0], parts[6][0]
 
         self.errors: dict[int, str] = {}
+        self.left_to_scipy: list[int] = []  # by the compiled solver
         self.warnings: dict[str, Index] = {}
         switch_days = [np.reshape(next(rows), (-1, 1)) for _ in range(program.switch_days)]
-        pulse_days = [self._pulse_days(*itertools.islice(rows, 3)) for _ in range(program.pulses)]
+        timings = [[*itertools.islice(rows, 3)] for _ in range(program.pulses + program.renewals)]
         for (message, warn), holds in zip(program.checks, rows, strict=True):
             self._require(holds != 0, message, warn)
         self._check_start()
-        self.stops = self._stops(switch_days + pulse_days)
+        days = list(itertools.starmap(self._pulse_days, timings))
+        for first, second, message in program.relays:
+            self._require(~self._share_a_day(days[first], days[second]), message, warn=True)
+        self.stops = self._stops(switch_days + days[: program.pulses], days[program.pulses :])
+        # What counts as one person. In a model of shares, it is one of everyone on Earth.
+        counts_people = program.in_people & (self.size > _FEWEST_PEOPLE)
+        self.one_person = np.where(counts_people, 1.0, 1e-10 * self.size)
 
         self.records = np.full((runs, len(output_days), program.record_width), np.nan)
         self.peaks = np.full((runs, len(program.watch.outputs), 2), np.nan)
         self.onsets = np.full((runs, len(program.unmoved)), np.nan)
+        self.waves = np.full((runs, len(program.pools), WAVE_ROWS), np.nan)
         self.outcomes = np.zeros((runs, OUTCOME_COLUMNS))
         self.outcomes[:, NEGATIVE_STATE] = -1
         self.outcomes[list(self.errors), STATUS] = Status.REFUSED
+
+    def again(self, runs: Index, settings: Settings) -> Batch:
+        """Some of these runs, to be solved with other settings."""
+        values = {k: v[runs] if isinstance(v, np.ndarray) else v for k, v in self.values.items()}
+        return Batch(self.program, values, len(runs), settings, self.output_days)
+
+    def adopt(self, runs: Index, other: Batch, its_runs: Index) -> None:
+        """Takes the results of these runs from another batch."""
+        for name in ("records", "peaks", "onsets", "waves", "outcomes"):
+            getattr(self, name)[runs] = getattr(other, name)[its_runs]
+
+    def restart(self, runs: Index) -> None:
+        """Forgets what an attempt that was given up had noted of these runs."""
+        self.onsets[runs] = np.nan
+        self.outcomes[runs, NEGATIVE_STATE] = -1
+
+    def input_leaf(self, run: int, y: Any, inputs: Any) -> Callable[[str, int], Any]:
+        """What a tape reads for one run, given its states and all its inputs."""
+        matrices = {row: matrix[run] for row, matrix in self.matrices.items()}
+        rows = {"state": y, "input": inputs, "matrix": matrices}
+        return lambda op, row: rows[op][row]
+
+    @property
+    def is_done(self) -> NDArray[np.bool_]:
+        return np.asarray(self.outcomes[:, STATUS] == Status.DONE)
 
     def having(self, status: Status) -> Index:
         return np.flatnonzero(self.outcomes[:, STATUS] == status)
@@ -99,8 +149,17 @@ class Batch:
             days = np.hstack([first, first + every * np.arange(1, most + 1)])
         return np.where(days <= until + SAME_DAY, days, np.inf)
 
-    def _stops(self, days: list[Array]) -> Array:
-        """The days to land on: one row if the runs share them, or else a row for each run."""
+    def _share_a_day(self, one: Array, other: Array) -> NDArray[np.bool_]:
+        days = np.sort(_side_by_side([one, other]), axis=1)
+        with np.errstate(invalid="ignore"):
+            twice = (np.diff(days, axis=1) <= SAME_DAY) & (days[:, 1:] < self.settings.days)
+        return np.asarray(twice.any(axis=1))
+
+    def _stops(self, days: list[Array], renewals: list[Array]) -> Array:
+        """The days to land on: one row if the runs share them, or else a row for each run.
+
+        Lags repeat the jumps of `days`. Nothing that a flow reads jumps at a renewal.
+        """
         for schedule, shift in zip(self.program.schedules, self.shifts, strict=True):
             days.append(_column(shift) + np.array(schedule.days))
         stops = _side_by_side([np.zeros((1, 1)), *days])
@@ -110,6 +169,7 @@ class Batch:
             if lags.size:
                 echoes = _echoes(lags[:, self.program.distinct_lags], stops.shape[1])
                 stops = _side_by_side([stops, *(stops + echo[:, None] for echo in echoes)])
+            stops = _side_by_side([stops, *renewals])
             stops = np.where(stops < self.settings.days, stops, np.inf)
         return _side_by_side([np.sort(stops, axis=1), np.full((1, 1), np.inf)])
 

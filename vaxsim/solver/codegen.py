@@ -1,6 +1,7 @@
 """A program's tapes as LLVM IR that works on all the lanes with vector instructions."""
 
 import functools
+import logging
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,11 +16,44 @@ _VECTOR = f"<{_WIDTH} x double>"
 _MASK = f"<{_WIDTH} x i1>"
 # LLVM's time grows faster than a function's length, so a long tape becomes several functions.
 _SEGMENT = 300
+_SLOW_TO_COMPILE = 30_000  # operations: about two seconds
 _ARGUMENTS = "ptr noalias %state, ptr noalias %input, ptr noalias %output, ptr noalias %scratch"
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"exp": 1, "log": 1, "sqrt": 1, "sin": 1, "cos": 1, "floor": 1, "pow": 2}
-_LEAVES = ("const", "state", "input")
+_LEAVES = ("const", "state", "input", "matrix")
+
+# result[i] = the sum over j of matrix[i, j] * vector[j], where each item is a row of lanes.
+_PRODUCT = f"""
+define internal void @product(ptr %matrix, ptr %vector, ptr %result, i64 %size) noinline nounwind {{
+start:
+  br label %row
+row:
+  %i = phi i64 [0, %start], [%next_i, %done]
+  %first = mul i64 %i, %size
+  br label %term
+term:
+  %j = phi i64 [0, %row], [%next_j, %term]
+  %sum = phi {_VECTOR} [zeroinitializer, %row], [%next_sum, %term]
+  %place = add i64 %first, %j
+  %c_at = getelementptr [{LANES} x double], ptr %matrix, i64 %place
+  %x_at = getelementptr [{LANES} x double], ptr %vector, i64 %j
+  %c = load {_VECTOR}, ptr %c_at
+  %x = load {_VECTOR}, ptr %x_at
+  %cx = fmul contract {_VECTOR} %c, %x
+  %next_sum = fadd contract {_VECTOR} %sum, %cx
+  %next_j = add i64 %j, 1
+  %more_terms = icmp ult i64 %next_j, %size
+  br i1 %more_terms, label %term, label %done
+done:
+  %sum_at = getelementptr [{LANES} x double], ptr %result, i64 %i
+  store {_VECTOR} %next_sum, ptr %sum_at
+  %next_i = add i64 %i, 1
+  %more_rows = icmp ult i64 %next_i, %size
+  br i1 %more_rows, label %row, label %end
+end:
+  ret void
+}}"""
 
 
 @dataclass(frozen=True)
@@ -35,8 +69,14 @@ def kernels(program: Program) -> Kernels:
 @functools.lru_cache(maxsize=64)
 def _kernels(*tapes: Tape) -> Kernels:
     ir, scratch_rows = module_ir(*tapes)
-    library = native.library("model", ir, lambda: native.machine().emit_object(native.parse(ir)))
-    return Kernels(library, scratch_rows)
+
+    def build() -> bytes:
+        if (size := sum(len(tape.instructions) for tape in tapes)) > _SLOW_TO_COMPILE:
+            message = f"Compiling a model of {size:,} operations. This happens once for each edit."
+            logging.getLogger("vaxsim").info(message)
+        return bytes(native.machine().emit_object(native.parse(ir)))
+
+    return Kernels(native.library("model", ir, build), scratch_rows)
 
 
 def module_ir(*tapes: Tape) -> tuple[str, int]:
@@ -45,9 +85,11 @@ def module_ir(*tapes: Tape) -> tuple[str, int]:
         f"declare {_VECTOR} @llvm.{name}.v{_WIDTH}f64({', '.join([_VECTOR] * arity)})"
         for name, arity in _INTRINSICS.items()
     ]
+    if any(writer.products for writer in writers):
+        lines.append(_PRODUCT)
     for name, writer in zip(("derivative", "watch", "pulse"), writers, strict=True):
         lines.extend(writer.functions(name))
-    return "\n".join(lines), max(len(writer.spilled) for writer in writers)
+    return "\n".join(lines), max(writer.scratch_rows for writer in writers)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -66,9 +108,16 @@ class _Writer:
             arg: None
             for i in work
             for arg in tape.instructions[i][1]
-            if home.get(arg, home[i]) != home[i]
+            if home.get(arg, home[i]) != home[i] and tape.instructions[arg][0] != "product"
         }
         self.spilled = {slot: row for row, slot in enumerate(crossing)}
+        # Each product has scratch rows for its result, and then for its vector.
+        self.products: dict[int, int] = {}
+        self.scratch_rows = len(self.spilled)
+        for slot, (op, args, _) in enumerate(tape.instructions):
+            if op == "product":
+                self.products[slot] = self.scratch_rows
+                self.scratch_rows += 2 * (len(args) - 1)
         self.rows_of: dict[int, list[int]] = {}
         for row, slot in enumerate(tape.outputs):
             self.rows_of.setdefault(slot, []).append(row)
@@ -113,7 +162,12 @@ class _Writer:
 
     def _emit(self, slot: int) -> None:
         op, args, _ = self.tape.instructions[slot]
-        if args:
+        if op == "product":
+            self._product(self.products[slot], self.tape.instructions[args[0]][2], args[1:])
+        elif op == "entry":
+            row = self.products[args[0]] + int(self.tape.instructions[args[1]][2])
+            self.known[slot] = self._line(f"load {_VECTOR}, ptr {self._address('scratch', row)}")
+        elif args:
             self.known[slot] = self._operation(op, [self._value(arg) for arg in args])
         homes = [("output", row) for row in self.rows_of.get(slot, ())]
         if slot in self.spilled:
@@ -121,6 +175,15 @@ class _Writer:
         for base, row in homes:
             value, address = self._value(slot), self._address(base, row)
             self.lines.append(f"store {_VECTOR} {value}, ptr {address}")
+
+    def _product(self, result: int, matrix: int, vector: tuple[int, ...]) -> None:
+        size = len(vector)
+        for row, slot in enumerate(vector, start=result + size):
+            value, address = self._value(slot), self._address("scratch", row)
+            self.lines.append(f"store {_VECTOR} {value}, ptr {address}")
+        places = (("input", matrix), ("scratch", result + size), ("scratch", result))
+        pointers = ", ".join(f"ptr {self._address(base, row)}" for base, row in places)
+        self.lines.append(f"call void @product({pointers}, i64 {size})")
 
     def _operation(self, op: str, args: list[str]) -> str:
         a, b = args[0], args[-1]

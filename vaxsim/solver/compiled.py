@@ -16,21 +16,24 @@ import numpy as np
 
 from vaxsim.errors import InputError, Problem
 from vaxsim.solver import codegen, layout, native
-from vaxsim.solver.batch import Batch
+from vaxsim.solver.batch import Batch, Index
 from vaxsim.solver.layout import LANES, STATUS, Status
-from vaxsim.system.assemble import DUST
 from vaxsim.system.operations import Array
+from vaxsim.system.sizes import DUST
 from vaxsim.system.timing import SAME_DAY
 
 _MOST_HISTORY_BYTES = 512e6
+# The implicit method's matrices grow with the square of the states, and its work with the cube.
+_MOST_IMPLICIT_STATES = 400
 _loading = threading.Lock()
 
 
-def _build() -> bytes:
-    logging.getLogger("vaxsim").info("Compiling the solver for this machine. This happens once.")
+def _build(entry: str) -> bytes:
+    what = "the solver" if entry == "integrate" else "the solver of stiff runs"
+    logging.getLogger("vaxsim").info("Compiling %s for this machine. This happens once.", what)
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
     environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "1"}
-    command = [sys.executable, "-P", "-m", "vaxsim.solver.integrator.build"]
+    command = [sys.executable, "-P", "-m", "vaxsim.solver.integrator.build", entry]
     result = subprocess.run(command, env=environment, capture_output=True, check=False)
     if result.returncode:
         cause = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
@@ -40,36 +43,77 @@ def _build() -> bytes:
 
 
 @functools.cache
-def _integrator() -> native.Library:
+def _integrator(entry: str) -> native.Library:
     here = Path(__file__).parent
     files = [here / "layout.py", *sorted((here / "integrator").glob("*.py"))]
     source = "".join(file.read_text(encoding="utf-8") for file in files)
-    return native.library("solver", f"{source}{DUST}{SAME_DAY}", _build)
+    return native.library("solver", f"{entry}{source}{DUST}{SAME_DAY}", lambda: _build(entry))
 
 
 def solve(batch: Batch) -> None:
     """Fills the batch's results. Runs left `STIFF` are for SciPy."""
+    _solve_runs(batch, batch.having(Status.DONE), implicit=False)
+    stiff = batch.having(Status.STIFF)
+    if len(stiff) and len(batch.program.states) <= _MOST_IMPLICIT_STATES:
+        _solve_runs(batch, stiff, implicit=True)
+
+
+def _solve_runs(batch: Batch, runs: Index, implicit: bool) -> None:
+    """From day 0. Runs whose past outgrows the memory for it are solved again with more."""
     with _loading:
-        address = _integrator().address("integrate")
+        address = _integrator("integrate").address("integrate")
+        stepper = _integrator("implicit_step").address("implicit_step") if implicit else 0
         kernels = codegen.kernels(batch.program)
     integrate = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(address)  # releases the GIL
     status, capacity = batch.outcomes[:, STATUS], 256
-    finished = np.zeros(batch.runs, bool)
-    while True:
-        fields = _fields(batch, kernels, capacity)
+    while len(runs):
+        others = status.copy()
+        batch.restart(runs)
+        status[:] = Status.REFUSED  # the integrator leaves these be
+        status[runs] = Status.DONE
+        fields = _fields(batch, kernels, capacity) | _method(batch, stepper)
         integrate(
             b"".join(_bytes(kind, fields[n]) for n, kind in layout.Job.__annotations__.items())
         )
-        status[finished] = Status.DONE
-        if not len(full := batch.having(Status.HISTORY_FULL)):
-            return
+        others[runs] = status[runs]
+        status[:] = others
+        runs = batch.having(Status.HISTORY_FULL)
         if 8 * fields["history"].nbytes > _MOST_HISTORY_BYTES:
-            status[full] = Status.STIFF
+            status[runs] = Status.STIFF
             return
         capacity *= 8
-        finished = status == Status.DONE
-        status[finished] = Status.REFUSED  # so that the next pass leaves them be
-        status[full] = Status.DONE
+
+
+def _method(batch: Batch, stepper: int) -> dict[str, Any]:
+    """The explicit method gives up at about the cost of a whole implicit run."""
+    n = len(batch.program.states)
+    effort = max(1e-6 / batch.settings.rtol, 1) ** 0.25  # steps shorten with the tolerance
+    return {
+        "step_budget": effort * (50_000 + 20 * batch.settings.days),
+        # Long enough to follow a fast decay all the way to the floor.
+        "window": effort * 10_000,
+        "is_implicit": int(stepper != 0),
+        "implicit_step": stepper,
+        "stiff_steps": 2000 + 100 * n + n**3 / 200 if n <= _MOST_IMPLICIT_STATES else math.inf,
+        **_rows(workspace=4 * n * n + 7 * n if stepper else 0),
+    }
+
+
+def _carrier_fields(batch: Batch) -> dict[str, Any]:
+    program, pools = batch.program, batch.program.pools
+    counted = {state for pool in pools for state in pool.counted}
+    carriers = program.carriers
+    return {
+        "dies_at_floor": int(batch.settings.dies_at_floor),
+        "one_person": batch.one_person,
+        "pools": len(pools),
+        "pool_edges": np.cumsum([0, *(len(pool.members) for pool in pools)], dtype=np.int64),
+        "pool_imports": _ints(-1 if pool.imported is None else pool.imported for pool in pools),
+        "carriers": _ints(carriers),
+        "counted": _ints(state in counted for state in carriers),
+        "waves": batch.waves,
+        **_rows(rising=len(carriers), floored=len(carriers), wave=layout.WAVE_ROWS * len(pools)),
+    }
 
 
 def _bytes(kind: str, value: Any) -> bytes:
@@ -132,13 +176,12 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
         "days": settings.days,
         "rtol": settings.rtol,
         "longest_step": program.longest_step,
-        "step_budget": 50_000.0 + 20 * settings.days,
-        "has_pulses": program.pulses,
+        "has_pulses": len(program.pulse.outputs),
         "setup_stride": batch.runs,
         "stops_stride": batch.stops.shape[1] if len(batch.stops) > 1 else 0,
+        "margins": np.array(program.margins),
         "weights": np.array(program.weights),
-        "seeds": _ints(program.seeds),
-        "seed_count": len(program.seeds),
+        **_carrier_fields(batch),
         "needed": _ints(read),
         "needed_count": len(read),
         "dense": _ints(dense),
@@ -155,6 +198,7 @@ def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, 
         "watches": watches,
         "lags": lags,
         "lagged": _ints(program.lagged),
+        "lag_slopes": _ints(program.lag_slopes),
         "cursors": np.zeros(lags * LANES, np.int64),
         "history": np.zeros(capacity * LANES * (2 + 5 * lags) if lags else 0),
         "capacity": capacity,

@@ -16,7 +16,7 @@ def diagnose(batch: Batch, run: int) -> str:
     inputs = np.concatenate([inputs, batch.constants[:, run]])
 
     def evaluate(tape: Tape, state: Array) -> Array:
-        return np.array(tape.evaluate(lambda op, row: (state if op == "state" else inputs)[row]))
+        return np.array(tape.evaluate(batch.input_leaf(run, state, inputs)))
 
     slopes = np.nan_to_num(evaluate(program.derivative, y))
     sizes = np.abs(evaluate(program.flows, y))

@@ -23,6 +23,7 @@ class Pack(Protocol):
     def __rmul__(self, other: float) -> Pack: ...
     def __truediv__(self, other: Pack | float) -> Pack: ...
     def __rtruediv__(self, other: float) -> Pack: ...
+    def __neg__(self) -> Pack: ...
     def __abs__(self) -> Pack: ...
     def __lt__(self, other: Pack | float) -> int: ...
     def __le__(self, other: Pack | float) -> int: ...
@@ -56,6 +57,12 @@ class Kernel(Protocol):
     def __call__(self, states: Rows, inputs: Rows, outputs: Rows, scratch: Rows) -> None: ...
 
 
+class Stepper(Protocol):
+    """A method that tries one step in each of these lanes."""
+
+    def __call__(self, job: Job, lanes: int) -> None: ...
+
+
 class Job:
     """One call of the integrator: a block of eight-byte fields, in this order."""
 
@@ -66,11 +73,16 @@ class Job:
     rtol: float
     longest_step: float
     step_budget: float
+    window: float  # the steps over which a run's pace is judged
+    stiff_steps: float  # a stiff run on course for more than this is better solved implicitly
 
     derivative: Kernel
     watch: Kernel
     pulse: Kernel
     has_pulses: int
+    is_implicit: int
+    implicit_step: Stepper
+    workspace: Rows  # the implicit step's own
 
     # The kernels' inputs: time, mid-step, lags, schedule pieces, empty flags, constants.
     inputs: Rows
@@ -85,9 +97,8 @@ class Job:
     stops: Floats  # days to land on, sorted and ending in infinity
     stops_stride: int
 
+    margins: Floats  # how far below zero each compartment may be, as a share of the population
     weights: Floats  # each state's absolute tolerance, relative to the run's
-    seeds: Ints  # the states that infections enter
-    seed_count: int
     needed: Ints  # the states that the derivative reads
     needed_count: int
     dense: Ints  # the states that need a curve within each step
@@ -101,8 +112,20 @@ class Job:
     watch_lags: int
     watches: int
 
+    dies_at_floor: int
+    one_person: Floats  # for each run
+    pools: int
+    pool_edges: Ints  # where each pool begins among the carriers
+    pool_imports: Ints  # the state that totals its imports, or -1
+    carriers: Ints
+    counted: Ints  # for each carrier, 1 if it is among the infected
+    rising: Rows  # for each carrier, 1 while it is still rising from nothing
+    floored: Rows  # for each carrier, the day that it fell to the floor
+    wave: Rows  # for each pool, WAVE_ROWS
+
     lags: int
     lagged: Ints
+    lag_slopes: Ints  # 1 for a lag that reads its state's slope
     lag_days: Rows
     lag_before: Rows
     segments: Rows  # for each lag, the past step that it last read
@@ -133,6 +156,7 @@ class Job:
     records: Floats  # [run, output day, states and the inputs that change]
     peaks: Floats
     onsets: Floats
+    waves: Floats
     outcomes: Floats
 
 
@@ -158,17 +182,36 @@ SEGMENT_ROWS = 8
     STEPS,
     ERROR,
     LAST_ERROR,  # its sixteenth root
+    ONE_PERSON,
     CLOCK_ROWS,
-) = range(16)
+) = range(17)
+
+# Rows of `Job.wave`, about the number infected in a pool.
+(
+    LATEST,
+    GROWTH,  # a day, in the latest step
+    HIGHEST,
+    DIP,  # the lowest since it was last at one person or more
+    DIP_DAY,
+    TROUGH,  # the deepest dip that it has come back from by itself
+    TROUGH_DAY,
+    PULSED,  # all that pulses have added
+    ARRIVED,  # all that had come from outside when the dip began
+    FLOOR_DAY,  # when a carrier fell to the floor, if it has come back from there
+    WAVE_ROWS,
+) = range(11)
+
+# Floats end near 1e-308. A carrier below `FLOOR` is kept from getting there by a `TRICKLE` a day,
+# which makes it an upper bound on the truth. Its absolute tolerance is `NOTHING`.
+FLOOR, TRICKLE, NOTHING = 1e-270, 1e-280, 1e-298
+# A carrier that is back at this share of one person has returned from the floor.
+RETURNED = 1e-12
 
 # Offsets in `Job.counters`, each followed by a value for every lane.
 RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, COUNTERS = range(0, 5 * LANES, LANES)
 
 # Columns of `Job.outcomes`.
 STATUS, LAST_DAY, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(5)
-
-# A compartment further below zero than this share of the population is reported.
-NEGATIVE = 1e-7
 
 
 class Status(IntEnum):

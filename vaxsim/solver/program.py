@@ -12,33 +12,55 @@ from vaxsim.system.assemble import System
 from vaxsim.system.expression import MID, TIME, ZERO, Expr, Rewriter, leaves, node, walk, wrap
 from vaxsim.system.functions import minimum, where
 from vaxsim.system.schedule import Schedule
+from vaxsim.system.small_values import keeping_small_values
 from vaxsim.system.tape import Tape
-from vaxsim.system.timing import Switches, longest_step
+from vaxsim.system.timing import SLOPE, Switches, longest_step
 
-# Absolute tolerances, as shares of rtol times the smallest starting value. The newly infected
-# get almost none, because an outbreak can grow back from any number, however small. In a model
-# that marks no infection, any flow's target may be such a seed.
-_SEED_FLOOR, _UNMARKED_FLOOR = 1e-12, 1e-6
+# In a model with no pool of carriers, any flow's target may be what matters, however small.
+# Its absolute tolerance is this share of the usual one.
+_WITHOUT_POOLS = 1e-6
+# A compartment further below zero than this share of the population is reported. One with a fixed
+# wait ends as a difference of two large numbers, and so holds their errors until it is renewed.
+_MARGIN, _MARGIN_WITH_WAIT = 1e-7, 1e-4
+TRICKLE_A_DAY = node("param", value="trickle a day")  # see `layout.FLOOR`
+
+
+@dataclass(frozen=True)
+class PoolRows:
+    """A pool of carriers, by the numbers of its states."""
+
+    members: tuple[int, ...]
+    counted: tuple[int, ...]
+    imported: int | None  # the running total of what came from outside
+    is_infection: bool
+    can_persist: bool
 
 
 @dataclass(frozen=True)
 class Program:
     states: tuple[str, ...]
     compartments: int
-    weights: tuple[float, ...]
-    seeds: tuple[int, ...]  # the states that infections enter
+    in_people: bool  # as far as its unit says
+    weights: tuple[float, ...]  # of each state's absolute tolerance
+    margins: tuple[float, ...]  # how far below zero each compartment may be by the solver's error
+    pools: tuple[PoolRows, ...]
     lagged: tuple[int, ...]
+    lag_slopes: tuple[bool, ...]  # whether each lag reads its state's slope
     distinct_lags: list[int]  # one lag of each length
     guarded: tuple[int, ...]
     schedules: tuple[Schedule, ...]
-    constants: int
+    matrices: dict[int, int]  # by its first row among the inputs, each one's number of groups
+    constants: int  # the matrices' entries included
     longest_step: float
     unmoved: dict[str, int]
-    # From parameters: constants, starting values, lag lengths, lag histories, schedule shifts,
-    # size, smallest starting value; days to land on; (first, every, until) for each pulse; checks.
+    # From parameters: matrices, constants, starting values, lag lengths, lag histories, schedule
+    # shifts, size, smallest starting value; days to land on; (first, every, until) for each pulse
+    # and each renewal; checks.
     setup: Tape
     switch_days: int
     pulses: int
+    renewals: int
+    relays: tuple[tuple[int, int, str], ...]  # a warning for two pulses, if they share a day
     checks: tuple[tuple[str, bool], ...]
     # From states and inputs.
     derivative: Tape
@@ -50,6 +72,17 @@ class Program:
     series_names: tuple[str, ...]
     metrics: Tape
     metric_names: tuple[str, ...]
+
+    @property
+    def peak_days(self) -> dict[str, int]:
+        """The metrics that are the day of a peak, each with the number of what is watched."""
+        steps = (self.metrics.instructions[slot] for slot in self.metrics.outputs)
+        pairs = zip(self.metric_names, steps, strict=True)
+        return {name: watch for name, (op, _, watch) in pairs if op == "peak_day"}
+
+    @property
+    def carriers(self) -> list[int]:
+        return [state for pool in self.pools for state in pool.members]
 
     @property
     def first_piece(self) -> int:
@@ -77,24 +110,33 @@ def lower(system: System) -> Program:
             # Integrating it puts its shape under the error control, as the states' is.
             area = node("state", value=f"area({i})")
             derivative[area], initial[area] = expr, ZERO
+    imported = {}
+    for i, pool in enumerate(system.pools):
+        for state in pool.members:
+            if state in system.equations.initial:
+                derivative[state] += where(state > 0, TRICKLE_A_DAY, 0)
+        if pool.is_infection and pool.imports is not ZERO:
+            imported[i] = node("state", value=f"imported({i})")
+            derivative[imported[i]], initial[imported[i]] = pool.imports, ZERO
     states = {state: i for i, state in enumerate(derivative)}
 
     switches = Switches()
     groups = {
         "derivative": list(derivative.values()),
         "watch": watched,
-        "pulse": [system.after_pulses.get(s, s) for s in states] if system.pulse_days else [],
+        "pulse": [system.after_pulses.get(s, s) for s in states] if system.after_pulses else [],
         "flows": list(system.moved),
         "series": [wrap(q.value) for q in system.series.values()],
         "metrics": metrics,
     }
+    precise = keeping_small_values()
     for name in ("derivative", "watch", "flows", "series", "metrics"):
-        groups[name] = [switches.freeze(expr) for expr in groups[name]]
+        groups[name] = [switches.freeze(precise(expr)) for expr in groups[name]]
     everything = [expr for group in groups.values() for expr in group]
-    lags = leaves(everything, "lag")
-    pieces = leaves(everything, "piece")
+    nodes = list(walk(everything))
+    lags, pieces, flags = ([e for e in nodes if e.op == op] for op in ("lag", "piece", "empty"))
+    matrices = {e.args[0]: len(e.args) - 1 for e in nodes if e.op == "product" and e.dynamic}
     schedules = list(dict.fromkeys((piece.value[0], piece.args[0]) for piece in pieces))
-    flags = leaves(everything, "empty")
 
     rows = {TIME: 0, MID: 1} | {lag: FIRST_LAG + i for i, lag in enumerate(lags)}
     first_piece = FIRST_LAG + len(lags)
@@ -102,40 +144,61 @@ def lower(system: System) -> Program:
     rows |= {p: places[p.value[0], p.args[0]] + p.value[1] for p in pieces}
     first_flag = first_piece + 3 * len(schedules)
     rows |= {flag: first_flag + i for i, flag in enumerate(flags)}
-    numbered = _Numbering(states, rows, groups["watch"], first_flag + len(flags))
+    numbered = _Numbering(states, rows, groups["watch"], first_flag + len(flags), matrices)
     tapes = {name: Tape.record(map(numbered, group)) for name, group in groups.items()}
     _check(tapes)
 
     starts = [initial[c] for c in system.compartments]
     setup = [
+        *matrices,
         *numbered.constants,
         *(initial[state] for state in states),
         *(lag.args[1] for lag in lags),
-        *(system.history[lag.args[0]] for lag in lags),
+        *(ZERO if lag.value == SLOPE else system.history[lag.args[0]] for lag in lags),
         *(shift for _, shift in schedules),
         system.size,
-        minimum(system.size, *(where(value > 0, value, math.inf) for value in starts)),
+        minimum(system.size / 1000, *(where(value > 0, value, math.inf) for value in starts)),
         *switches.days,
-        *(day for days in system.pulse_days for day in days),
+        *(day for days in (*system.pulse_days, *system.renewal_days) for day in days),
         *(check.holds for check in system.checks),
     ]
-    seeds = {flow.target for flow in system.infections} or {flow.target for flow in system.flows}
-    floor = _SEED_FLOOR if system.infections else _UNMARKED_FLOOR
+    waiting = {wait.source for wait in system.waits}
+    weights = dict.fromkeys(states, 1.0)
+    if not system.pools:
+        weights |= {flow.target: _WITHOUT_POOLS for flow in system.flows if flow.target is not None}
     return Program(
         states=tuple(state.value for state in states),
         compartments=len(system.compartments),
-        weights=tuple(floor if state in seeds else 1.0 for state in states),
-        seeds=tuple(i for state, i in states.items() if system.infections and state in seeds),
+        in_people=system.equations.unit.casefold() in ("", "people", "persons", "individuals"),
+        weights=tuple(weights.values()),
+        margins=tuple(_MARGIN_WITH_WAIT if c in waiting else _MARGIN for c in system.compartments),
+        pools=tuple(
+            PoolRows(
+                members=tuple(states[state] for state in pool.members),
+                counted=tuple(states[state] for state in pool.counted),
+                imported=states[imported[i]] if i in imported else None,
+                is_infection=pool.is_infection,
+                can_persist=pool.can_persist,
+            )
+            for i, pool in enumerate(system.pools)
+        ),
         lagged=tuple(states[lag.args[0]] for lag in lags),
+        lag_slopes=tuple(lag.value == SLOPE for lag in lags),
         distinct_lags=list({lag.args[1]: i for i, lag in enumerate(lags)}.values()),
         guarded=tuple(states[flag.args[0]] for flag in flags),
         schedules=tuple(schedule for schedule, _ in schedules),
-        constants=len(numbered.constants),
+        matrices={numbered.matrices[matrix]: size for matrix, size in matrices.items()},
+        constants=sum(size**2 for size in matrices.values()) + len(numbered.constants),
         longest_step=longest_step(groups["derivative"]),
         unmoved={name: states[state] for name, state in system.unmoved.items()},
         setup=Tape.record(setup),
         switch_days=len(switches.days),
         pulses=len(system.pulse_days),
+        renewals=len(system.renewal_days),
+        relays=tuple(
+            (system.pulse_days.index(first), system.pulse_days.index(second), message)
+            for first, second, message in system.relays
+        ),
         checks=tuple((check.message, check.warn) for check in system.checks),
         flow_names=tuple(flow.name for flow in system.flows),
         series_names=tuple(system.series),
@@ -148,9 +211,18 @@ class _Numbering:
     """Swaps names for row numbers, and lifts what is constant in a run out of the inner loop."""
 
     def __init__(
-        self, states: dict[Expr, int], rows: dict[Expr, int], watched: list[Expr], first: int
+        self,
+        states: dict[Expr, int],
+        rows: dict[Expr, int],
+        watched: list[Expr],
+        first: int,
+        matrices: dict[Expr, int],
     ) -> None:
         self.states, self.rows, self.watched, self.first = states, rows, watched, first
+        self.matrices: dict[Expr, int] = {}  # the first row of each
+        for matrix, size in matrices.items():
+            self.matrices[matrix] = self.first
+            self.first += size**2
         self.constants: dict[Expr, int] = {}
         self._rewrite = Rewriter(self._number, stop=self._is_leaf)
 
@@ -176,6 +248,9 @@ class _Numbering:
             return node(expr.op, value=self.watched.index(expr.args[0]))
         if not expr.dynamic:
             return expr
+        if expr.op == "product":
+            matrix = node("matrix", value=self.matrices[expr.args[0]])
+            return node("product", matrix, *map(self._constant, expr.args[1:]))
         if expr.op == "div" and not expr.args[1].dynamic:
             return expr.args[0] * self._constant(1 / expr.args[1])
         if expr.op == "pow" and expr.args[1].value == 2:
@@ -197,7 +272,7 @@ def _check(tapes: dict[str, Tape]) -> None:
     for name, tape in tapes.items():
         if name != "metrics" and tape.reads("peak"):
             raise Fault("peak() can stand only in a metric, and not inside another", "Move it.")
-        if tape.reads("eigenvalue"):
+        if tape.reads("eigenvalue") or tape.reads("radius"):
             raise Fault("an eigenvalue can depend only on parameters", "Use parameters alone.")
     size = len(tapes["derivative"].instructions)
     if size > limits.OPERATIONS:

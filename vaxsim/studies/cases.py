@@ -16,6 +16,7 @@ from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.solve import Solution, solve
+from vaxsim.studies.checking import too_loose
 from vaxsim.studies.grid.solving import chunk_size, refusal
 from vaxsim.studies.workers import Part, Workers, cores
 from vaxsim.system.operations import Array
@@ -83,8 +84,17 @@ class Case:
             table = np.hstack([solution.metrics for (solution,) in Workers().map(chunks)])
         return dict(zip(program.metric_names, table, strict=True))
 
+    def remarks(self, solution: Solution, warnings: bool) -> list[str]:
+        """The solver's warnings about the point that a search ended on, or else its other notes."""
+        texts = [note.text for note in solution.notes if note.is_warning == warnings]
+        if warnings and solution.accuracy:
+            subject = "the search compared results that are"
+            texts += too_loose([solution.accuracy], self.plan.settings.rtol, subject)
+        return [f"{text} (in {self.name})" for text in texts]
+
     def once(self, instance: ModelInstance) -> tuple[dict[str, float], Solution]:
-        solution = solve(instance.program, instance.numbers, 1, self.plan.settings)
+        """The metrics of one run, checked."""
+        solution = solve(instance.program, instance.numbers, 1, self.plan.settings, checked=True)
         values = solution.metrics[:, 0].tolist()
         return dict(zip(instance.program.metric_names, values, strict=True)), solution
 

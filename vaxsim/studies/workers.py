@@ -26,10 +26,11 @@ class Part:
     runs: int
     settings: Settings
     days: Array | None = None
+    checked: bool = False
 
 
 def solve_parts(parts: list[Part]) -> list[Solution]:
-    return [solve(p.program, p.values, p.runs, p.settings, p.days) for p in parts]
+    return [solve(p.program, p.values, p.runs, p.settings, p.days, p.checked) for p in parts]
 
 
 def _release() -> str:

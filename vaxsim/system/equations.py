@@ -15,8 +15,8 @@ from vaxsim.system.expression import Expr, Value, wrap
 class Flow:
     """People moving between compartments. No source is a birth, and no target an exit.
 
-    Give `rate`, per person in the source, or `per_day`, in people. Flows may share a name,
-    and then share a total.
+    Give `rate`, per person in the source; `per_day`, in people; or `after`, the days that each
+    person spends in the source. Flows may share a name, and then share a total.
     """
 
     name: str
@@ -25,13 +25,20 @@ class Flow:
     _: KW_ONLY
     rate: Value | None = None
     per_day: Value | None = None
+    after: Value | None = None
     infection: bool = False
 
     def __post_init__(self) -> None:
-        if (self.rate is None) == (self.per_day is None):
+        if sum(size is not None for size in (self.rate, self.per_day, self.after)) != 1:
             raise Fault(
-                f"flow '{self.name}' needs exactly one of 'rate' and 'per_day'",
-                "'rate' is per person in the source; 'per_day' is people a day.",
+                f"flow '{self.name}' needs exactly one of 'rate', 'per_day' and 'after'",
+                "'rate' is per person in the source; 'per_day' is people a day; 'after' is a "
+                "fixed wait in days.",
+            )
+        if self.source is None and self.after is not None:
+            raise Fault(
+                f"flow '{self.name}' has a wait but no source",
+                "Name the compartment that people wait in.",
             )
         if self.source is None and self.rate is not None:
             raise Fault(
@@ -41,7 +48,7 @@ class Flow:
 
     @property
     def demand(self) -> Expr:
-        """People a day, if the source has enough."""
+        """People a day, if the source has enough. Assembly works it out for a fixed wait."""
         if self.rate is not None and self.source is not None:
             return wrap(self.rate) * self.source
         return wrap(0 if self.per_day is None else self.per_day)
@@ -110,5 +117,7 @@ class Equations:
     analysis_day: Value = 0
     # What to say when a study varies one of these parameters.
     cautions: Mapping[str, str] = field(default_factory=dict)
+    # For a parameter, another that must be above 0 for it to have any effect.
+    needs: Mapping[str, str] = field(default_factory=dict)
     # Well-known policies, as parameter values, that `optimise` shows beside its own.
     strategies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

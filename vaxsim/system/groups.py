@@ -4,9 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from vaxsim.errors import Fault, Key, unknown
-from vaxsim.system.equations import Check
-from vaxsim.system.expression import Value, add_up, wrap
-from vaxsim.system.functions import maximum
 from vaxsim.system.numbers import count
 
 
@@ -62,20 +59,3 @@ def square(value: Any, labels: Sequence[str], key: Key = ()) -> dict[str, dict[s
         label: by_label(row, labels, (*key, i if isinstance(value, list) else label))
         for i, (label, row) in enumerate(rows.items())
     }
-
-
-def reciprocity(contacts: Sequence[Sequence[Value]], sizes: Sequence[Value]) -> Check:
-    """Group i has as many contacts with j as j has with i: N_i C_ij = N_j C_ji."""
-    pairs = [
-        (wrap(sizes[i]) * contacts[i][j], wrap(sizes[j]) * contacts[j][i])
-        for i in range(len(sizes))
-        for j in range(i)
-    ]
-    mismatch = add_up(maximum(a - b, b - a) for a, b in pairs)
-    return Check(
-        mismatch <= 0.1 * add_up(a + b for a, b in pairs),
-        "the contact matrix is not reciprocal: size[i] * contacts[i,j] should be near "
-        "size[j] * contacts[j,i]. A row is a person's group and a column the group that they "
-        "meet; check that the matrix is not transposed",
-        warn=True,
-    )

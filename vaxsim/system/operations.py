@@ -3,6 +3,7 @@
 The array forms also take complex numbers, which gives exact derivatives by the complex step.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -21,14 +22,46 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.power(base.copy(), exponent.copy())
 
 
-def _dominant_eigenvalue(*entries: Any) -> Any:
-    size = math.isqrt(len(entries))
-    flat = np.stack(np.broadcast_arrays(*entries), axis=-1).real
-    matrices = flat.reshape(*flat.shape[:-1], size, size)
+def _vector(entries: tuple[Any, ...]) -> Any:
+    """The entries along a last axis. Vectors and matrices keep their runs on the axes before."""
+    return np.stack(np.broadcast_arrays(*entries), axis=-1)
+
+
+def _largest_eigenvalue(matrices: Any) -> Any:
     largest = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0)).real.max(axis=-1)
-    return np.where(np.isfinite(flat).all(axis=-1), largest, np.nan)
+    return np.where(np.isfinite(matrices).all(axis=(-2, -1)), largest, np.nan)
 
 
+def _dominant_eigenvalue(*entries: Any) -> Any:
+    size, flat = math.isqrt(len(entries)), _vector(entries).real
+    return _largest_eigenvalue(flat.reshape(*flat.shape[:-1], size, size))
+
+
+def _radius(matrix: Any, *weights: Any) -> Any:
+    return _largest_eigenvalue(_vector(weights).real[..., None] * matrix)
+
+
+def _asymmetry(matrix: Any, *sizes: Any) -> Any:
+    """How far the contacts between pairs of groups differ by direction, as a share of them."""
+    met = _vector(sizes).real[..., None] * matrix
+    back = np.swapaxes(met, -2, -1)
+    mismatch, whole = (np.tril(x, -1).sum(axis=(-2, -1)) for x in (np.abs(met - back), met + back))
+    return mismatch / np.where(whole > 0, whole, 1)
+
+
+def _compared(comparison: Callable[..., Any], *ranks: Any) -> Any:
+    vector = _vector(ranks)
+    return comparison(vector[..., None, :], vector[..., None]).astype(float)
+
+
+_WITH_MATRICES: Operations = {
+    "product": lambda matrix, *entries: (matrix @ _vector(entries)[..., None])[..., 0],
+    "entry": lambda vector, place: vector[..., int(place)],
+    "radius": _radius,
+    "asymmetry": _asymmetry,
+    "lower_ranks": functools.partial(_compared, np.less),
+    "same_ranks": functools.partial(_compared, np.equal),
+}
 ON_ARRAYS: Operations = {
     "add": np.add,
     "sub": np.subtract,
@@ -48,6 +81,7 @@ ON_ARRAYS: Operations = {
     "le": lambda a, b: (np.real(a) <= np.real(b)) * 1.0,
     "where": lambda test, a, b: np.where(np.real(test) != 0, a, b),
     "eigenvalue": _dominant_eigenvalue,
+    **_WITH_MATRICES,
 }
 
 
@@ -79,4 +113,6 @@ ON_NUMBERS: Operations = {
     "le": lambda a, b: float(a <= b),
     "where": lambda test, a, b: a if test else b,
     "eigenvalue": lambda *entries: float(_dominant_eigenvalue(*entries)),
+    "product": _WITH_MATRICES["product"],
+    "entry": lambda vector, place: float(vector[int(place)]),
 }

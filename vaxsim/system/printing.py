@@ -12,6 +12,7 @@ _INFIX = {
     "div": ("/", 2),
     "pow": ("^", 4),
 }
+_UNOPENED = ("named", "product")
 _ATOM = 5
 _LONGEST = 600
 
@@ -20,8 +21,8 @@ def to_text(value: Value) -> str:
     """Named parts appear by name; `definitions` spells them out."""
     texts: dict[Expr, tuple[str, int]] = {}
     root = wrap(value)
-    for expr in walk([root], stop=lambda e: e.op == "named"):
-        text, level = _one(expr, [] if expr.op == "named" else [texts[a] for a in expr.args])
+    for expr in walk([root], stop=lambda e: e.op in _UNOPENED):
+        text, level = _one(expr, [] if expr.op in _UNOPENED else [texts[a] for a in expr.args])
         texts[expr] = (shorten(text, _LONGEST), level)
     return texts[root][0]
 
@@ -50,7 +51,9 @@ def _one(expr: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             return f"-{bracketed(0, 3)}", 1
         case "unscheduled":
             return args[0]
-        case "eigenvalue":
+        case "entry":
+            return f"sum_over_groups(...)[{args[1][0]}]", _ATOM
+        case "eigenvalue" | "radius":
             return "dominant_eigenvalue(...)", _ATOM
         case op if op in _INFIX:
             symbol, level = _INFIX[op]

@@ -1,50 +1,102 @@
-"""What pulses do to the states, as expressions that are true on any day."""
+"""What happens at an instant, as expressions that are true at any stop of the solver."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 from vaxsim.system.equations import Check, Pulse
-from vaxsim.system.expression import (
-    TIME,
-    Expr,
-    wrap,
-)
-from vaxsim.system.functions import (
-    compartment,
-    maximum,
-    minimum,
-    nearest_integer,
-    where,
-)
+from vaxsim.system.expression import TIME, ZERO, Expr, wrap
+from vaxsim.system.functions import compartment, log, maximum, minimum, ratio, where
 from vaxsim.system.groups import stem
-from vaxsim.system.timing import SAME_DAY
+from vaxsim.system.timing import RUN_DAYS, SAME_DAY, Timing
+from vaxsim.system.waits import Wait, onward
+
+_CERTAIN = 1000  # a hazard that no one survives, to the last digit of a float
 
 
-def after_pulses(
-    pulses: list[Pulse], totals: dict[str, Expr], unmoved: dict[str, Expr]
-) -> dict[Expr, Expr]:
-    """The states that pulses change. Pulses on one day act in the order they are listed."""
-    after: dict[Expr, Expr] = {}
+def timing_of(pulse: Pulse) -> Timing:
+    every = math.inf if pulse.every is None else pulse.every
+    return Timing(wrap(pulse.at), wrap(every), wrap(pulse.until))
 
-    def add(state: Expr | None, amount: Expr) -> None:
+
+class Instant:
+    """The states, as one move after another changes them."""
+
+    def __init__(
+        self, waits: Mapping[Expr, Wait], totals: Mapping[str, Expr], unmoved: dict[str, Expr]
+    ) -> None:
+        self.waits, self.totals, self.unmoved = waits, totals, unmoved
+        self.changed: dict[Expr, Expr] = {}
+
+    def after(self, pulses: Iterable[Pulse]) -> dict[Expr, Expr]:
+        """Waits end first. Then the pulses act, in the order that they are listed."""
+        self._end_waits()
+        for pulse in pulses:
+            self._pulse(pulse)
+        for wait in self.waits.values():
+            self.changed[wait.recount] = where(wait.recounts.is_due(), 0, self[wait.recount])
+        return self.changed
+
+    def __getitem__(self, state: Expr) -> Expr:
+        return self.changed.get(state, state)
+
+    def _add(self, state: Expr | None, amount: Expr) -> None:
         if state is not None:
-            after[state] = after.get(state, state) + amount
+            self.changed[state] = self[state] + amount
 
-    for pulse in pulses:
-        held = wrap(math.inf) if pulse.source is None else after.get(pulse.source, pulse.source)
+    def _enter(self, target: Expr | None, people: Expr) -> None:
+        for wait in onward(self.waits, target):
+            staying, people = where(wait.lasts, people, 0), where(wait.lasts, 0, people)
+            for state in (wait.source, wait.entered, wait.recount, wait.batch):
+                self._add(state, staying)
+            self._add(self.totals.get(wait.flow.name), people)
+            target = wait.flow.target
+        self._add(target, people)
+
+    def _end_waits(self) -> None:
+        entering: list[tuple[Expr | None, Expr]] = []
+        errors = []
+        for wait in self.waits.values():
+            on_day_0, leaving = where(TIME <= 0, wait.source, 0), wait.batch_due
+            left, is_renewal = wait.source - on_day_0 - leaving, wait.renewals.is_due()
+            self.changed |= {
+                wait.source: wait.renewed(left),
+                wait.entered: where(is_renewal, 0, wait.entered),
+                wait.entered_before: where(is_renewal, wait.entered, wait.entered_before),
+                wait.batch: ZERO,
+                wait.batch_day: TIME,
+            }
+            self._add(self.totals.get(wait.flow.name), leaving)
+            entering += [(wait.source, on_day_0), (wait.flow.target, leaving)]
+            errors.append((wait, left - self[wait.source]))
+        for target, people in entering:
+            self._enter(target, people)
+        for wait, error in errors:
+            # What a renewal takes away goes on ahead, which keeps the population whole; but not
+            # into a compartment so small that it would matter there.
+            end = onward(self.waits, wait.source)[-1].flow.target
+            if end is not None and end not in self.waits:
+                self._add(end, where(maximum(error, -error) <= 1e-4 * self[end], error, 0))
+
+    def _pulse(self, pulse: Pulse) -> None:
+        is_due = timing_of(pulse).is_due()
+        held = wrap(math.inf) if pulse.source is None else self[pulse.source]
         if pulse.share is not None:
-            taken = where(_is_due(pulse), held * pulse.share, 0)
+            taken, share = where(is_due, held * pulse.share, 0), where(is_due, pulse.share, 0)
         else:
-            wanted = where(_is_due(pulse), 0 if pulse.people is None else pulse.people, 0)
+            wanted = where(is_due, 0 if pulse.people is None else pulse.people, 0)
             taken = minimum(wanted, maximum(held, 0))
+            share = ratio(taken, held)
             if pulse.source is not None:
-                add(unmoved_total(unmoved, pulse.name), wanted - taken)
-        add(pulse.source, -taken)
-        add(pulse.target, taken)
-        add(totals.get(pulse.name), taken)
-    return after
+                self._add(unmoved_total(self.unmoved, pulse.name), wanted - taken)
+        if pulse.source is not None and (wait := self.waits.get(pulse.source)):
+            for state in (wait.recount, wait.batch):
+                self.changed[state] = self[state] * (1 - share)
+            self._add(wait.hazard, where(share < 1, -log(1 - share), _CERTAIN))
+        self._add(pulse.source, -taken)
+        self._enter(pulse.target, taken)
+        self._add(self.totals.get(pulse.name), taken)
 
 
 def unmoved_total(unmoved: dict[str, Expr], flow: str) -> Expr:
@@ -52,18 +104,26 @@ def unmoved_total(unmoved: dict[str, Expr], flow: str) -> Expr:
     return unmoved.setdefault(stem(flow), compartment(f"unused({stem(flow)})"))
 
 
-def _is_due(pulse: Pulse) -> Expr:
-    day = wrap(pulse.at)
-    if pulse.every is not None:
-        day = day + maximum(nearest_integer((TIME - day) / pulse.every), 0) * pulse.every
-    ahead = day - TIME
-    return (ahead > -SAME_DAY / 10) * (ahead <= SAME_DAY) * (day <= pulse.until + SAME_DAY)
+def relays(pulses: list[Pulse]) -> Iterator[tuple[Timing, Timing, str]]:
+    """Pairs of pulses where the later moves the earlier one's people on, if they share a day."""
+    arriving: dict[Expr | None, list[Pulse]] = {}
+    for pulse in pulses:
+        for earlier in arriving.get(pulse.source, ()) if pulse.source is not None else ():
+            first, second = stem(earlier.name), stem(pulse.name)
+            message = (
+                f"pulse '{second}' moves on people whom '{first}' has just moved, as pulses on one "
+                f"day act in the order listed; if they should move once, list '{second}' first"
+            )
+            yield timing_of(earlier), timing_of(pulse), message
+        arriving.setdefault(pulse.target, []).append(pulse)
 
 
 def pulse_checks(pulses: list[Pulse]) -> Iterable[Check]:
     for pulse in pulses:
         name = f"pulse '{stem(pulse.name)}'"
         yield Check(wrap(pulse.at) >= 0, f"{name} comes before day 0")
+        late = f"{name} comes on or after the last day, so it has no effect"
+        yield Check(wrap(pulse.at) < RUN_DAYS - SAME_DAY, late, warn=True)
         if pulse.every is not None:
             yield Check(wrap(pulse.every) > 0, f"{name} needs 'every' to be above 0")
         if pulse.share is not None:

@@ -69,6 +69,11 @@ class Schedule:
             if level or slope
         ]
 
+    @property
+    def factor(self) -> Expr:
+        """What the plain value is multiplied by."""
+        return node("piece", ZERO, value=(self, 0))
+
     def applied_to(self, base: Expr) -> Expr:
         if not self.days:
             return base

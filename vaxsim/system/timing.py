@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from vaxsim import limits
 from vaxsim.errors import Fault
@@ -20,11 +21,16 @@ from vaxsim.system.expression import (
     leaves,
     node,
     walk,
+    wrap,
 )
-from vaxsim.system.functions import during
+from vaxsim.system.functions import during, maximum, nearest_integer
 
 # Days closer than this are the same day.
 SAME_DAY = 1e-9
+# The value of a lag that reads how fast its state was changing, in place of the state itself.
+SLOPE = "slope"
+# The length of the run. It is no parameter of any model: the solver supplies it.
+RUN_DAYS = node("param", value="days of the run")
 # Where these have an argument that is a straight line in t, its zero is a kink, a jump or
 # the middle of a narrow bump, which a long step could miss.
 _BINARY_EVENTS = ("lt", "le", "min", "max")
@@ -54,7 +60,7 @@ def delayed(value: Expr, days: Expr, dust: Callable[[], Expr]) -> Expr:
         if expr.op == "state":
             return node("lag", expr, days)
         if expr.op == "lag":
-            return node("lag", expr.args[0], expr.args[1] + days)
+            return node("lag", expr.args[0], expr.args[1] + days, value=expr.value)
         if expr.op == "empty":
             return node("lag", expr.args[0], days) <= dust()
         if expr.op == "piece":
@@ -64,9 +70,35 @@ def delayed(value: Expr, days: Expr, dust: Callable[[], Expr]) -> Expr:
     return Rewriter(shift, stop=lambda e: e.op in ("lag", "empty"))(value)
 
 
+class Timing(NamedTuple):
+    """The day `first`, then one `every` so many days, up to the day `until`."""
+
+    first: Expr
+    every: Expr = wrap(math.inf)
+    until: Expr = wrap(math.inf)
+
+    def is_due(self) -> Expr:
+        """1 at a stop of the solver that is one of these days."""
+        day = self.first
+        if self.every is not wrap(math.inf):
+            day = day + maximum(nearest_integer((TIME - day) / self.every), 0) * self.every
+        ahead = day - TIME
+        return (ahead > -SAME_DAY / 10) * (ahead <= SAME_DAY) * (day <= self.until + SAME_DAY)
+
+
 def pieces_on(day: float) -> Rewriter:
     """Fixes every schedule at its piece for one day."""
     return Rewriter(lambda e: e.value[0].on(day)[e.value[1]] if e.op == "piece" else None)
+
+
+def greatest(parameter: Value) -> Expr:
+    """The highest value that a parameter has, under any schedule."""
+    pieces = leaves([wrap(parameter)], "piece")
+    if not pieces:
+        return wrap(parameter)
+    schedule, plain = pieces[0].value[0], pieces_on(-math.inf)(parameter)
+    factor = max(factor for factor, _, _ in schedule.pieces)
+    return maximum(factor * plain, max(schedule.levels(), default=0))
 
 
 def _between_changes(value: Expr) -> list[tuple[float, float, Rewriter]]:

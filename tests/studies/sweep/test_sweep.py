@@ -134,7 +134,14 @@ def test_a_resumed_sweep_solves_only_what_is_left(monkeypatch):
 
     plan = load({"model": "paltiel", "vary": {"R0": {"from": 1, "to": 3, "count": 20_000}}})
     first = sweep(plan, workers.Workers(), journal=Journal(Path("j"), "same", resume=False))
-    monkeypatch.setattr(workers, "solve", None)
+    solve = workers.solve
+
+    def only_the_checked_sample(program, values, runs, settings, days, checked):
+        assert checked
+        assert runs <= 256
+        return solve(program, values, runs, settings, days, checked)
+
+    monkeypatch.setattr(workers, "solve", only_the_checked_sample)
     again = sweep(plan, workers.Workers(), journal=Journal(Path("j"), "same", resume=True))
     assert np.array_equal(first.metrics["deaths"], again.metrics["deaths"])
 

@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from vaxsim.models.age_structured.parameters import AgeParameters, of
-from vaxsim.models.age_structured.rollout import rollout
+from vaxsim.models.age_structured.rollout import priority_check, rollout
 from vaxsim.system.equations import Check, Equations, Flow, Quantity
 from vaxsim.system.expression import Expr, Value, add_up, wrap
 from vaxsim.system.functions import (
     compartment,
-    dominant_eigenvalue,
     final,
     flow,
     minimum,
@@ -23,8 +22,22 @@ from vaxsim.system.functions import (
     total,
     unscheduled,
 )
-from vaxsim.system.groups import reciprocity
+from vaxsim.system.matrices import Contacts
 from vaxsim.system.parameters import groups_of
+
+_VACCINE_PARAMETERS = (
+    "priority",
+    "shares",
+    "refusal",
+    "start_day",
+    "total_doses",
+    "doses",
+    "dose_interval",
+    "vaccine",
+    "efficacy_infection",
+    "efficacy_transmission",
+    "efficacy_death",
+)
 
 
 @dataclass(frozen=True)
@@ -157,19 +170,18 @@ def _outcomes(p: AgeParameters, bands: list[_Band]) -> dict[str, Quantity]:
 def equations(p: AgeParameters) -> Equations:
     labels = groups_of(p)
     bands = [_Band(p, label) for label in labels]
-    contacts = [[of(of(p.contacts, a), b) for b in labels] for a in labels]
+    contacts = Contacts([[of(of(p.contacts, a), b) for b in labels] for a in labels])
     susceptibility = [of(p.susceptibility, label) for label in labels]
     beta: Value | None = p.beta
     if beta is None:
         # Scaled at normal contacts, so that a lockdown lowers the reproduction number.
-        spread = [[u * c for c in row] for u, row in zip(susceptibility, contacts, strict=True)]
-        beta = named("beta", p.R0 / (unscheduled(p.infectious_days) * dominant_eigenvalue(spread)))
+        radius = contacts.radius(susceptibility)
+        beta = named("beta", p.R0 / (unscheduled(p.infectious_days) * radius))
 
     plan = rollout(p, {band.label: band.size for band in bands})
     prevalence = [band.prevalence() for band in bands]
     flows: list[Flow] = []
-    for band, u, row in zip(bands, susceptibility, contacts, strict=True):
-        met = add_up(c * x for c, x in zip(row, prevalence, strict=True))
+    for band, u, met in zip(bands, susceptibility, contacts.times(prevalence), strict=True):
         flows += band.illness(named(f"force[{band.label}]", beta * u * p.contact_factor * met))
         flows += band.protection(plan.gaining)
 
@@ -186,10 +198,12 @@ def equations(p: AgeParameters) -> Equations:
         },
         metrics=metrics,
         checks=[
-            reciprocity(contacts, [band.size for band in bands]),
+            contacts.reciprocity([band.size for band in bands]),
+            priority_check(p, {band.label: band.size for band in bands}),
             *(check for band in bands for check in band.checks()),
         ],
         curves=("new_infections", "hospital", "deaths", "doses_given"),
+        needs=dict.fromkeys(_VACCINE_PARAMETERS, "doses_per_day"),
         strategies={
             order.capitalize(): {"priority": order, "shares": None}
             for order in ("oldest first", "most contacts first", "pro rata")

@@ -7,7 +7,7 @@ keeps the allocation continuous when a band runs out, and the rest pass to the n
 from dataclasses import dataclass, field
 
 from vaxsim.models.age_structured.parameters import AgeParameters, of
-from vaxsim.system.equations import Flow
+from vaxsim.system.equations import Check, Flow
 from vaxsim.system.expression import Expr, Value, add_up, wrap
 from vaxsim.system.functions import (
     compartment,
@@ -21,6 +21,8 @@ from vaxsim.system.functions import (
     t,
     total,
 )
+from vaxsim.system.matrices import sums_by_rank
+from vaxsim.system.timing import greatest
 
 STOCK = compartment("stock")
 
@@ -47,16 +49,30 @@ def _served(p: AgeParameters, supply: Expr, waiting: dict[str, Expr]) -> dict[st
         supply = supply - add_up(by_share[band] * queue for band, queue in waiting.items())
     left = {band: (1 - by_share[band]) * queue for band, queue in waiting.items()}
     served = {}
-    for band in waiting:
-        rank = wrap(p.priority[band])
-        ahead = add_up((p.priority[other] < rank) * queue for other, queue in left.items())
-        level = add_up(
-            (p.priority[other] <= rank) * (p.priority[other] >= rank) * queue
-            for other, queue in left.items()
-        )
+    queued = sums_by_rank([p.priority[band] for band in waiting], list(left.values()))
+    for band, ahead, level in zip(waiting, *queued, strict=True):
         share = by_share[band] + (1 - by_share[band]) * _fraction(supply - ahead, level)
         served[band] = named(f"served[{band}]", share)
     return served
+
+
+def priority_check(p: AgeParameters, sizes: dict[str, Expr]) -> Check:
+    """Up to a day's supply passes over people who still wait, which matters if that is large."""
+    supply, ranks = greatest(p.doses_per_day), list(p.priority.values())
+    is_large = supply > 0.05 * add_up(sizes.values())
+    if p.total_doses is not None:
+        first = add_up(
+            (wrap(p.priority[band]) <= minimum(*ranks)) * (1 - of(p.refusal, band)) * size
+            for band, size in sizes.items()
+        )
+        spills = (supply > p.total_doses / 4) * (supply + p.total_doses > first)
+        is_large = maximum(is_large, spills)
+    return Check(
+        1 - is_large * (maximum(*ranks) > minimum(*ranks)),
+        "doses_per_day is too large for the priority to hold: a band takes at most its queue in a "
+        "day, and the rest go to later bands while it still waits. Spread the doses over more days",
+        warn=True,
+    )
 
 
 def _backlog(earlier: str, later: str, days: Value) -> Expr:

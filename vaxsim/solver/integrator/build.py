@@ -11,15 +11,27 @@ import llvmlite.binding as llvm
 import numba
 
 from vaxsim.solver import native
-from vaxsim.solver.integrator import lanes, loop
+from vaxsim.solver.integrator import lanes
 
 
-def optimised_module() -> Any:
-    function = numba.cfunc(numba.types.void(lanes.JOB), **lanes.OPTIONS)(loop.integrate)
+def _compiled(entry: str) -> Any:
+    """Importing a module compiles its functions, so only the one that is needed is imported."""
+    if entry == "integrate":
+        from vaxsim.solver.integrator.loop import integrate
+
+        return numba.cfunc(numba.types.void(lanes.JOB), **lanes.OPTIONS)(integrate)
+    from vaxsim.solver.integrator.implicit import attempt
+
+    return numba.cfunc(numba.types.void(lanes.JOB, numba.types.int64), **lanes.OPTIONS)(attempt)
+
+
+def optimised_module(entry: str = "integrate") -> Any:
+    """`entry` is `integrate`, or `implicit_step`, which only stiff runs need."""
+    function = _compiled(entry)
     module = native.parse(function.inspect_llvm())
     for item in module.functions:
         if item.name == function.native_name:
-            item.name = "integrate"
+            item.name = entry
         elif not item.is_declaration:
             item.linkage = "internal"
             item.add_function_attribute("alwaysinline")
@@ -36,4 +48,4 @@ def optimised_module() -> Any:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(native.machine().emit_object(optimised_module()))
+    sys.stdout.buffer.write(native.machine().emit_object(optimised_module(sys.argv[1])))

@@ -7,7 +7,7 @@ from vaxsim.solver.integrator.lanes import compiled, larger, root, select, small
 from vaxsim.solver.layout import Job
 
 _MOST_PASSES = 12.0
-_WINDOW = 1000.0
+_PROBE = 200.0  # steps between tests for stiffness
 
 
 @compiled
@@ -34,7 +34,7 @@ def tiny_steps(job: Job) -> int:
 def harmless(job: Job) -> int:
     """The lanes whose step changes next to nothing. Such a step may cross a jump in a rate."""
     change = spread(0.0)
-    for i in range(job.states):
+    for i in range(job.compartments):
         change = change + abs(job.y_new[i] - job.y[i])
     return change < 1e-8 * job.clock[at.SIZE]
 
@@ -58,16 +58,38 @@ def adapt(job: Job, accepted: int, rejected: int, unsettled: int) -> None:
     clock[at.WISH] = select(stuck, 0.25 * h, wish)
     clock[at.PASSES] = select(unsettled & ~stuck, clock[at.PASSES] + 1.0, 0.0)
     clock[at.CAP] = select(accepted, math.inf, clock[at.CAP])
-    clock[at.STEPS] = clock[at.STEPS] + 1.0
 
 
 @compiled
 def crawling(job: Job) -> int:
-    """The lanes that, at the pace of their last thousand steps, would exceed the budget."""
+    """The lanes that, at the pace of their latest steps, would exceed the budget."""
     clock = job.clock
     steps = clock[at.WINDOW_STEPS] + 1.0
-    due = steps >= _WINDOW
+    due = steps >= job.window
     covered = clock[at.NOW] - clock[at.WINDOW_START]
     clock[at.WINDOW_STEPS] = select(due, 0.0, steps)
     clock[at.WINDOW_START] = select(due, clock[at.NOW], clock[at.WINDOW_START])
-    return due & (covered * job.step_budget < _WINDOW * (job.days - clock[at.NOW]))
+    return due & (covered * job.step_budget < job.window * (job.days - clock[at.NOW]))
+
+
+@compiled
+def held_back(job: Job, lanes: int) -> int:
+    """The lanes whose explicit steps are kept short by stability, with too many still to take.
+
+    The last two stages are at one time, so their slopes differ by the Jacobian times the gap
+    between them. That gives its largest eigenvalue (Hairer and Wanner, IV.2).
+    """
+    clock, n = job.clock, job.states
+    steps = clock[at.STEPS] + 1.0
+    due = lanes & (steps >= _PROBE)
+    clock[at.STEPS] = select(due, 0.0, steps)
+    due &= job.days - clock[at.NOW] > job.stiff_steps * clock[at.STEP]
+    if job.is_implicit or not due:
+        return 0
+    slopes = gaps = spread(0.0)
+    for j in range(job.needed_count):
+        i = job.needed[j]
+        scale = job.atol[i] + job.rtol * abs(job.y_new[i])
+        slopes = larger(abs(job.k[6 * n + i] - job.k[5 * n + i]) / scale, slopes)
+        gaps = larger(abs(job.y_new[i] - job.y_stage[i]) / scale, gaps)
+    return due & (clock[at.STEP] * slopes > 0.5 * gaps)

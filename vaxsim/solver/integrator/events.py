@@ -3,10 +3,10 @@
 import math
 
 from vaxsim.solver.integrator.history import look_back, read_zero_lags
-from vaxsim.solver.integrator.lanes import compiled, first_lane, select
+from vaxsim.solver.integrator.lanes import compiled, first_lane, select, smaller
 from vaxsim.solver.integrator.quartic import curve_of, summit, value_at, zero_between
 from vaxsim.solver.layout import CAP, MID, NOW, RUN, SIZE, STEP, TIME, Job
-from vaxsim.system.assemble import DUST
+from vaxsim.system.sizes import DUST
 
 
 @compiled
@@ -51,6 +51,15 @@ def overdrawn(job: Job, lanes: int) -> int:
                 job.clock[CAP, lane] = min(job.clock[CAP, lane], step)
                 found |= 1 << lane
     return found
+
+
+@compiled
+def finish_emptying(job: Job, lanes: int) -> None:
+    """A step that lands on an empty compartment leaves a trace, which could still transmit."""
+    for i in range(job.guards):
+        state = job.guarded[i]
+        trace = smaller(1e-3 * job.y[state], DUST * job.clock[SIZE])
+        job.y_new[state] = select(lanes & (abs(job.y_new[state]) < trace), 0.0, job.y_new[state])
 
 
 @compiled

@@ -9,7 +9,6 @@ import math
 from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select, smaller
 from vaxsim.solver.integrator.quartic import curve_of, value_at
 from vaxsim.solver.layout import (
-    ATOL,
     FIRST_LAG,
     HEAD,
     LANES,
@@ -79,6 +78,9 @@ def look_back(job: Job, lanes: int, x: float) -> None:
         s, i = rows_from(job.segments, lag * SEGMENT_ROWS), COEFFICIENTS
         z = smaller(larger((start + x * h - s[START]) * s[PER_DAY], 0.0), 1.0)
         value = s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
+        if job.lag_slopes[lag]:
+            value = s[i + 1] + z * (2.0 * s[i + 2] + z * (3.0 * s[i + 3] + z * 4.0 * s[i + 4]))
+            value = value * s[PER_DAY]
         job.inputs[FIRST_LAG + lag] = select(begun, value, job.lag_before[lag])
 
 
@@ -118,7 +120,7 @@ def unsettled(job: Job, lanes: int) -> int:
             new = curve_of(job, job.lagged[lag], lane)
             end = value_at(new, 1.0)
             change = abs(end - value_at(old, 1.0)) + abs(value_at(new, 0.5) - value_at(old, 0.5))
-            atol = job.weights[job.lagged[lag]] * job.clock[ATOL, lane]
+            atol = job.atol[job.lagged[lag], lane]
             if change > 0.05 * (atol + job.rtol * (abs(new[0]) + abs(end))):
                 found |= 1 << lane
     return found

@@ -44,6 +44,7 @@ _TYPES: dict[Any, Any] = {
     layout.Floats: numba.types.CPointer(types.float64),
     layout.Ints: numba.types.CPointer(types.int64),
     layout.Kernel: types.ExternalFunctionPointer(types.void(ROWS, ROWS, ROWS, ROWS), id),
+    layout.Stepper: types.ExternalFunctionPointer(types.void(JOB, types.int64), id),
 }
 _FIELDS = {name: _TYPES[hint] for name, hint in typing.get_type_hints(layout.Job).items()}
 
@@ -167,6 +168,7 @@ for _function, _symbol in (
     (operator.ge, ">="),
 ):
     _define(_function, types.int64, _comparison(_symbol), PACK, PACK)
+_define(operator.neg, PACK, ir.IRBuilder.fneg, PACK)
 _define(abs, PACK, _llvm("fabs"), PACK)
 
 for _index, _item, _at in (

@@ -3,7 +3,7 @@
 import math
 
 from vaxsim.solver import layout as at
-from vaxsim.solver.integrator import control, events, history, peaks, runs, step
+from vaxsim.solver.integrator import carriers, control, events, history, peaks, runs, step
 from vaxsim.solver.integrator.lanes import compiled, first_lane, select
 from vaxsim.solver.layout import LANES, OUTCOME_COLUMNS, Job, Status
 
@@ -54,8 +54,12 @@ def integrate(job: Job) -> None:
         if job.has_pulses and at_stop & live:
             events.apply_pulses(job, at_stop & live)
             prepare(job, live)
-        step.attempt(job, live)
-        step.fit_curves(job)
+        if job.is_implicit:
+            job.implicit_step(job, live)
+        else:
+            step.attempt(job, live)
+            step.fit_curves(job)
+        stiff = control.held_back(job, live)
 
         unsettled = full = 0
         if job.lags:
@@ -71,6 +75,10 @@ def integrate(job: Job) -> None:
         accepted = accurate & ~events.overdrawn(job, accurate)
         control.adapt(job, accepted, judged & ~accurate, unsettled)
 
+        events.finish_emptying(job, accepted)
+        for pool in range(job.pools):
+            carriers.settle(job, accepted, pool)
+            carriers.follow_wave(job, accepted, pool)
         if job.watches:
             peaks.track_peaks(job, accepted)
         events.note_onsets(job, accepted)
@@ -78,7 +86,7 @@ def integrate(job: Job) -> None:
         runs.record_outputs(job, accepted)
         at_stop = accepted & lands
         done = at_stop & (clock[at.STOP] >= job.days)
-        stiff = live & ~done & control.crawling(job)
+        stiff = live & ~done & (stiff | control.crawling(job))
         for lanes, status in ((done, _DONE), (stiff, _STIFF), (stalled, _STALLED), (full, _FULL)):
             if lanes:
                 runs.finish(job, lanes, status)

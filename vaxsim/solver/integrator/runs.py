@@ -3,6 +3,7 @@
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.integrator import carriers
 from vaxsim.solver.integrator.history import forget, look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, smaller, spread
 from vaxsim.solver.integrator.quartic import curve_of, value_at
@@ -56,6 +57,8 @@ def begin(job: Job, lane: int, run: int) -> None:
     job.counters[at.RUN + lane] = run
     job.counters[at.STOP_INDEX + lane] = run * job.stops_stride
     job.counters[at.OUTPUT_INDEX + lane] = 0
+    clock[at.ONE_PERSON, lane] = job.one_person[run]
+    carriers.begin(job, lane)
     forget(job, lane)
     pass_stop(job, lane)
 
@@ -99,14 +102,14 @@ def record_outputs(job: Job, lanes: int) -> None:
 def note_negatives(job: Job, lanes: int) -> None:
     lowest = spread(0.0)
     for i in range(job.compartments):
-        lowest = smaller(job.y_new[i], lowest)
-    lanes &= lowest < -at.NEGATIVE * job.clock[at.SIZE]
+        lowest = smaller(job.y_new[i] + job.margins[i] * job.clock[at.SIZE], lowest)
+    lanes &= lowest < 0.0
     while lanes:
         lane = first_lane(lanes)
         lanes &= lanes - 1
         place = job.counters[at.RUN + lane] * OUTCOME_COLUMNS
         for i in range(job.compartments):
-            below = job.y_new[i, lane] < -at.NEGATIVE * job.clock[at.SIZE, lane]
+            below = job.y_new[i, lane] < -job.margins[i] * job.clock[at.SIZE, lane]
             if below and job.outcomes[place + at.NEGATIVE_STATE] < 0.0:
                 job.outcomes[place + at.NEGATIVE_STATE] = i
                 end = job.clock[at.NOW, lane] + job.clock[at.STEP, lane]
@@ -124,5 +127,7 @@ def finish(job: Job, lanes: int, status: int) -> None:
             record(job, lane, index, 0.0 if status else 1.0)
         for i in range(2 * job.watches):
             job.peaks[2 * run * job.watches + i] = job.best[i, lane]
+        for i in range(job.pools * at.WAVE_ROWS):
+            job.waves[run * job.pools * at.WAVE_ROWS + i] = job.wave[i, lane]
         job.outcomes[run * OUTCOME_COLUMNS + at.STATUS] = status
         job.outcomes[run * OUTCOME_COLUMNS + at.LAST_DAY] = job.clock[at.NOW, lane]

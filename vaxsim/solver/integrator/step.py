@@ -1,9 +1,10 @@
 """One Runge-Kutta step in every lane: its stages, its error, and the curve through it."""
 
 from vaxsim.solver.integrator import tableau as c
+from vaxsim.solver.integrator.carriers import set_tolerances
 from vaxsim.solver.integrator.history import look_back, read_zero_lags
-from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, smaller, spread
-from vaxsim.solver.layout import ATOL, ERROR, NOW, STEP, TIME, Job, Rows
+from vaxsim.solver.integrator.lanes import compiled, larger, rows_from, spread
+from vaxsim.solver.layout import ERROR, NOW, STEP, TIME, Job, Rows
 
 
 @compiled
@@ -14,20 +15,6 @@ def slopes(job: Job, lanes: int, stage: int, y: Rows) -> None:
             look_back(job, lanes, c.NODES[stage])
     read_zero_lags(job, y)
     job.derivative(y, job.inputs, rows_from(job.k, stage * job.states), job.scratch)
-
-
-@compiled
-def follow_the_infected(job: Job) -> None:
-    """Holds the newly infected to a share of their own total, however small that gets.
-
-    An outbreak can grow back from any number, so no fixed absolute tolerance is safe for them.
-    """
-    infected = spread(0.0)
-    for j in range(job.seed_count):
-        infected = infected + abs(job.y_new[job.seeds[j]])
-    atol = 0.1 * smaller(job.rtol * infected, job.clock[ATOL])
-    for j in range(job.seed_count):
-        job.atol[job.seeds[j]] = atol + job.weights[job.seeds[j]] * job.clock[ATOL]
 
 
 @compiled
@@ -68,7 +55,7 @@ def attempt(job: Job, lanes: int) -> None:
 
     worst = spread(0.0)
     everything = spread(0.0)
-    follow_the_infected(job)
+    set_tolerances(job)
     for i in range(n):
         early = c.E1 * k[i] + c.E3 * k[2 * n + i] + c.E4 * k[3 * n + i]
         error = abs(early + (c.E5 * k[4 * n + i] + c.E6 * k[5 * n + i] + c.E7 * k[6 * n + i]))

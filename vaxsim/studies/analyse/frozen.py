@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from vaxsim.scenario.instances import ModelInstance
-from vaxsim.system.expression import TIME, Expr, Rewriter, Value, leaves, node, walk
-from vaxsim.system.functions import maximum
+from vaxsim.system.assemble import System, assemble
+from vaxsim.system.equations import Flow
+from vaxsim.system.expression import TIME, Expr, Rewriter, Value, add_up, leaves, node, walk
+from vaxsim.system.functions import exp, maximum, where
+from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
 from vaxsim.system.tape import Tape
 from vaxsim.system.timing import pieces_on
@@ -18,9 +23,33 @@ _STEP = 1e-100  # of the complex-step derivative, which has no cancellation
 _NODES = 24
 
 
+def _with_steady_waits(system: System) -> System:
+    """Each fixed wait as the rate that moves as many people when all is steady.
+
+    That keeps the time spent there and the share who finish, and so the reproduction number and
+    the equilibria. It does not keep the rates of growth and decay.
+    """
+    if not system.waits:
+        return system
+    flows = []
+    for move in system.equations.flows:
+        if isinstance(move, Flow) and move.after is not None and move.source is not None:
+            days, source = maximum(move.after, 1e-6), move.source
+            exits = [f for f in system.flows if f.source is source and f is not move]
+            near = Rewriter(lambda e, source=source: source + 1e-30 if e is source else None)  # type: ignore[misc]
+            x = days * add_up(
+                near(f.demand) / near(source) if f.rate is None else f.rate for f in exits
+            )
+            per_wait = where(x * x < 1e-8, 1 - x / 2 + x * x / 12, x / (exp(x) - 1))
+            move = replace(move, after=None, rate=per_wait / days)
+        flows.append(move)
+    return assemble(replace(system.equations, flows=flows))
+
+
 class Frozen:
     def __init__(self, instance: ModelInstance, day: float | None) -> None:
-        self.system = system = instance.system
+        self.has_waits = bool(instance.system.waits)
+        self.system = system = _with_steady_waits(instance.system)
         self.numbers = instance.numbers
         self.day = self.constants([system.analysis_day])[0] if day is None else day
         (self.size,) = self.constants([system.size])
@@ -31,6 +60,7 @@ class Frozen:
         self.index = {state: i for i, state in enumerate(self.states)}
         self.start = np.array(self.constants(system.initial[s] for s in self.states))
         self._lags: dict[Expr, int] = {}
+        self._matrices: dict[object, Array] = {}
         self._freeze = Rewriter(self._on_the_day)
         self.slopes = self.tape(system.derivative[state] for state in self.states)
         self.demands = self.tape(system.demands)
@@ -38,11 +68,13 @@ class Frozen:
         self.lag_days = np.array(self.constants(lag.args[1] for lag in self._lags))
 
     def constants(self, values: Iterable[Value]) -> list[float]:
-        return list(map(float, Tape.record(values).evaluate(lambda _, name: self.numbers[name])))
+        return list(map(float, Tape.record(values).evaluate(partial(parameter_leaf, self.numbers))))
 
     def _on_the_day(self, expr: Expr) -> Value | None:
         if expr.op == "param":
             return self.numbers[expr.value]
+        if expr.op == "matrix":
+            self._matrices[expr.value] = expr.value.numbers(self.numbers)
         if expr.op == "piece":
             return pieces_on(self.day)(expr)
         if expr.op == "lag":
@@ -56,7 +88,8 @@ class Frozen:
 
     def _run(self, tape: Tape, now: Any, before: Any) -> Any:
         rows = {state.value: row for state, row in zip(self.states, now, strict=True)}
-        outputs = tape.evaluate(lambda op, key: rows[key] if op == "state" else before[key])
+        known = {"state": rows, "input": before, "matrix": self._matrices}
+        outputs = tape.evaluate(lambda op, key: known[op][key])
         return np.array([np.broadcast_to(row, now.shape[1:]) for row in outputs])
 
     def values(self, tape: Tape, x: Array) -> Array:

@@ -49,13 +49,13 @@ def perform(plan: Plan, request: Request) -> Output:
 
 
 def analyse(plan: Plan, block: Analyse, progress: Progress = no_progress) -> AnalyseResult:
+    if any(len(plan.first_instance(s).program.states) > _MOST_STATES for s in plan.scenarios):
+        cause = f"the model has more than the limit of {_MOST_STATES:,} states for 'analyse'"
+        raise plan.document.error(("model",), cause, "Use fewer groups.")
     analyses, todo = [], cases(plan)
     remarks: dict[str, list[str]] = {}
     for done, case in enumerate(todo, start=1):
         instance = case.instance({}, "analyse")
-        if len(instance.program.states) > _MOST_STATES:
-            cause = f"the model has more than the limit of {_MOST_STATES:,} states for 'analyse'"
-            raise plan.document.error(("model",), cause, "Use fewer groups.")
         if errors := Batch(instance.program, instance.numbers, 1, plan.settings, np.ones(1)).errors:
             raise case.refusal(instance, errors[0])
         analyses.append(_analyse_one(Frozen(instance, block.day), case.label(instance)))
@@ -87,11 +87,14 @@ def _analyse_one(model: Frozen, label: CaseLabel) -> Analysis:
             f"Rates that change with time are held as they are on day {exact(model.day)}; "
             "'analyse: {day: ...}' picks another"
         )
+    if model.has_waits:
+        analysis.remarks.append("The growth rate and stability are not worked out with fixed waits")
     with _unless(analysis, "The reproduction number, the threshold and the growth rate have"):
         invasion = Invasion(model)
     if invasion:
         naive = invasion.without_infection(all_susceptible=True)
-        analysis.growth_rate = invasion.growth_rate(naive)
+        if not model.has_waits:
+            analysis.growth_rate = invasion.growth_rate(naive)
         with _unless(analysis, "The reproduction number and the threshold have"):
             analysis.reproduction_number = invasion.reproduction_number(naive)
             at_start = invasion.without_infection(all_susceptible=False)
@@ -135,6 +138,8 @@ def _steady_state(
         susceptible = float(x[list(invasion.susceptible)].sum() / people)
         infected = float(x[invasion.infected].sum() / people)
     compartments = {state.value: x.item(i) for i, state in enumerate(system.compartments)}
+    if model.has_waits:
+        return SteadyState("not known", math.nan, compartments, susceptible, infected)
     return SteadyState(found.stability, found.exponent, compartments, susceptible, infected)
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.accuracy import Accuracy
 from vaxsim.studies.cases import (
     Case,
     CaseLabel,
@@ -20,6 +21,7 @@ class Fitted:
     rmse: float
     aic: float
     metrics: dict[str, float]
+    accuracies: list[Accuracy | None]  # of the curve, and of the metrics
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from vaxsim.studies.cases import (
     Case,
     cases,
 )
+from vaxsim.studies.checking import estimate_of
 from vaxsim.studies.fit import tables
 from vaxsim.studies.fit.block import FITTED, FitBlock, read_block
 from vaxsim.studies.fit.fitted_file import fitted_file
@@ -33,7 +34,9 @@ if TYPE_CHECKING:
 def perform(plan: Plan, request: Request) -> Output:
     block = read_block(plan, request.data)
     result = fit(plan, block, request.progress)
-    warnings = [*plan.warnings, *(text for each in result.candidates for text in each.warnings)]
+    longest = replace(plan.settings, days=max(plan.settings.days, float(block.days[-1])))
+    warnings = replace(plan, settings=longest).warnings
+    warnings += [text for each in result.candidates for text in each.warnings]
     inputs = plan.inputs | {"fit": plan.inputs["fit"] | {"data": block.reading}}
     return Output(
         study="fit",
@@ -44,6 +47,7 @@ def perform(plan: Plan, request: Request) -> Output:
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
+        estimate=estimate_of(each for _, fit in result.fits for each in fit.accuracies),
         findings=[block.series.account],
         warnings=list(dict.fromkeys(warnings)),
         failures=[f"{each.case.name}: {each.error}" for each in result.candidates if each.error],
@@ -88,16 +92,21 @@ def _fit_one(case: Case, block: FitBlock) -> Candidate:
         error = f"failed: {solution.errors.get(0, 'the series is not a number')}"
         return Candidate(case, case.label(instance), held, error=error)
     found = dict(zip(free, estimate.values.tolist(), strict=True))
+    best = case.instance(found, "fit")
+    metrics, whole_run = case.once(best)
+    on_the_data = solve(best.program, best.numbers, 1, settings, wanted, checked=True)
     fitted = Fitted(
         values=found,
         standard_errors=dict(zip(free, estimate.errors.tolist(), strict=True)),
         curve=estimate.fitted,
         rmse=estimate.rmse,
         aic=estimate.aic,
-        metrics=case.once(case.instance(found, "fit"))[0],
+        metrics=metrics,
+        accuracies=[on_the_data.accuracy, whole_run.accuracy],
     )
     cautions = instance.system.equations.cautions
     warnings = [cautions[name] for name in free if name in cautions]
+    warnings += case.remarks(on_the_data, warnings=True) + case.remarks(whole_run, warnings=True)
     warnings += _warnings(case, block, free, estimate)
     return Candidate(case, case.label(instance), held, fitted, warnings=warnings)
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vaxsim.report.columns import Columns
 from vaxsim.report.measures import Measure
+from vaxsim.report.output import ErrorEstimate
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import (
     CaseLabel,
@@ -26,6 +29,8 @@ class GridResult:
     metrics: dict[str, Array]  # with what is averted
     quantities: dict[str, Quantity]
     errors: dict[int, str]  # by run
+    estimate: ErrorEstimate | None
+    notes: list[str]
     warnings: list[str]
     failures: list[str]
 
@@ -39,7 +44,9 @@ class GridResult:
             metrics=metrics | averted,
             quantities=grid.quantities | words,
             errors=grid.errors,
-            warnings=grid.warnings(),
+            estimate=grid.estimate,
+            notes=grid.remarks(warnings=False),
+            warnings=grid.warnings() + _idle_axes(grid),
             failures=grid.failures(),
         )
 
@@ -79,3 +86,16 @@ class GridResult:
             for name in self.shown_with_averted
             if not name.endswith("_averted") or name in self.plan.file.metrics
         ]
+
+
+def _idle_axes(grid: Grid) -> list[str]:
+    """Warnings for the varied parameters that changed no metric, unless the plan has said why."""
+    plan, texts = grid.plan, []
+    cubes = grid.metrics.reshape(len(grid.metrics), len(plan.scenarios), *grid.shape)
+    for i, (name, axis) in enumerate(plan.axes.items(), start=1):
+        is_known = any(text.startswith(f"{name} ") for text in plan.warnings)
+        if len(axis) == 1 or is_known or not len(cubes):
+            continue
+        if all((cube == np.take(cube, [0], axis=i)).all() for cube in cubes):
+            texts.append(f"{name} had no effect on any metric")
+    return texts

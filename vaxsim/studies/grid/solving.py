@@ -13,11 +13,15 @@ import numpy as np
 from vaxsim import limits
 from vaxsim.errors import InputError
 from vaxsim.report.columns import Columns
+from vaxsim.report.output import ErrorEstimate
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.accuracy import Accuracy
 from vaxsim.solver.batch import Index
+from vaxsim.solver.notes import Note
 from vaxsim.solver.program import Program
-from vaxsim.solver.solve import Note, Solution
+from vaxsim.solver.solve import Solution
+from vaxsim.studies.checking import estimate_of, too_loose
 from vaxsim.studies.journal import Journal
 from vaxsim.studies.request import Progress, no_progress
 from vaxsim.studies.workers import Part, Workers
@@ -25,13 +29,17 @@ from vaxsim.system.equations import Quantity
 from vaxsim.system.numbers import count
 from vaxsim.system.operations import Array
 
+_DOUBTS = ("unsure", "flat", "unchecked")  # the kinds of note that only a check gives
+
 
 def chunk_size(program: Program, solver: str) -> int:
     """About a tenth of a second of work, whatever the number of threads."""
     if solver == "scipy":
         return 4
-    rows = sum(len(schedule.days) for schedule in program.schedules) + 100 * program.pulses
-    work = len(program.derivative.instructions) + 5 * rows
+    rows = sum(len(schedule.days) for schedule in program.schedules) + 100 * (
+        program.pulses + program.renewals
+    )
+    work = len(program.derivative.instructions) + program.constants + 5 * rows
     return min(max(2**20 // work // 16, 2), 512) * 16
 
 
@@ -54,7 +62,10 @@ class Grid:
         draws: Mapping[str, Array] | None = None,
         days: Array | None = None,
         draws_key: tuple[str, ...] = (),
+        checked: bool = False,
     ) -> None:
+        self.checked = checked  # every run, as it is solved; else see `check_a_sample`
+        self.accuracies: list[Accuracy] = []
         self.draws_key = draws_key  # where the file describes the draws
         self.plan, self.draws, self.days = plan, draws or {}, days
         self.scenarios = list(plan.scenarios)
@@ -100,9 +111,8 @@ class Grid:
             for start in range(0, self.size, size):
                 yield scenario, start, min(start + size, self.size)
 
-    def _groups(self, start: int, stop: int) -> Iterator[tuple[tuple[int, ...], Index]]:
-        """The runs of a chunk that share their switches."""
-        index = np.arange(start, stop)
+    def _groups(self, index: Index) -> Iterator[tuple[tuple[int, ...], Index]]:
+        """Those of a scenario's runs that share their switches."""
         if not self.switches:
             yield (), index
             return
@@ -110,9 +120,9 @@ class Grid:
         for choice in np.unique(places, axis=0):
             yield tuple(choice.tolist()), index[(places == choice).all(axis=1)]
 
-    def _parts(self, s: int, start: int, stop: int) -> list[Part]:
+    def _parts(self, s: int, runs: Index, checked: bool) -> list[Part]:
         plan, scenario, parts = self.plan, self.scenarios[s], []
-        for choice, index in self._groups(start, stop):
+        for choice, index in self._groups(runs):
             instance = self.instances[scenario, choice]
             *places, draw = np.unravel_index(index, self.shape)
             varied = {
@@ -123,7 +133,12 @@ class Grid:
             free = {name: v for name, v in varied.items() if not plan.holds(scenario, name)}
             parts.append(
                 Part(
-                    instance.program, instance.numbers | free, len(index), plan.settings, self.days
+                    instance.program,
+                    instance.numbers | free,
+                    len(index),
+                    plan.settings,
+                    self.days,
+                    checked,
                 )
             )
         return parts
@@ -140,7 +155,9 @@ class Grid:
             done += 1
         if 0 < done < len(chunks):
             progress(chunks[done][0] * self.size + chunks[done][1], self.runs)
-        solved = workers.map(self._parts(*chunk) for chunk in chunks[done:])
+        solved = workers.map(
+            self._parts(s, np.arange(start, stop), self.checked) for s, start, stop in chunks[done:]
+        )
         with contextlib.closing(solved):
             for (s, start, stop), solutions in zip(chunks[done:], solved, strict=True):
                 offset = s * self.size
@@ -150,11 +167,33 @@ class Grid:
                     journal.append(facts, self.metrics[:, offset + start : offset + stop].tobytes())
                 progress(offset + stop, self.runs)
 
+    def check_a_sample(self, workers: Workers) -> None:
+        """Solves some runs again, checked. The grid keeps its own results."""
+        least = 32 if self.plan.settings.solver == "compiled" else 4
+        size = min(self.runs, max(least, min(self.runs // 100, 8 * least)))
+        rows = np.sort(np.random.default_rng(1).choice(self.runs, size, replace=False))
+        scenarios = np.unique(rows // self.size).tolist()
+        samples = {s: rows[rows // self.size == s] % self.size for s in scenarios}
+        solved = list(workers.map(self._parts(s, runs, True) for s, runs in samples.items()))
+        for (s, runs), solutions in zip(samples.items(), solved, strict=True):
+            for (_, index), solution in zip(self._groups(runs), solutions, strict=True):
+                if solution.accuracy:
+                    self.accuracies.append(solution.accuracy)
+                for note in solution.notes:
+                    if note.kind in _DOUBTS:
+                        self._add_note(replace(note, run=s * self.size + int(index[note.run])))
+
+    @property
+    def estimate(self) -> ErrorEstimate | None:
+        return estimate_of(self.accuracies, as_first_solved=not self.checked)
+
     def _keep(self, s: int, start: int, stop: int, solutions: list[Solution]) -> dict[str, Any]:
         """Stores a chunk's numbers. Gives the rest of what it found, as the journal keeps it."""
         facts: dict[str, list[Any]] = {"errors": [], "refused": [], "notes": []}
         offset = s * self.size
-        for (choice, index), solution in zip(self._groups(start, stop), solutions, strict=True):
+        for (choice, index), solution in zip(
+            self._groups(np.arange(start, stop)), solutions, strict=True
+        ):
             rows = index + offset
             place = rows if self.switches else slice(offset + start, offset + stop)
             names = self.instances[self.scenarios[s], choice].program.metric_names
@@ -165,6 +204,8 @@ class Grid:
                 if name not in self.curves:
                     self.curves[name] = np.full((self.runs, curve.shape[1]), np.nan)
                 self.curves[name][place] = curve
+            if solution.accuracy:
+                self.accuracies.append(solution.accuracy)
             facts["errors"] += [(int(rows[run]), text) for run, text in solution.errors.items()]
             facts["refused"] += rows[solution.refused].tolist()
             facts["notes"] += [astuple(replace(n, run=int(rows[n.run]))) for n in solution.notes]
@@ -174,8 +215,11 @@ class Grid:
         self.errors.update(facts["errors"])
         self.refused += facts["refused"]
         for note in itertools.starmap(Note, facts["notes"]):
-            first = self.notes.get(note.kind)
-            self.notes[note.kind] = replace(first, runs=first.runs + note.runs) if first else note
+            self._add_note(note)
+
+    def _add_note(self, note: Note) -> None:
+        first = self.notes.get(note.kind)
+        self.notes[note.kind] = replace(first, runs=first.runs + note.runs) if first else note
 
     def name(self, row: int) -> str:
         s, index = divmod(row, self.size)
@@ -185,7 +229,7 @@ class Grid:
 
     def _instance_of(self, row: int) -> ModelInstance:
         s, index = divmod(row, self.size)
-        return self.instances[self.scenarios[s], next(self._groups(index, index + 1))[0]]
+        return self.instances[self.scenarios[s], next(self._groups(np.array([index])))[0]]
 
     def refuse(self) -> InputError:
         row = min(self.refused)
@@ -194,11 +238,19 @@ class Grid:
             self.plan, self._instance_of(row), scenario, self.name(row), self.errors[row]
         )
 
-    def warnings(self) -> list[str]:
-        texts = list(self.plan.warnings)
+    def remarks(self, warnings: bool) -> list[str]:
+        """The solver's warnings, or else its other notes, each with the runs that it is about."""
+        texts = []
         for note in self.notes.values():
-            more = f", and {count(note.runs - 1, 'more run')}" if note.runs > 1 else ""
-            texts.append(f"{note.text} (in {self.name(note.run)}{more})")
+            if note.is_warning == warnings:
+                more = f", and {count(note.runs - 1, 'more run')}" if note.runs > 1 else ""
+                texts.append(f"{note.text} (in {self.name(note.run)}{more})")
+        return texts
+
+    def warnings(self) -> list[str]:
+        texts = [*self.plan.warnings, *self.remarks(warnings=True)]
+        if self.accuracies and not self.checked:
+            texts += too_loose(self.accuracies, self.plan.settings.rtol, "a sample of the runs is")
         return texts
 
     def cautions(self) -> list[str]:

@@ -26,7 +26,7 @@ def describe(land: Landscape, minima: list[Array], block: OptimiseBlock) -> Opti
     if solution.refused:
         raise case.refusal(instance, solution.errors[0])
     cautions = instance.system.equations.cautions
-    warnings = [f"{note.text} (in {case.name})" for note in solution.notes]
+    warnings = case.remarks(solution, warnings=True)
     warnings += [cautions[name] for name in space.names if name in cautions]
 
     best = _choice(land, block.space, "Best" if land.size else "As set", settings)
@@ -57,6 +57,8 @@ def describe(land: Landscape, minima: list[Array], block: OptimiseBlock) -> Opti
         alongside=space.alongside,
         slices=slices,
         facts=facts,
+        accuracy=solution.accuracy,
+        notes=case.remarks(solution, warnings=False),
         warnings=warnings,
         error=error,
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.accuracy import Accuracy
 from vaxsim.studies.cases import (
     CaseLabel,
 )
@@ -47,6 +48,8 @@ class Optimum:
     alongside: Mapping[str, object]  # the settings that the search took as given
     slices: list[Slice]
     facts: list[str]
+    accuracy: Accuracy | None
+    notes: list[str]
     warnings: list[str]
     error: str | None
 

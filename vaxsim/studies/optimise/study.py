@@ -15,6 +15,7 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import (
     cases,
 )
+from vaxsim.studies.checking import estimate_of
 from vaxsim.studies.optimise import search, tables
 from vaxsim.studies.optimise.block import OptimiseBlock, read_block
 from vaxsim.studies.optimise.findings import describe
@@ -40,6 +41,8 @@ def perform(plan: Plan, request: Request) -> Output:
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
         findings=result.findings,
+        estimate=estimate_of(optimum.accuracy for optimum in result.optima),
+        notes=[text for optimum in result.optima for text in optimum.notes][:3],
         warnings=list(dict.fromkeys(warnings)),
         failures=result.failures,
         chosen=dict.fromkeys(result.block.over, "found"),

@@ -39,13 +39,15 @@ def perform(plan: Plan, request: Request) -> Output:
         prints_headline=False,
         sheets=partial(tables.sheets, grid, MOST_BLOCKS),
         plots=partial(_plots, result),
+        estimate=grid.estimate,
+        notes=grid.notes,
         warnings=grid.warnings,
         failures=grid.failures,
     )
 
 
 def run(plan: Plan, days: Array, progress: Progress = no_progress) -> RunResult:
-    grid = Grid(plan, days=days)
+    grid = Grid(plan, days=days, checked=True)
     grid.solve(Workers(), progress)
     if grid.refused:
         raise grid.refuse()

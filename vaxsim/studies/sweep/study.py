@@ -33,6 +33,8 @@ def perform(plan: Plan, request: Request) -> Output:
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result, _MOST_BLOCKS),
         plots=partial(_plots, result),
+        estimate=result.estimate,
+        notes=result.notes,
         warnings=result.warnings,
         failures=result.failures,
         stands_despite_failures=len(result.errors) < result.runs,
@@ -46,6 +48,7 @@ def sweep(
     grid.solve(workers, progress, journal)
     if len(grid.refused) == grid.runs:
         raise grid.refuse()
+    grid.check_a_sample(workers)
     result = GridResult.of(grid)
     return replace(result, warnings=result.warnings + grid.cautions())
 

@@ -49,6 +49,8 @@ def read_block(plan: Plan) -> UncertaintyBlock:
             )
         if all(plan.holds(scenario, name) for scenario in plan.scenarios):
             warnings.append(f"every scenario sets {name}, so its distribution has no effect")
+        elif name in plan.common[-1]:
+            warnings.append(f"{name} is drawn, so the value that is set for it has no effect")
     if keys.samples.bit_count() > 1:
         warnings.append("a power of two for 'samples' spreads the draws more evenly")
     runs = keys.samples * (len(laws) + 2 if keys.sobol else 1) * plan.points * len(plan.scenarios)

@@ -46,6 +46,8 @@ def perform(plan: Plan, request: Request) -> Output:
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
+        estimate=result.draws.estimate,
+        notes=result.draws.notes,
         warnings=result.warnings,
         failures=result.draws.failures,
         stands_despite_failures="error" in summary and bool((summary["error"] == "").any()),
@@ -61,6 +63,7 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
     grid.solve(request.workers, request.progress)
     if len(grid.refused) == grid.runs:
         raise grid.refuse()
+    grid.check_a_sample(request.workers)
     draws = GridResult.of(grid)
     labels = [draws.label(run) for run in range(0, draws.runs, len(unit))]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all draws failed

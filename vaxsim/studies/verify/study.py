@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from vaxsim.errors import InputError, Problem, unknown
 from vaxsim.report.columns import Columns
 from vaxsim.scenario.plan import Plan
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.request import Request
 from vaxsim.studies.run.study import run
 from vaxsim.studies.table import STUDIES
 from vaxsim.studies.verify.block import Expected, read_block
 from vaxsim.studies.verify.keys import Expectation
 from vaxsim.studies.verify.result import Outcome, Status
+from vaxsim.studies.workers import Workers
 from vaxsim.system.numbers import exact
 
 # A stated difference must stay this close to the value that the file records as ours.
@@ -96,9 +99,15 @@ def _compute(expected: Expected, data: Path | None) -> _Computed:
         result = run(expected.plan, np.array([entry.day]))
         on_the_day = {name: curve[:, 0] for name, curve in result.curves.items()}
         return _Computed("series", result.grid.keys["scenario"], on_the_day, result.grid.failures)
-    # A sweep has the numbers of a run, without its limits.
-    study = STUDIES["sweep" if entry.study == "run" else entry.study]
-    output = study.perform(expected.plan, Request(data=data))
+    if entry.study == "run":  # with no time series, and so without their limits
+        grid = Grid(expected.plan, checked=True)
+        grid.solve(Workers())
+        if len(grid.refused) == grid.runs:
+            raise grid.refuse()
+        found = GridResult.of(grid)
+        varied = {name: column for name, column in found.keys.items() if column.dtype != object}
+        return _Computed("metric", found.keys["scenario"], varied | found.metrics, found.failures)
+    output = STUDIES[entry.study].perform(expected.plan, Request(data=data))
     numbers = {name: column for name, column in output.summary.items() if column.dtype != object}
     return _Computed("metric", output.summary["scenario"], numbers, output.failures)
 

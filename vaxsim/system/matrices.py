@@ -1,0 +1,104 @@
+"""Matrices in the graph. A large one is a single node, and its product with a vector a loop."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vaxsim.system.equations import Check
+from vaxsim.system.expression import ZERO, Expr, Value, add_up, leaves, node, walk, wrap
+from vaxsim.system.functions import unscheduled
+from vaxsim.system.operations import Array
+from vaxsim.system.schedule import Schedule
+
+# Up to this many groups, a product is quicker written out term by term.
+WRITTEN_OUT = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """The parameters that make up a square matrix, row by row."""
+
+    names: tuple[str, ...]
+
+    def numbers(self, values: Mapping[str, Any]) -> Array:
+        """[row, column], or [run, row, column] if any differs from run to run."""
+        flat, size = [values[name] for name in self.names], math.isqrt(len(self.names))
+        if all(isinstance(number, float) for number in flat):
+            return np.reshape(flat, (size, size))
+        return np.stack(np.broadcast_arrays(*flat), axis=-1).reshape(-1, size, size)
+
+
+_entries = functools.lru_cache(maxsize=16)(Entries)  # equal matrices are then one node
+
+
+def parameter_leaf(values: Mapping[str, Any], op: str, leaf: Any) -> Any:
+    """The value of a leaf in an expression of parameters."""
+    return leaf.numbers(values) if op == "matrix" else values[leaf]
+
+
+def outside_products(value: Expr) -> Iterator[Expr]:
+    """The nodes of one group's expression, without those of all the groups that it meets."""
+    return walk([value], stop=lambda e: e.op == "product")
+
+
+def _product(matrix: Expr, vector: Sequence[Value]) -> list[Expr]:
+    product = node("product", matrix, *map(wrap, vector))
+    return [node("entry", product, wrap(i)) for i in range(len(vector))]
+
+
+def sums_by_rank(ranks: Sequence[Value], amounts: Sequence[Expr]) -> tuple[list[Expr], list[Expr]]:
+    """For each group, the sum of the amounts of a lower rank; and of those of the same rank."""
+    ranked = list(zip(map(wrap, ranks), amounts, strict=True))
+    if len(ranks) > WRITTEN_OUT:
+        lower, same = (node(op, *map(wrap, ranks)) for op in ("lower_ranks", "same_ranks"))
+        return _product(lower, amounts), _product(same, amounts)
+    return (
+        [add_up((other < own) * x for other, x in ranked) for own, _ in ranked],
+        [add_up((other <= own) * (other >= own) * x for other, x in ranked) for own, _ in ranked],
+    )
+
+
+class Contacts:
+    """A matrix of parameters. A row is a person's group, and a column the group that they meet."""
+
+    def __init__(self, rows: Sequence[Sequence[Value]]) -> None:
+        self.rows = rows
+        parts = [_name_and_schedule(wrap(entry)) for row in rows for entry in row]
+        self.unscheduled = node("matrix", value=_entries(tuple(name for name, _ in parts)))
+        self.schedules = {schedule for _, schedule in parts}
+
+    def times(self, vector: Sequence[Value]) -> list[Expr]:
+        """For each group, the sum over the groups that it meets of contacts times the value."""
+        if len(vector) <= WRITTEN_OUT or len(self.schedules) > 1:
+            return [add_up(c * x for c, x in zip(row, vector, strict=True)) for row in self.rows]
+        sums, (schedule,) = _product(self.unscheduled, vector), self.schedules
+        if schedule is None:
+            return sums
+        level = schedule.applied_to(ZERO) * add_up(vector)
+        return [schedule.factor * each + level for each in sums]
+
+    def radius(self, weights: Sequence[Value]) -> Expr:
+        """The dominant eigenvalue with each row weighted, before any schedule."""
+        return node("radius", self.unscheduled, *map(unscheduled, weights))
+
+    def reciprocity(self, sizes: Sequence[Value]) -> Check:
+        """Group i has as many contacts with j as j has with i: N_i C_ij = N_j C_ji."""
+        return Check(
+            node("asymmetry", self.unscheduled, *map(wrap, sizes)) <= 0.1,
+            "the contact matrix is not reciprocal: size[i] * contacts[i,j] should be near "
+            "size[j] * contacts[j,i]. A row is a person's group and a column the group that they "
+            "meet; check that the matrix is not transposed",
+            warn=True,
+        )
+
+
+def _name_and_schedule(entry: Expr) -> tuple[str, Schedule | None]:
+    if entry.op == "param":
+        return entry.value, None
+    return leaves([entry], "param")[0].value, leaves([entry], "piece")[0].value[0]

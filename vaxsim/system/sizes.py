@@ -1,0 +1,221 @@
+"""Names resolved to states, and with that the size of every flow: asked for, and in fact."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+from vaxsim.errors import Fault, unknown
+from vaxsim.system.equations import Check, Equations, Flow
+from vaxsim.system.expression import ONE, TIME, ZERO, Expr, Rewriter, Value, add_up
+from vaxsim.system.functions import compartment, empty, maximum, where
+from vaxsim.system.groups import stem
+from vaxsim.system.timing import SLOPE, delayed, pieces_on
+from vaxsim.system.waits import Wait
+
+# A compartment with less than this share of the population is empty.
+DUST = 1e-13
+
+
+class Sizes:
+    """A flow's size may depend on others', so each is worked out when it is first needed."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.flows = [f for f in equations.flows if isinstance(f, Flow)]
+        self.into: dict[Expr | None, list[int]] = defaultdict(list)
+        self.out_of: dict[Expr | None, list[int]] = defaultdict(list)
+        self.called: dict[str, list[int]] = defaultdict(list)
+        self.members: dict[str, dict[str, None]] = defaultdict(dict)
+        for i, flow in enumerate(self.flows):
+            self.into[flow.target].append(i)
+            self.out_of[flow.source].append(i)
+            self.called[flow.name].append(i)
+        for move in equations.flows:
+            self.members[move.name][move.name] = self.members[stem(move.name)][move.name] = None
+        self.totals: dict[str, Expr] = {}
+        self.waits: dict[Expr, Wait] = {}
+        self.short: dict[Expr, Expr] = {}  # 1 while a source passes on just what arrives
+        self.checks: list[Check] = []
+        self._served: dict[Expr, Expr] = {}
+        self._arrivals_served: dict[Expr, Expr] = {}
+        self._pending: set[Expr | Wait] = set()
+        self.resolve = Rewriter(self._resolve)
+        self.on_day_0 = Rewriter(self._on_day_0, stop=lambda e: e.op in ("lag", "empty"))
+        self._unscheduled = pieces_on(-math.inf)
+
+        for move in equations.flows:
+            for end in (move.source, move.target):
+                if end is not None:
+                    self.resolve(end)
+        self._declare_waits()
+        for source in self._upstream_first():
+            self._share_served(source)
+
+    def _declare_waits(self) -> None:
+        sources = [move.source for move in self.equations.flows]
+        for flow in self.flows:
+            if flow.after is None or flow.source is None:
+                continue
+            if flow.source in self.waits:
+                raise Fault(
+                    f"{flow.source.value} has two flows with 'after', and can have only one",
+                    "Give each path a compartment of its own, and split people as they enter.",
+                    ("flows", stem(flow.name)),
+                )
+            has_exits = sources.count(flow.source) > 1
+            self.waits[flow.source] = Wait(flow, flow.source, self.resolve(flow.after), has_exits)
+
+    def _resolve(self, expr: Expr) -> Value | None:
+        match expr.op:
+            case "named" | "final":
+                return expr.args[0]
+            case "state" if expr not in self.equations.initial:
+                raise unknown("compartment", expr.value, (c.value for c in self.equations.initial))
+            case "lag":
+                return delayed(expr.args[0], expr.args[1], lambda: DUST * self.population())
+            case "start":
+                return self.on_day_0(expr.args[0])
+            case "unscheduled":
+                return self._unscheduled(expr.args[0])
+            case "total":
+                return add_up(
+                    self.totals.setdefault(name, compartment(f"total({name})"))
+                    for name in self._members(expr.value)
+                )
+            case "flow":
+                self._enter(expr, f"flow '{expr.value}' depends on its own size")
+                try:
+                    names = self._members(expr.value)
+                    return add_up(self.moved(i) for name in names for i in self.called[name])
+                finally:
+                    self._pending.remove(expr)
+        return None
+
+    def _enter(self, expr: Expr, cause: str) -> None:
+        if expr in self._pending:
+            raise Fault(cause, "Break the circle.")
+        self._pending.add(expr)
+
+    def _members(self, name: str) -> Iterable[str]:
+        if name not in self.members:
+            raise unknown("flow", name, self.members)
+        return self.members[name]
+
+    def _on_day_0(self, expr: Expr) -> Value | None:
+        if expr.op == "state":
+            self._enter(expr, f"the starting value of '{expr.value}' depends on itself")
+            value = self.constant(self.equations.initial.get(expr, 0))
+            self._pending.remove(expr)
+            return value
+        if expr.op == "lag":
+            if expr.value == SLOPE:
+                return ZERO
+            state, days = expr.args
+            before = self.constant(self.equations.history.get(state, self.on_day_0(state)))
+            return where(days > 0, before, self.on_day_0(state))
+        if expr.op == "empty":
+            return self.on_day_0(expr.args[0]) <= 0
+        if expr.op == "piece":
+            return pieces_on(0)(expr)
+        return ZERO if expr is TIME else None
+
+    def constant(self, value: Value) -> Expr:
+        return self.on_day_0(self.resolve(value))
+
+    def population(self) -> Expr:
+        """The sum of the starting values, or 1 if that is 0."""
+        starts = map(self.on_day_0, self.equations.initial)
+        size = add_up(maximum(value, -value) for value in starts)
+        return where(size > 0, size, 1)
+
+    def demand(self, i: int) -> Expr:
+        """People a day along flow i, if its source has enough."""
+        flow = self.flows[i]
+        if flow.after is not None and flow.source is not None:
+            return self._finishing(self.waits[flow.source])
+        return self.resolve(flow.demand)
+
+    def moved(self, i: int) -> Expr:
+        demand, source = self.demand(i), self._limited(i)
+        return demand if source is None else demand * self._share_served(source)
+
+    def arriving(self, state: Expr) -> Expr:
+        return add_up(map(self.moved, self.into[state]))
+
+    def other_exits(self, wait: Wait) -> list[int]:
+        return [i for i in self.out_of[wait.source] if self.flows[i] is not wait.flow]
+
+    def change(self, state: Expr) -> Expr:
+        """The derivative. Where that is 0 it is exactly so, as a rounding error could grow."""
+        arriving = self.arriving(state)
+        change = arriving - add_up(map(self.moved, self.out_of[state]))
+        if state in self.short:
+            stays_empty, passed_on = (
+                self.short[state] * (arriving >= 0),
+                self._arrivals_served[state],
+            )
+            if passed_on is not arriving:  # on a circle of such flows, more may arrive than that
+                stays_empty *= arriving <= passed_on * (1 + 1e-12)
+            unlimited = (i for i in self.out_of[state] if self._limited(i) is None)
+            change = where(stays_empty, -add_up(map(self.moved, unlimited)), change)
+        return where(self.waits[state].lasts, change, 0) if state in self.waits else change
+
+    def _finishing(self, wait: Wait) -> Expr:
+        """A wait of no days passes on what arrives, unless that depends on what it passes on."""
+        if wait.lasts is ONE or wait in self._pending:
+            return wait.outflow
+        self._pending.add(wait)
+        try:
+            passing = self.arriving(wait.source) - add_up(map(self.moved, self.other_exits(wait)))
+        except Fault:
+            message = f"flow '{stem(wait.flow.name)}' feeds itself, so its wait must be above 0"
+            self.checks.append(Check(wait.lasts, message))
+            return wait.outflow
+        finally:
+            self._pending.remove(wait)
+        return where(wait.lasts, wait.outflow, passing)
+
+    def _limited(self, i: int) -> Expr | None:
+        """The source of flow i, if the flow could take more than that holds."""
+        return None if self.flows[i].per_day is None else self.flows[i].source
+
+    def _upstream_first(self) -> list[Expr]:
+        """Sources of `per_day` flows, feeders first, so that long chains need no recursion."""
+        order: dict[Expr, None] = {}
+        seen: set[Expr | None] = {None}
+        stack = [(self._limited(i), False) for i in reversed(range(len(self.flows)))]
+        while stack:
+            source, ready = stack.pop()
+            if ready and source is not None:
+                order[source] = None
+            elif source not in seen:
+                seen.add(source)
+                stack.append((source, True))
+                stack.extend((self._limited(i), False) for i in self.into[source])
+        return list(order)
+
+    def _share_served(self, source: Expr) -> Expr:
+        """The share of its `per_day` flows that a source meets: once empty, only what arrives."""
+        if source not in self._served:
+            limited = [i for i in self.out_of[source] if self._limited(i) is not None]
+            self._served[source] = 1 - empty(source)  # what a circle of such flows sees
+            wanted = add_up(map(self.demand, limited))
+            runs_dry = empty(source) * _insists(wanted, source)
+            self._served[source] = 1 - runs_dry
+            self._arrivals_served[source] = self.arriving(source)
+            arriving = maximum(self._arrivals_served[source], 0)
+            self.short[source] = runs_dry * (wanted > arriving)
+            share = 0 if arriving is ZERO else arriving / wanted
+            self._served[source] = where(self.short[source], share, 1)
+        return self._served[source]
+
+
+def _insists(wanted: Expr, source: Expr) -> Value:
+    """Whether flows still ask for people as their source vanishes. `gamma * I` does not."""
+    near_zero = Rewriter(
+        lambda e: 1e-100 if e is source else None,
+        stop=lambda e: e.op in ("lag", "empty", "product"),
+    )(wanted)
+    return 1 if near_zero is wanted else near_zero > 1e-70

@@ -1,11 +1,21 @@
-"""python -m benchmarks [throughput] [vectors] [threads] [commands] [models] [sweeps] [data]"""
+"""python -m benchmarks [PART ...], with all the parts by default"""
 
 import os
 import platform
 import subprocess
 import sys
 
-PARTS = ("throughput", "vectors", "threads", "commands", "models", "sweeps", "data")
+PARTS = (
+    "throughput",
+    "vectors",
+    "threads",
+    "commands",
+    "models",
+    "groups",
+    "stiff",
+    "sweeps",
+    "data",
+)
 ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
@@ -21,7 +31,7 @@ def main() -> None:
     )
     for part in sys.argv[1:] or PARTS:
         if part not in PARTS:
-            sys.exit(__doc__)
+            sys.exit(f"{__doc__}: {', '.join(PARTS)}")
         print(f"\n== {part}", flush=True)
         # A process each, so that one part's imports and pinning cannot touch another's.
         environment = os.environ | (ONE_THREAD if part in ("throughput", "threads") else {})

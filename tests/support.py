@@ -12,6 +12,7 @@ import vaxsim
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
+CASES = ROOT / "tests" / "fixtures" / "cases"
 TABLE3 = CONFIGS / "table3.yaml"
 VAXSIM = [sys.executable, "-m", "vaxsim"]
 SOLVERS = ("compiled", "scipy")

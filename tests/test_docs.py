@@ -21,6 +21,7 @@ ELSEWHERE = (
     "source .venv",
     "pip install",
     "scripts/test",
+    "VAXSIM_RANDOM_MODELS=",
     "dask ",
     "python -m benchmarks",
 )

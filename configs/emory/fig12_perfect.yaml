@@ -1,4 +1,4 @@
-# Figure 12. Instant recovery is taken as 1000 a day, which is stiff, so SciPy's solver takes over.
+# Figure 12. Instant recovery is taken as 1000 a day, which makes the runs stiff.
 #   vaxsim sweep configs/emory/fig12_perfect.yaml --report
 title: "Emory Figure 12: a perfect drug and a perfect vaccine"
 model: emory

@@ -112,7 +112,7 @@ def _flows(draft: Draft, route: Route, entry: FlowEntry) -> Iterator[Flow]:
         if "after" in size:
             check_wait(route.name, size["after"])
             draft.check(size["after"] >= 0, f"the wait of '{route.name}' is negative")
-        if entry.stages > 1:
+        if entry.stages > 1 and "rate" in size:
             size["rate"] = entry.stages * size["rate"]
             for earlier, later in itertools.pairwise(sources):
                 yield Flow(f"next stage of {name}", earlier, later, **size)

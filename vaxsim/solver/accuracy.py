@@ -46,6 +46,10 @@ class Unknown:
     days: NDArray[np.bool_]  # [run, day] of the curves
     notes: list[Note]
 
+    @property
+    def runs(self) -> NDArray[np.bool_]:
+        return np.asarray(self.metrics.any(axis=0) | self.days.any(axis=1))
+
 
 def below_floats(batch: Batch) -> Unknown:
     """Where a carrier came back from the floor, the truth lies between that and its dying out."""
@@ -59,7 +63,7 @@ def below_floats(batch: Batch) -> Unknown:
     metrics[:, runs] = _metric_gaps(held, extinct) > AGREEMENT
     for gaps in _curve_gaps(held, extinct).values():
         days[runs] |= np.logical_or.accumulate(gaps > AGREEMENT, axis=1)
-    if not len(runs := np.flatnonzero(metrics.any(axis=0) | days.any(axis=1))):
+    if not len(runs := np.flatnonzero(Unknown(metrics, days, []).runs)):
         return Unknown(metrics, days, [])
     pool = int(np.argmin(returns[runs[0]]))
     text = (

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxsim.errors import shorten
 from vaxsim.solver import layout as at
@@ -12,6 +13,8 @@ from vaxsim.solver.program import PoolRows, Program
 from vaxsim.system.groups import stem
 from vaxsim.system.numbers import exact, show
 from vaxsim.system.operations import Array
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -25,19 +28,20 @@ class Note:
     is_warning: bool = True  # else the numbers are what was asked for, and this helps to read them
 
 
-def notes_on(batch: Batch) -> Iterator[Note]:
+def notes_on(batch: Batch, known: Mask) -> Iterator[Note]:
+    """`known` are the runs whose course is known to the end."""
     for text, runs in batch.warnings.items():
         yield Note(text, text, int(runs[0]), len(runs))
-    yield from _shortfalls(batch)
-    yield from _negatives(batch)
+    yield from _shortfalls(batch, known)
+    yield from _negatives(batch, known)
     if rescued := [run for run in batch.left_to_scipy if batch.is_done[run]]:
         text = "the run is too hard for the compiled solver, so SciPy's took over"
         yield Note("stiff", text, rescued[0], len(rescued))
     for i, pool in enumerate(batch.program.pools):
         if pool.is_infection:
-            yield from _regrowth(batch, pool, batch.waves[:, i])
-    yield from _unfinished(batch)
-    yield from _last_day_peaks(batch)
+            yield from _regrowth(batch, known, pool, batch.waves[:, i])
+    yield from _unfinished(batch, known)
+    yield from _last_day_peaks(batch, known)
 
 
 def pool_name(program: Program, pool: PoolRows) -> str:
@@ -45,10 +49,10 @@ def pool_name(program: Program, pool: PoolRows) -> str:
     return shorten(" + ".join(dict.fromkeys(names)), 40)
 
 
-def _shortfalls(batch: Batch) -> Iterator[Note]:
+def _shortfalls(batch: Batch, known: Mask) -> Iterator[Note]:
     for i, (flow, state) in enumerate(batch.program.unmoved.items()):
         unmoved = batch.records[:, -1, state]
-        if len(runs := np.flatnonzero(batch.is_done & (unmoved > 1e-6 * batch.size))):
+        if len(runs := np.flatnonzero(known & (unmoved > 1e-6 * batch.size))):
             run = int(runs[0])
             text = (
                 f"flow '{flow}' found its source empty from day {batch.onsets[run, i]:.1f}: "
@@ -57,8 +61,8 @@ def _shortfalls(batch: Batch) -> Iterator[Note]:
             yield Note(f"unused {flow}", text, run, len(runs))
 
 
-def _negatives(batch: Batch) -> Iterator[Note]:
-    if len(runs := np.flatnonzero(batch.is_done & (batch.outcomes[:, at.NEGATIVE_STATE] >= 0))):
+def _negatives(batch: Batch, known: Mask) -> Iterator[Note]:
+    if len(runs := np.flatnonzero(known & (batch.outcomes[:, at.NEGATIVE_STATE] >= 0))):
         state, day = batch.outcomes[runs[0], [at.NEGATIVE_STATE, at.NEGATIVE_DAY]]
         text = (
             f"{batch.program.states[int(state)]} is below zero by day {day:.1f}; "
@@ -67,9 +71,9 @@ def _negatives(batch: Batch) -> Iterator[Note]:
         yield Note("negative", text, int(runs[0]), len(runs))
 
 
-def _regrowth(batch: Batch, pool: PoolRows, waves: Array) -> Iterator[Note]:
-    died_out = (waves[:, at.TROUGH] < 0.5 * batch.one_person) & np.isinf(waves[:, at.FLOOR_DAY])
-    if len(runs := np.flatnonzero(batch.is_done & died_out)):
+def _regrowth(batch: Batch, known: Mask, pool: PoolRows, waves: Array) -> Iterator[Note]:
+    died_out = waves[:, at.TROUGH] < 0.5 * batch.one_person
+    if len(runs := np.flatnonzero(known & died_out)):
         run = int(runs[0])
         depth, day = waves[run, [at.TROUGH, at.TROUGH_DAY]]
         amount = f"{depth:.1g} of a person"
@@ -83,7 +87,7 @@ def _regrowth(batch: Batch, pool: PoolRows, waves: Array) -> Iterator[Note]:
         yield Note(f"regrowth {name}", text, run, len(runs))
 
 
-def _unfinished(batch: Batch) -> Iterator[Note]:
+def _unfinished(batch: Batch, known: Mask) -> Iterator[Note]:
     """An endemic infection is never over, so it is remarked on only in its first rise."""
     growing, waning = np.zeros((2, batch.runs), bool)
     for i, pool in enumerate(batch.program.pools):
@@ -98,7 +102,7 @@ def _unfinished(batch: Batch) -> Iterator[Note]:
         else:
             growing |= changing & (growth > 0)
             waning |= changing & (latest > highest / 5)
-    if len(runs := np.flatnonzero(batch.is_done & (growing | waning))):
+    if len(runs := np.flatnonzero(known & (growing | waning))):
         state = "still growing" if growing[runs[0]] else "far from over"
         text = (
             f"the epidemic is {state} on day {exact(batch.settings.days)}, so its totals are not "
@@ -107,10 +111,10 @@ def _unfinished(batch: Batch) -> Iterator[Note]:
         yield Note("unfinished", text, int(runs[0]), len(runs), is_warning=False)
 
 
-def _last_day_peaks(batch: Batch) -> Iterator[Note]:
+def _last_day_peaks(batch: Batch, known: Mask) -> Iterator[Note]:
     days = batch.program.peak_days
     at_end = batch.peaks[:, list(days.values()), 1] >= batch.settings.days * (1 - 1e-12)
-    if len(runs := np.flatnonzero(batch.is_done & at_end.any(axis=1))):
+    if len(runs := np.flatnonzero(known & at_end.any(axis=1))):
         late = [name for name, is_late in zip(days, at_end[runs[0]], strict=True) if is_late]
         names = ", ".join(dict.fromkeys(stem(name.removesuffix("_day")) for name in late))
         text = f"the highest value of {names} is on the last day, so the true peak may come later"

@@ -49,7 +49,8 @@ def solve(
     errors = {run: batch.errors.get(run) or diagnose(batch, run) for run in failed}
 
     metrics, curves = metrics_of(batch), curves_of(batch)
-    notes = [*unknown.notes, *doubts, *notes_on(batch)]
+    known = batch.is_done & ~unknown.runs
+    notes = [*unknown.notes, *doubts, *notes_on(batch, known)]
     undefined = ~np.isfinite(metrics) & batch.is_done
     for row in np.flatnonzero(undefined.any(axis=1)):
         blank = np.flatnonzero(undefined[row])

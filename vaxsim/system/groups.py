@@ -44,9 +44,9 @@ def by_label(value: Any, labels: Sequence[str], key: Key = ()) -> dict[str, Any]
     if not isinstance(value, dict):
         raise Fault("a value for each group is needed here", "Give a list or a mapping.", key)
     given = {tidy_label(label): entry for label, entry in value.items()}
-    for label in value:
-        if tidy_label(label) not in labels:
-            raise unknown("group", str(label), labels, (*key, label))
+    if strangers := given.keys() - labels:
+        label = next(label for label in value if tidy_label(label) in strangers)
+        raise unknown("group", str(label), labels, (*key, label))
     if missing := [label for label in labels if label not in given]:
         raise Fault(f"no value for {', '.join(missing)}", "Give one for every group.", key)
     return {label: given[label] for label in labels}

@@ -22,7 +22,9 @@ def comma_fault(text: str) -> Fault:
 def read_number(value: object) -> float:
     """A finite number from `0.001`, `1e-3`, `100_000`, `1/3`, `5%` or `010` (ten)."""
     result = math.nan
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if type(value) is float:
+        result = value
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             result = float(value)
     elif isinstance(value, str) and len(value) < 100:

@@ -68,15 +68,20 @@ class Spec:
             return f"above {low}" if self.above_low else f"{low} or more"
         return f"above {low}, up to {high}" if self.above_low else f"{low} to {high}"
 
+    @property
+    def _remedy(self) -> str:
+        return f"Allowed for {self.name}: {self.allowed}."
+
     def number(self, value: object, key: Key = ()) -> float:
         """The value as a number within the range."""
-        remedy = f"Allowed for {self.name}: {self.allowed}."
         try:
             number = read_number(value)
         except Fault as fault:
-            raise Fault(f"{self.name}: {fault.cause}", f"{fault.remedy} {remedy}", key) from None
+            raise Fault(
+                f"{self.name}: {fault.cause}", f"{fault.remedy} {self._remedy}", key
+            ) from None
         if not self.low <= number <= self.high or (self.above_low and number == self.low):
-            raise Fault(f"{self.name}: {describe(value)} is out of range", remedy, key)
+            raise Fault(f"{self.name}: {describe(value)} is out of range", self._remedy, key)
         return number
 
 

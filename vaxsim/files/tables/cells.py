@@ -23,6 +23,7 @@ _NAMED = [
     re.compile(rf"{_WORDS}{a}[-/ ]?{b},?[-/ ]?(?P<y>\d{{4}}|(?<!\d)\d\d){_TIME}", re.ASCII)
     for a, b in ((_DAY, _MONTH), (_MONTH, _DAY))
 ]
+_PLAIN = re.compile(r"\d{1,20}\.?\d{0,20}", re.ASCII)
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal()
 
 
@@ -43,6 +44,8 @@ def is_total(text: str) -> bool:
 
 
 def number(text: str, decimal: str = "point") -> float | None:
+    if decimal == "point" and _PLAIN.fullmatch(text):  # as nearly all are, and much quicker
+        return float(text)
     match = _NUMBERS[decimal].fullmatch(text.replace("−", "-")) if len(text) < 100 else None
     if not match or not (match[2] or match[3]):
         return None

@@ -18,17 +18,19 @@ def infected(job: Job, pool: int, y: Rows) -> Pack:
 
 @compiled
 def set_tolerances(job: Job) -> None:
-    """A carrier has no absolute tolerance, but while it rises from nothing.
+    """A carrier is held to a share of its pool, and never to less than a share of its own size.
 
-    It then goes as a power of the time, which no step can follow to a share of its own size. What
-    feeds it swamps its errors, so it is held to a share of its pool.
+    The second is waived while it rises from nothing. It then goes as a power of the time, which no
+    step can follow so closely, and what feeds it swamps its errors.
     """
     for pool in range(job.pools):
-        loose = 0.1 * smaller(job.rtol * infected(job, pool, job.y_new), job.clock[at.ATOL])
+        loose = smaller(0.2 * job.rtol * infected(job, pool, job.y_new), job.clock[at.ATOL])
         for j in range(job.pool_edges[pool], job.pool_edges[pool + 1]):
             i = job.carriers[j]
             rising = (job.y[i] <= 0.0) | (job.rising[j] > 0.0)
-            job.atol[i] = select(rising, loose, 0.0) + at.NOTHING
+            job.atol[i] = (
+                select(rising, loose, smaller(loose, 10.0 * job.rtol * job.y[i])) + at.NOTHING
+            )
 
 
 @compiled
@@ -69,8 +71,11 @@ def settle(job: Job, lanes: int, pool: int) -> None:
 @compiled
 def follow_wave(job: Job, lanes: int, pool: int) -> None:
     wave, one = rows_from(job.wave, pool * WAVE_ROWS), job.clock[at.ONE_PERSON]
-    before, count = infected(job, pool, job.y), infected(job, pool, job.y_new)
-    wave[at.PULSED] = wave[at.PULSED] + select(lanes, larger(before - wave[at.LATEST], 0.0), 0.0)
+    before, count = wave[at.LATEST], infected(job, pool, job.y_new)
+    if job.has_pulses:
+        before = infected(job, pool, job.y)
+        added = larger(before - wave[at.LATEST], 0.0)
+        wave[at.PULSED] = wave[at.PULSED] + select(lanes, added, 0.0)
     arrived = wave[at.PULSED]
     if job.pool_imports[pool] >= 0:
         arrived = arrived + job.y_new[job.pool_imports[pool]]

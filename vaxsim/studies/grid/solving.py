@@ -93,6 +93,9 @@ class Grid:
         plan, names = self.plan, list(self.plan.axes)
         first = plan.point(0) | {name: float(values[0]) for name, values in self.draws.items()}
         for scenario in self.scenarios:
+            if not self.switches and not self.draws:
+                yield (scenario, ()), plan.first_instance(scenario)
+                continue
             for places in itertools.product(*(range(self.shape[i]) for i in self.switches)):
                 chosen = {
                     names[i]: plan.axes[names[i]].values[place]

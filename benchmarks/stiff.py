@@ -1,0 +1,28 @@
+"""Emory's perfect drug, which is stiff: a run of the compiled solver against one of SciPy's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.timing import best_time
+from vaxsim.scenario.load import load
+from vaxsim.solver.solve import solve
+from vaxsim.system.operations import Array
+
+PERFECT = {"drug": True, "drug_fatality": 0, "drug_recovery_rate": 1000}
+PLAN = load({"model": "emory", "parameters": PERFECT})
+
+
+def deaths(runs: int, solver: str) -> Array:
+    instance, settings = PLAN.first_instance(), replace(PLAN.settings, solver=solver)
+    values = instance.numbers | {"release_day": np.linspace(30, 350, runs)}
+    return solve(instance.program, values, runs, settings).metrics[0]
+
+
+if __name__ == "__main__":
+    ours = best_time(lambda: deaths(200, "compiled"), 5) / 200
+    theirs = best_time(lambda: deaths(12, "scipy"), 2) / 12
+    print(f"a stiff run: {ours * 1e3:.2f} ms, on one thread")
+    print(f"with SciPy: {theirs * 1e3:.0f} ms, which is {theirs / ours:.0f} times as long")
+    gap = np.abs(deaths(12, "compiled") / deaths(12, "scipy") - 1).max()
+    print(f"the deaths differ by {gap:.0e} at most")

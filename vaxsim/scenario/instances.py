@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ from vaxsim.system.model import Model, symbolise
 from vaxsim.system.parameters import Parameters, map_entries, specs, value_of
 from vaxsim.system.schedule import Schedule
 
+_SLOW = 100_000
 Extend = Callable[[Equations, Mapping[str, Value]], Equations]
 
 
@@ -100,5 +102,11 @@ class ModelBuilder:
         if key not in self._built:
             with self.place.at():
                 system = assemble(self.extend(self.model.equations(symbolic), symbols))
-                self._built[key] = (symbols, system, lower(system))  # keeps the ids in use
+                program = lower(system)
+            self._built[key] = (symbols, system, program)  # keeps the ids in use
+            if program.operations > _SLOW and len(self._built) == 1:
+                logging.getLogger("vaxsim").info(
+                    f"The model has {len(program.states):,} states and {program.operations:,} "
+                    "operations a step, so each run may take a while."
+                )
         return ModelInstance(*self._built[key][1:], parameters, numbers, schedules)

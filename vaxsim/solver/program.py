@@ -81,6 +81,11 @@ class Program:
         return {name: watch for name, (op, _, watch) in pairs if op == "peak_day"}
 
     @property
+    def operations(self) -> int:
+        """For one evaluation of the equations."""
+        return len(self.derivative.instructions) + sum(n**2 for n in self.matrices.values())
+
+    @property
     def carriers(self) -> list[int]:
         return [state for pool in self.pools for state in pool.members]
 

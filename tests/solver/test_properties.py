@@ -123,3 +123,10 @@ def test_a_negative_compartment_is_reported():
     result = vaxsim.run({"model": model, "days": 5})
     assert result.summary["final_X"] == pytest.approx(-4)
     assert "X is below zero" in result.warnings[0]
+
+
+def test_a_compartment_as_an_exponent_is_not_taken_for_its_place_in_the_list():
+    names = [f"C{i}" for i in range(5)]
+    model = {"compartments": dict.fromkeys(names, 7)}
+    model["metrics"] = {f"of_{name}": f"final(0.9^{name})" for name in names}
+    assert list(metrics(model).values()) == pytest.approx([0.9**7] * 5)

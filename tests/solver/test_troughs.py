@@ -34,6 +34,11 @@ def dip(days, infection=None, recovery=None, start=1):
         {"recovery": {"per_day": "I"}},
         {"recovery": {"per_day": "min(I, 50)"}},
         {"infection": "1e9 * (1 - exp(-2e-9 * I)) * (t >= 460)"},
+        {"infection": "1e9 * log(1 + 1e-9 * I + 1e-9 * I) * (t >= 460)"},
+        {"infection": "(1e9 - 1e9 * exp(-1e-9 * I) * exp(-1e-9 * I)) * (t >= 460)"},
+        {"infection": "-1e9 * log(1 - 2e-9 * I) * (t >= 460)"},
+        {"infection": "1e9 * (1 - (1 - 1e-9 * I)^2) * (t >= 460)"},
+        {"infection": "1e9 * (1 - 1 / (1 + 2e-9 * I)) * (t >= 460)"},
         {"infection": "1e9 * log(1 + 2e-9 * I) * (t >= 460)"},
         {"infection": "1e9 * (1 - (1 - 2e-9)^I) * (t >= 460)"},
     ],
@@ -83,6 +88,13 @@ def test_regrowth_from_under_one_person_gets_a_warning_unless_it_was_imported(so
     (warning,) = warnings(dip(40, start=10))
     assert "I falls to 2e-08 of a person around day 20" in warning
     assert "would have died out" in warning
+    latent = dip(40, start=10) | {"parameters": {"d": 0.1}}
+    latent["compartments"]["E"], latent["flows"]["infection"]["to"] = 0, "E"
+    latent["flows"]["onset"] = {"from": "E", "to": "I", "after": "d"}
+    assert (
+        "would have died out"
+        in vaxsim.run({"model": latent, "days": 50}, solver=solver).warnings[0]
+    )
     assert not warnings(dip(40, "0.5 * I + 5 * during(30, 31)", start=10))
     pulse = {"pulses": {"arrival": {"to": "I", "people": 5, "at": 30}}}
     assert not warnings(dip(40, "0.5 * I", start=10) | pulse)

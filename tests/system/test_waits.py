@@ -96,6 +96,15 @@ def test_a_lockdown_that_outlasts_the_illness_ends_it_for_good(solver):
     assert not result.series("I")[15:].any()
 
 
+@both_solvers
+def test_an_illness_that_isolation_empties_does_not_return(solver):
+    model = sir()
+    model["flows"]["recovery"] = {"from": "I", "to": "R", "after": 5}
+    model["flows"]["isolation"] = {"from": "I", "to": "R", "per_day": "0.05 * during(12, 14)"}
+    result = vaxsim.run({"model": model, "days": 300}, solver=solver)
+    assert not result.series("I")[13:].any()
+
+
 def test_each_group_has_its_own_wait_and_a_sweep_its_own_for_each_run():
     model = queue() | {"groups": ["a", "b"], "parameters": {"d": [3, 7]}}
     found = vaxsim.sweep({"model": model, "days": 30}, vary={"d[a]": [0, 2.5, 11]}).summary

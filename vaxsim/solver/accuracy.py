@@ -25,8 +25,9 @@ _WORTH_REPLACING = 1e-4
 _TIGHTER = 100
 # SciPy's solver works at 1/200 of the tolerance.
 _FINEST = {"compiled": 1e-13, "scipy": 1e-11}
-# A state is not told from 0 below this share of the smallest starting value.
-_RESOLUTION = 1e-6
+# A state is not told from 0 below this share of the smallest starting value, or that of the
+# population.
+_RESOLUTION, _ROUNDING = 1e-6, 1e-12
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,8 @@ def _noise(batch: Batch, outputs: Callable[[Array | None], Array], of_carriers: 
     weights[: len(program.states)] = 1 + np.arange(len(program.states)) * math.sqrt(0.4) % 1
     if not of_carriers:
         weights[program.carriers] = 0
-    nudge = _RESOLUTION * batch.smallest[:, None, None] * weights
+    resolution = np.maximum(_RESOLUTION * batch.smallest, _ROUNDING * batch.size)
+    nudge = resolution[:, None, None] * weights
     plain = outputs(None)
     with np.errstate(all="ignore"):
         once, twice = outputs(nudge) - plain, outputs(2 * nudge) - plain

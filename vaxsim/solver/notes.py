@@ -66,7 +66,7 @@ def _negatives(batch: Batch, known: Mask) -> Iterator[Note]:
         state, day = batch.outcomes[runs[0], [at.NEGATIVE_STATE, at.NEGATIVE_DAY]]
         text = (
             f"{batch.program.states[int(state)]} is below zero by day {day:.1f}; "
-            "a flow into it is negative"
+            "a flow into it is negative, or one out of it does not stop when it is empty"
         )
         yield Note("negative", text, int(runs[0]), len(runs))
 

@@ -10,9 +10,9 @@ from vaxsim.errors import Fault
 from vaxsim.solver.layout import FIRST_LAG
 from vaxsim.system.assemble import System
 from vaxsim.system.expression import MID, TIME, ZERO, Expr, Rewriter, leaves, node, walk, wrap
-from vaxsim.system.functions import minimum, where
+from vaxsim.system.functions import maximum, minimum, where
 from vaxsim.system.schedule import Schedule
-from vaxsim.system.small_values import keeping_small_values
+from vaxsim.system.small_values import SmallValues
 from vaxsim.system.tape import Tape
 from vaxsim.system.timing import SLOPE, Switches, longest_step
 
@@ -134,7 +134,7 @@ def lower(system: System) -> Program:
         "series": [wrap(q.value) for q in system.series.values()],
         "metrics": metrics,
     }
-    precise = keeping_small_values()
+    precise = SmallValues(state for pool in system.pools for state in pool.members)
     for name in ("derivative", "watch", "flows", "series", "metrics"):
         groups[name] = [switches.freeze(precise(expr)) for expr in groups[name]]
     everything = [expr for group in groups.values() for expr in group]
@@ -153,7 +153,19 @@ def lower(system: System) -> Program:
     tapes = {name: Tape.record(map(numbered, group)) for name, group in groups.items()}
     _check(tapes)
 
-    starts = [initial[c] for c in system.compartments]
+    # A carrier is held to its own size, so a tiny seed need not make every tolerance tiny.
+    carriers, least_seed = (
+        {state for pool in system.pools for state in pool.members},
+        1e-7 * system.size,
+    )
+    starts = [
+        where(
+            initial[c] > 0,
+            maximum(initial[c], least_seed) if c in carriers else initial[c],
+            math.inf,
+        )
+        for c in system.compartments
+    ]
     setup = [
         *matrices,
         *numbered.constants,
@@ -162,7 +174,7 @@ def lower(system: System) -> Program:
         *(ZERO if lag.value == SLOPE else system.history[lag.args[0]] for lag in lags),
         *(shift for _, shift in schedules),
         system.size,
-        minimum(system.size / 1000, *(where(value > 0, value, math.inf) for value in starts)),
+        minimum(system.size / 1000, *starts),
         *switches.days,
         *(day for days in (*system.pulse_days, *system.renewal_days) for day in days),
         *(check.holds for check in system.checks),
@@ -258,7 +270,7 @@ class _Numbering:
             return node("product", matrix, *map(self._constant, expr.args[1:]))
         if expr.op == "div" and not expr.args[1].dynamic:
             return expr.args[0] * self._constant(1 / expr.args[1])
-        if expr.op == "pow" and expr.args[1].value == 2:
+        if expr.op == "pow" and expr.args[1] is wrap(2):
             return expr.args[0] * expr.args[0]
         return node(expr.op, *map(self._constant, expr.args))
 

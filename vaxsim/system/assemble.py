@@ -85,7 +85,10 @@ def assemble(equations: Equations) -> System:
         metrics.setdefault(f"{name}_unused", Quantity(state, label, equations.unit))
 
     counts = {count: w.source for w in waits.values() for count in (w.entered, w.recount)}
-    pools = find_pools(flows, demands, list(equations.initial), sizes.totals, counts)
+    # A wait of no days passes on what drives its inflow, but is still no more than a passage.
+    passing = {id(wait.flow): wait.outflow for wait in waits.values()}
+    carried = [passing.get(id(flow), size) for flow, size in zip(flows, demands, strict=True)]
+    pools = find_pools(flows, carried, list(equations.initial), sizes.totals, counts)
     for state in (state for pool in pools for state in pool.members if state in sizes.short):
         # A flow that starts to drain a trace of infection takes all of it at once.
         if state not in jumped:
@@ -127,14 +130,12 @@ def assemble(equations: Equations) -> System:
 
 
 def _wait_derivatives(sizes: Sizes, wait: Wait) -> dict[Expr, Expr]:
-    """While `per_day` flows keep the compartment empty, those who arrive never begin to wait."""
-    short, exits = sizes.short.get(wait.source, ZERO), []
+    exits = []
     for i in sizes.other_exits(wait):
         rate = sizes.flows[i].rate
-        exits.append(
-            (None if rate is None else sizes.resolve(rate), where(short, 0, sizes.moved(i)))
-        )
-    return wait.derivatives(where(short, 0, sizes.arriving(wait.source)), exits)
+        exits.append((None if rate is None else sizes.resolve(rate), sizes.moved(i)))
+    short = sizes.short.get(wait.source, ZERO)
+    return wait.derivatives(sizes.arriving(wait.source), short, exits)
 
 
 def _quantities(sizes: Sizes, written: Mapping[str, Quantity | Value]) -> dict[str, Quantity]:

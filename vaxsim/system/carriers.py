@@ -110,7 +110,7 @@ def _places(states: int) -> Iterator[int]:
 
 
 def _raising(roots: Sequence[Expr], bit: Mapping[Expr | None, int]) -> dict[Expr, int]:
-    """For each expression, the states that it rises with. Divisors and tests do not count."""
+    """For each expression, the states that it rises with. A test does not count, nor N in I / N."""
     up: dict[Expr, int] = {}
     down: dict[Expr, int] = {}
     for expr in walk(roots, stop=lambda e: not e.dynamic):
@@ -121,8 +121,10 @@ def _raising(roots: Sequence[Expr], bit: Mapping[Expr | None, int]) -> dict[Expr
                 same, opposite = args[:1], args[1:]
             case "neg":
                 same, opposite = (), args
-            case "pow" | "exp":  # the sign of an exponent is not known
+            case "pow" | "exp" | "log":  # these often stand with a sign of their own
                 opposite = args
+            case "div" if args and not args[0].dynamic:
+                same, opposite = (), args[1:]
             case "div":
                 same = args[:1]
             case "where":

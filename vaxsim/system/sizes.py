@@ -54,7 +54,9 @@ class Sizes:
             self._share_served(source)
 
     def _declare_waits(self) -> None:
-        sources = [move.source for move in self.equations.flows]
+        leaving = defaultdict(list)
+        for move in self.equations.flows:
+            leaving[move.source].append(move)
         for flow in self.flows:
             if flow.after is None or flow.source is None:
                 continue
@@ -64,8 +66,8 @@ class Sizes:
                     "Give each path a compartment of its own, and split people as they enter.",
                     ("flows", stem(flow.name)),
                 )
-            has_exits = sources.count(flow.source) > 1
-            self.waits[flow.source] = Wait(flow, flow.source, self.resolve(flow.after), has_exits)
+            exits = [move for move in leaving[flow.source] if move is not flow]
+            self.waits[flow.source] = Wait(flow, flow.source, self.resolve(flow.after), exits)
 
     def _resolve(self, expr: Expr) -> Value | None:
         match expr.op:

@@ -1,41 +1,88 @@
-"""Forms such as 1 - exp(-x), which round to 0 for small x, rewritten so that they do not.
+"""Differences such as 1 - exp(-I), which round to 0 for tiny I, rewritten so that they do not.
 
-A force of infection is often written so, and would otherwise die out in a trough.
+A force of infection is often written so, and would otherwise die out in a trough. Each expression
+is split into its base, which is its value with no one infected, and its excess over that. Where two
+bases cancel, the excesses give the difference to full precision.
 """
 
-from vaxsim.system.expression import ONE, Expr, Rewriter
-from vaxsim.system.functions import log, where
+from collections.abc import Iterable
+
+from vaxsim.system.expression import ONE, ZERO, Expr, Rewriter
+from vaxsim.system.functions import exp, log, where
 
 _SMALL = 1e-3
+Split = tuple[Expr, Expr]  # the base and the excess
 
 
-def keeping_small_values() -> Rewriter:
-    return Rewriter(_rewritten, stop=lambda e: not e.dynamic or e.op in ("lag", "empty"))
+class SmallValues:
+    def __init__(self, carriers: Iterable[Expr]) -> None:
+        self._carriers = set(carriers)
+        self._splits: dict[Expr, Split] = {}
+        self._rewrite = Rewriter(
+            self._visit, stop=lambda e: not e.dynamic or e.op in ("lag", "empty")
+        )
+
+    def __call__(self, value: Expr) -> Expr:
+        return self._rewrite(value) if self._carriers else value
+
+    def _visit(self, expr: Expr) -> Expr:
+        parts = [self._splits.get(arg, (arg, ZERO)) for arg in expr.args]
+        if expr in self._carriers or (expr.op == "lag" and expr.args[0] in self._carriers):
+            self._splits[expr] = ZERO, expr
+        elif any(excess is not ZERO for _, excess in parts):
+            if _vanishes(expr, [base is ZERO for base, _ in parts]):
+                self._splits[expr] = ZERO, expr
+            elif split := _split(expr, parts):
+                base, excess = split
+                if base is ZERO:
+                    expr = excess = where(excess * excess < 1e300, excess, expr)
+                self._splits[expr] = base, excess
+        return expr
 
 
-def _rewritten(expr: Expr) -> Expr | None:
-    if expr.op == "log" and expr.dynamic:
-        return _log(expr.args[0])
-    if expr.op != "sub" or not expr.dynamic or not any(arg is ONE for arg in expr.args):
-        return None
-    sign, power = (-1, expr.args[1]) if expr.args[0] is ONE else (1, expr.args[0])
-    if power.op == "exp":
-        x = power.args[0]
-    elif power.op == "pow":
-        x = power.args[1] * _log(power.args[0])
-    else:
-        return None
+def _vanishes(expr: Expr, vanishing: list[bool]) -> bool:
+    """Whether it is 0 with no one infected, and by no cancellation."""
+    match expr.op:
+        case "mul" | "min":
+            return any(vanishing)
+        case "div" | "pow" | "entry":
+            return vanishing[0]
+        case "where" | "product":
+            return all(vanishing[1:])
+    return expr.op in ("add", "sub", "neg", "max", "sqrt") and all(vanishing)
+
+
+def _split(expr: Expr, parts: list[Split]) -> Split | None:
+    """None for what is not split further, and so counts wholly as base."""
+    (a, da), (b, db) = parts[0], parts[-1]
+    match expr.op:
+        case "add":
+            return a + b, da + db
+        case "sub":
+            return ZERO if a is b else a - b, da - db
+        case "neg":
+            return -a, -da
+        case "mul":
+            return a * b, da * expr.args[1] + a * db
+        case "div" if b is not ZERO:
+            base = ONE if a is b else a / b
+            return base, (da - base * db) / expr.args[1]
+        case "exp":
+            return exp(a), exp(a) * _exp_less_1(da)
+        case "log" if a is not ZERO:
+            return log(a), _log_1_plus(da / a)
+        case "pow":
+            base = ONE if a is ONE or b is ZERO else a**b
+            of_base = ZERO if da is ZERO else expr.args[1] * _log_1_plus(da / a)
+            return base, base * _exp_less_1(of_base + db * log(a))
+    return None
+
+
+def _exp_less_1(x: Expr) -> Expr:
     series = x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5))))
-    return where(x * x < _SMALL**2, sign * series, expr)
+    return where(x * x < _SMALL**2, series, exp(x) - 1)
 
 
-def _log(value: Expr) -> Expr:
-    """log(value), to full precision where the value is written as 1 + x or 1 - x."""
-    if value.op in ("add", "sub") and value.args[0] is ONE:
-        x = value.args[1] if value.op == "add" else -value.args[1]
-    elif value.op == "add" and value.args[1] is ONE:
-        x = value.args[0]
-    else:
-        return log(value)
+def _log_1_plus(x: Expr) -> Expr:
     series = x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5))))
-    return where(x * x < _SMALL**2, series, log(value))
+    return where(x * x < _SMALL**2, series, log(1 + x))

@@ -39,7 +39,7 @@ def check_wait(name: str, days: Expr) -> None:
 class Wait:
     """The states and expressions of one compartment that has a flow with `after`."""
 
-    def __init__(self, flow: Flow, source: Expr, days: Expr, has_exits: bool) -> None:
+    def __init__(self, flow: Flow, source: Expr, days: Expr, exits: Sequence[Flow | Pulse]) -> None:
         check_wait(stem(flow.name), days)
         self.flow, self.source, self.days = flow, source, days
         self.lasts = days >= 2 * _SLACK  # else people pass straight through
@@ -50,7 +50,9 @@ class Wait:
         self.entered = state("entered")  # since the last renewal
         self.entered_before = state("entered_before")  # between the last two renewals
         self.recount = state("recount")  # what the compartment will be renewed to
-        self.hazard = state("hazard") if has_exits else None  # of the other exits, summed
+        self.hazard = state("hazard") if exits else None  # of the other exits, summed
+        can_empty = any(isinstance(move, Flow) and move.per_day is not None for move in exits)
+        self.days_empty = state("days_empty") if can_empty else None
         self.batch, self.batch_day = state("batch"), state("batch_day")  # at the latest stop
 
         self.period = maximum(days, RUN_DAYS / _MOST_RENEWALS)
@@ -64,7 +66,16 @@ class Wait:
     @property
     def survival(self) -> Expr:
         """The share of those who entered one wait ago whom no other exit has taken."""
-        return ONE if self.hazard is None else exp(self._then(self.hazard) - self.hazard)
+        if self.hazard is None:
+            return ONE
+        return where(self._was_emptied, 0, exp(self._then(self.hazard) - self.hazard))
+
+    @property
+    def _was_emptied(self) -> Expr:
+        """Within the last wait. The hazard has then been infinite, which no sum can hold."""
+        if self.days_empty is None:
+            return ZERO
+        return maximum(self.days_empty > self._then(self.days_empty), self.source <= 0)
 
     @property
     def outflow(self) -> Expr:
@@ -84,21 +95,27 @@ class Wait:
         spans_one = (1 - is_renewal) * (TIME - self.days < last - _SLACK)
         earlier = where(spans_one, self.entered_before, 0) - self._then(self.entered)
         anyone = self.entered + earlier > 0
-        return where(is_renewal, self.recount, where(anyone, people, 0))
+        recounted = is_renewal * (1 - self._was_emptied)
+        return where(recounted, self.recount, where(anyone, people, 0))
 
     def derivatives(
-        self, entering: Expr, exits: Sequence[tuple[Expr | None, Expr]]
+        self, arriving: Expr, short: Expr, exits: Sequence[tuple[Expr | None, Expr]]
     ) -> dict[Expr, Expr]:
-        """Of its own states. Each other exit has its rate, if it is given one, and its size."""
-        hazard = ZERO
+        """Of its own states. Each other exit has its rate, if it is given one, and its size.
+
+        While `short`, flows in people keep it empty, and those who arrive never begin to wait.
+        """
+        entering, hazard = where(short, 0, arriving), ZERO
         for rate, size in exits:
             if rate is None:
-                rate = ratio(size, maximum(self.source, size * _QUICKEST_EXIT))
+                rate = where(short, 0, ratio(size, maximum(self.source, size * _QUICKEST_EXIT)))
             hazard += rate
         slopes = {self.entered: entering, self.recount: entering - hazard * self.recount}
         slopes |= dict.fromkeys((self.entered_before, self.batch, self.batch_day), ZERO)
         if self.hazard is not None:
             slopes[self.hazard] = hazard
+        if self.days_empty is not None:
+            slopes[self.days_empty] = short
         return slopes
 
 

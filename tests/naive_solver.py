@@ -17,6 +17,7 @@ class Naive:
         self.names = {
             "expm1": np.expm1,
             "during": lambda a, b: float(a <= self.middle < b),
+            "mod": lambda t, period: t % period,
             "contacts": lambda x: np.dot(model.get("contacts", 1.0), x),
             "lag": lambda name, days: self.past[max(self.now - 2 * days * self.n, -1)][name],
             **model["parameters"],
@@ -56,7 +57,7 @@ class Naive:
     def moves(self, y, half_steps):
         """(flow, source, target, people a day), with the waits' before their last half step."""
         self.now, self.past[half_steps] = half_steps, self.sums(y)
-        names = self.names | self.past[half_steps] | {"beta": self.beta_now()}
+        names = self.names | self.past[half_steps] | {"beta": self.beta_now(), "t": self.middle}
         moves = []
         for flow in self.flows:
             source, target, size = flow.get("from"), flow.get("to"), eval(flow["code"], names)
@@ -70,6 +71,11 @@ class Naive:
                     moves.append([flow, state, onward, len(states) * size * y[state]])
             else:
                 moves += [[flow, state, target, size * y[state]] for state in states]
+        if "ageing" in self.model:  # from the first group to the second
+            for state, people in y.items():
+                older = self.model["ageing"] * people[0]
+                moves.append([{"name": "ageing"}, state, None, np.array([older, 0])])
+                moves.append([{"name": "ageing"}, None, state, np.array([0, older])])
         return moves
 
     def advanced(self, moves, step):

@@ -6,6 +6,7 @@ import random
 def random_scenario(seed, scale=1.0):
     """`scale` multiplies every number of people."""
     rng, size = random.Random(seed), 10_000 * scale
+    later = random.Random(-seed)  # a stream of its own leaves the other features as they are
     is_long = rng.random() < 0.15
     days = rng.randrange(500, 900) if is_long else rng.randrange(40, 120)
     starts, flows, pulses = {"S": 0.9 * size, "I": 10 * scale, "R": 0.1 * size}, {}, {}
@@ -90,6 +91,11 @@ def random_scenario(seed, scale=1.0):
         mixing = rng.choice([0, 0.01, 0.3])
         model |= {"groups": ["a", "b"], "contacts": [[1 - mixing, mixing], [mixing, 0.7]]}
         starts["I"] = [10 * scale, rng.choice([0, scale])]
+        if later.random() < 0.5:
+            model["ageing"] = 0.01
+    if later.random() < 0.2:
+        key = "rate" if "rate" in flows["infection"] else "per_day"
+        flows["infection"][key] += " * (1 - 0.5 * (mod(t, 7) >= 5))"
     beta = {"periods": [], "before": {"schedule": {-1: model["parameters"]["beta"]}}}
     if chance(0.3):
         beta["before"]["schedule"][rng.randrange(1, days)] = number(1, 4) / ill_days

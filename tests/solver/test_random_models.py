@@ -94,7 +94,7 @@ def test_what_should_change_nothing_changes_nothing(seed, monkeypatch):
 
 
 def has_memory(seed):
-    return bool(re.search("after|stages|lag|groups", repr(random_scenario(seed)["model"])))
+    return bool(re.search("after|stages|lag|groups|mod\\(", repr(random_scenario(seed)["model"])))
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,11 @@ class Draft:
             for grouping, name in definition.contacts.items()
         }
         self.scope = Scope(self.groups, matrices)
+        self.scope.names |= {
+            name: numbers
+            for name, numbers in self.groups.numbers().items()
+            if name not in (*self.scope.names, *self.file.flows, *self.file.pulses)
+        }
         self.scope.names |= {name: self.groups.to_grid(value) for name, value in symbols.items()}
         self.stages: dict[str, list[Grid]] = {}  # for each compartment, its states stage by stage
         self.checks: list[Check] = []
@@ -35,13 +40,13 @@ class Draft:
         self._key: tuple[str, ...] = ()
 
     @contextlib.contextmanager
-    def at(self, section: str, name: str) -> Iterator[None]:
+    def at(self, *key: str) -> Iterator[None]:
         """Works on one entry of the file. A mistake in it is noted, and the building goes on."""
-        self._key = (section, name)
-        with self.place.at(section, name, into=self.problems):
+        self._key = key
+        with self.place.at(*key, into=self.problems):
             yield
         while self.scope.lags:
-            self.check(self.scope.lags.pop() >= 0, f"a lag in '{name}' is negative")
+            self.check(self.scope.lags.pop() >= 0, f"a lag in '{key[-1]}' is negative")
 
     def check(self, holds: Expr, message: str) -> None:
         """Adds a condition on the parameters, which belongs to the entry in hand."""

@@ -1,6 +1,7 @@
 """A model file's equations, built from the same pieces as a built-in model's."""
 
 from vaxsim.errors import InputError
+from vaxsim.language.ageing import ageing_flows
 from vaxsim.language.compartments import declare_compartments, reciprocity_checks, state_values
 from vaxsim.language.definition import Definition
 from vaxsim.language.draft import Draft
@@ -18,7 +19,7 @@ def build(definition: Definition, p: Parameters) -> Equations:
     declare_compartments(draft)
     routes = declare_routes(draft)
     _declare_lets(draft)
-    moves = build_moves(draft, routes)
+    moves = [*build_moves(draft, routes), *ageing_flows(draft)]
     initial, history = state_values(draft, "compartments"), state_values(draft, "history")
     metrics = build_metrics(draft)
     if draft.problems:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -15,8 +15,23 @@ from vaxsim.system.expression import Value, add_up
 from vaxsim.system.groups import by_label, indexed, tidy_label
 from vaxsim.system.interpret import Grid, elementwise, grid
 from vaxsim.system.matrices import Contacts
+from vaxsim.system.numbers import read_number
 
 Shape = tuple[int, ...]
+
+
+def _is_range(declared: object) -> TypeGuard[dict[str, object]]:
+    if not isinstance(declared, dict) or declared.keys() != {"from", "to"}:
+        return False
+    return not any(isinstance(end, list) for end in declared.values())
+
+
+def _numbered(ends: dict[str, object], key: Key) -> list[str]:
+    first, last = (read_number(ends[end]) for end in ("from", "to"))
+    if not (first.is_integer() and last.is_integer() and 0 <= last - first < limits.GROUPS):
+        cause = f"a range of groups needs whole numbers, rising, and {limits.GROUPS} at most"
+        raise Fault(cause, "Write {from: 0, to: 79}.", key)
+    return [str(number) for number in range(int(first), int(last) + 1)]
 
 
 class Groupings:
@@ -24,9 +39,13 @@ class Groupings:
         named = declared if isinstance(declared, dict) else {"group": declared}
         if declared is None:
             named = {}
+        elif _is_range(declared):
+            named = {"group": declared}
         self.labels: dict[str, list[str]] = {}
         self.places: dict[str, tuple[int, int]] = {}  # a label's axis and position
         for axis, (name, labels) in enumerate(named.items()):
+            if _is_range(labels):
+                labels = _numbered(labels, (name,))
             if not isinstance(labels, list) or not labels:
                 raise Fault("groups are a list of labels", "Write [young, old].", (name,))
             self.labels[name] = [tidy_label(label) for label in labels]
@@ -42,6 +61,14 @@ class Groupings:
         if math.prod(self.shape) > limits.GROUPS or len(self.shape) > 8:
             cause = f"the limit is {limits.GROUPS} groups in 8 groupings"
             raise Fault(f"there are {math.prod(self.shape):,} groups, and {cause}", "Use fewer.")
+
+    def numbers(self) -> dict[str, Grid]:
+        """For each grouping whose labels are whole numbers, those numbers."""
+        return {
+            name: self.to_grid({label: float(label) for label in labels})
+            for name, labels in self.labels.items()
+            if all(re.fullmatch("-?[0-9]{1,15}", label) for label in labels)
+        }
 
     def align(self, value: Any, key: Key = (), used: tuple[str, ...] = ()) -> Any:
         """One value for all, or nested mappings in the declared order of the labels."""

@@ -71,6 +71,7 @@ class ModelFile(Block):
     unit: Text = Field("", description="Of the compartments, for the axes of plots")
     groups: Any = Field(None, description="Labels, or labels for each of several groupings")
     contacts: Any = Field(None, description="A matrix, or one for each grouping")
+    ageing: Any = Field(None, description="The daily rate at which each group moves on to the next")
     shared: Texts = Field([], description="Compartments that are not split by group")
     compartments: dict[Text, Any] = Field(min_length=1, description="Starting values")
     parameters: NamedValues = {}

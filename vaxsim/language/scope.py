@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from vaxsim.errors import Fault, unknown
 from vaxsim.language.groupings import Groupings, Shape
 from vaxsim.system import functions as f
@@ -17,7 +19,7 @@ from vaxsim.system.interpret import (
     elementwise,
     grid,
 )
-from vaxsim.system.matrices import Contacts
+from vaxsim.system.matrices import Contacts, crossed_radius
 from vaxsim.system.parser import Call, Name
 
 
@@ -96,12 +98,12 @@ class Scope:
     def _radius(self, call: Call) -> Grid:
         """The dominant eigenvalue of the contact matrix, with each row weighted."""
         check_arguments(call, 1)
-        if len(self.groupings.shape) != 1 or not self.matrices:
-            raise Fault("contact_radius() needs one grouping, with a contact matrix")
-        weights = self.evaluate(call.arguments[0])
-        (labels,) = self.groupings.labels.values()
-        by_row = [self.groupings.pick(weights, [label]).item() for label in labels]
-        return grid(self.matrices[0].radius(by_row))
+        if not self.matrices:
+            raise Fault("contact_radius() needs a contact matrix", "Add 'contacts:' to the model.")
+        shape = self.groupings.shape
+        weights = np.broadcast_to(self.groupings.full_rank(self.evaluate(call.arguments[0])), shape)
+        by_grouping = [self.matrices.get(axis, size) for axis, size in enumerate(shape)]
+        return grid(crossed_radius(by_grouping, list(weights.flat)))
 
     def _only_in_metrics(self, call: Call) -> Grid:
         raise Fault(

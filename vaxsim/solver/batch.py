@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from vaxsim import limits
 from vaxsim.solver.layout import NEGATIVE_STATE, OUTCOME_COLUMNS, STATUS, TRICKLE, WAVE_ROWS, Status
 from vaxsim.solver.program import TRICKLE_A_DAY, Program
+from vaxsim.solver.repeats import repeating_days
 from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
 from vaxsim.system.sizes import DUST
@@ -163,6 +164,11 @@ class Batch:
         for schedule, shift in zip(self.program.schedules, self.shifts, strict=True):
             days.append(_column(shift) + np.array(schedule.days))
         stops = _side_by_side([np.zeros((1, 1)), *days])
+        if self.program.crossings:
+            repeats = repeating_days(self.program, self.values, stops, self.settings.days)
+            too_often = f"mod() repeats more than the limit of {limits.PULSES:,} times"
+            self._require(~np.isnan(repeats).any(axis=1), too_often)
+            stops = _side_by_side([stops, repeats])
         lags = _side_by_side([np.zeros((1, 1)), *map(_column, self.lag_days)])[:, 1:]
         with np.errstate(invalid="ignore"):
             stops = np.where(stops >= 0, stops, np.inf)

@@ -58,6 +58,9 @@ class Program:
     # and each renewal; checks.
     setup: Tape
     switch_days: int
+    # From parameters and the day: a line's slope and intercept, and whether it switches at every
+    # whole number or only at 0.
+    crossings: tuple[tuple[Tape, bool], ...]
     pulses: int
     renewals: int
     relays: tuple[tuple[int, int, str], ...]  # a warning for two pulses, if they share a day
@@ -210,6 +213,10 @@ def lower(system: System) -> Program:
         unmoved={name: states[state] for name, state in system.unmoved.items()},
         setup=Tape.record(setup),
         switch_days=len(switches.days),
+        crossings=tuple(
+            (Tape.record(map(Rewriter(_looked_up), c[:2])), c.of_whole_numbers)
+            for c in switches.crossings
+        ),
         pulses=len(system.pulse_days),
         renewals=len(system.renewal_days),
         relays=tuple(
@@ -273,6 +280,13 @@ class _Numbering:
         if expr.op == "pow" and expr.args[1] is wrap(2):
             return expr.args[0] * expr.args[0]
         return node(expr.op, *map(self._constant, expr.args))
+
+
+def _looked_up(expr: Expr) -> Expr | None:
+    """A schedule's piece as an operation on its table and its shift, for `repeats` to evaluate."""
+    if expr.op != "piece":
+        return None
+    return node("look_up", node("schedule", value=expr.value), expr.args[0])
 
 
 def _is_linear(value: Expr) -> bool:

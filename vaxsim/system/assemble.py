@@ -21,7 +21,7 @@ from vaxsim.system.traps import trap_checks
 from vaxsim.system.waits import Wait, release_days, wait_checks
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     """Every expression here is in terms of states, lagged states, parameters and time."""
 

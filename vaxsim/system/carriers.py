@@ -46,7 +46,7 @@ def find_pools(
     """`counts` maps the states that count a compartment's entries to that compartment."""
     states = [*compartments, *totals.values()]
     bit: dict[Expr | None, int] = {None: 0} | {state: 1 << i for i, state in enumerate(states)}
-    raising = _raising(sizes, bit | {count: bit[state] for count, state in counts.items()})
+    raising = rising_with(sizes, bit | {count: bit[state] for count, state in counts.items()})
     links = [
         _Link(flow, bit[flow.source], bit[flow.target], raising[size] & ~bit[flow.source])
         for flow, size in zip(flows, sizes, strict=True)
@@ -109,7 +109,7 @@ def _places(states: int) -> Iterator[int]:
         states &= states - 1
 
 
-def _raising(roots: Sequence[Expr], bit: Mapping[Expr | None, int]) -> dict[Expr, int]:
+def rising_with(roots: Sequence[Expr], bit: Mapping[Expr | None, int]) -> dict[Expr, int]:
     """For each expression, the states that it rises with. A test does not count, nor N in I / N."""
     up: dict[Expr, int] = {}
     down: dict[Expr, int] = {}

@@ -104,6 +104,11 @@ def cos(x: Value) -> Expr:
     return apply("cos", x)
 
 
+def mod(a: Value, b: Value) -> Expr:
+    """What is left of a after whole multiples of b: from 0 up to b."""
+    return a - b * apply("floor", wrap(a) / b)
+
+
 def nearest_integer(x: Value) -> Expr:
     return apply("floor", wrap(x) + 0.5)
 

@@ -40,6 +40,7 @@ MATHEMATICS: Functions = {
     "sin": (f.sin, 1),
     "cos": (f.cos, 1),
     "abs": (lambda x: f.maximum(x, -x), 1),
+    "mod": (f.mod, 2),
     "where": (f.where, 3),
 }
 

@@ -85,7 +85,7 @@ class Contacts:
 
     def radius(self, weights: Sequence[Value]) -> Expr:
         """The dominant eigenvalue with each row weighted, before any schedule."""
-        return node("radius", self.unscheduled, *map(unscheduled, weights))
+        return crossed_radius([self], weights)
 
     def reciprocity(self, sizes: Sequence[Value]) -> Check:
         """Group i has as many contacts with j as j has with i: N_i C_ij = N_j C_ji."""
@@ -96,6 +96,18 @@ class Contacts:
             "meet; check that the matrix is not transposed",
             warn=True,
         )
+
+
+def crossed_radius(groupings: Sequence[Contacts | int], weights: Sequence[Value]) -> Expr:
+    """For groupings that cross. One given only by its size has no contacts between its groups."""
+    matrices = [
+        each.unscheduled
+        if isinstance(each, Contacts)
+        else node("same_ranks", *map(wrap, range(each)))
+        for each in groupings
+    ]
+    whole = functools.reduce(lambda a, b: node("kronecker", a, b), matrices)
+    return node("radius", whole, *map(unscheduled, weights))
 
 
 def _name_and_schedule(entry: Expr) -> tuple[str, Schedule | None]:

@@ -41,6 +41,11 @@ def _radius(matrix: Any, *weights: Any) -> Any:
     return _largest_eigenvalue(_vector(weights).real[..., None] * matrix)
 
 
+def _kronecker(a: Any, b: Any) -> Any:
+    blocks, size = a[..., :, None, :, None] * b[..., None, :, None, :], a.shape[-1] * b.shape[-1]
+    return blocks.reshape(*blocks.shape[:-4], size, size)
+
+
 def _asymmetry(matrix: Any, *sizes: Any) -> Any:
     """How far the contacts between pairs of groups differ by direction, as a share of them."""
     met = _vector(sizes).real[..., None] * matrix
@@ -58,6 +63,7 @@ _WITH_MATRICES: Operations = {
     "product": lambda matrix, *entries: (matrix @ _vector(entries)[..., None])[..., 0],
     "entry": lambda vector, place: vector[..., int(place)],
     "radius": _radius,
+    "kronecker": _kronecker,
     "asymmetry": _asymmetry,
     "lower_ranks": functools.partial(_compared, np.less),
     "same_ranks": functools.partial(_compared, np.equal),

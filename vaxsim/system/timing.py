@@ -107,11 +107,20 @@ def _between_changes(value: Expr) -> list[tuple[float, float, Rewriter]]:
     return [(first, last, pieces_on(first)) for first, last in edges]
 
 
+class Crossing(NamedTuple):
+    """Where slope * t + intercept is 0, or any whole number. Both may jump at earlier crossings."""
+
+    slope: Expr
+    intercept: Expr
+    of_whole_numbers: bool
+
+
 class Switches:
     """Rewrites tests of t to read the middle of the step, and notes the days to land on."""
 
     def __init__(self) -> None:
         self.days: dict[Expr, None] = {}
+        self.crossings: dict[Crossing, None] = {}  # those that repeat, each after what it reads
         self._lines: dict[Expr, tuple[Expr, Expr] | None] = {}
         self._at_middle = Rewriter(lambda e: MID if e is TIME else None)
         self.freeze = Rewriter(self._visit)
@@ -120,18 +129,27 @@ class Switches:
         self._lines[expr] = self._line(expr)
         if expr.op in _BINARY_EVENTS:
             line = self._line(node("sub", *expr.args))
-        elif expr.op in _UNARY_EVENTS or (expr.op == "mul" and expr.args[0] is expr.args[1]):
+        elif expr.op in (*_UNARY_EVENTS, "floor") or (
+            expr.op == "mul" and expr.args[0] is expr.args[1]
+        ):
             line = self._lines.get(expr.args[0])
         else:
             return None
         if line is None or line[0] is ZERO:
             return None
         root = -line[1] / line[0]
-        self.days.update({fixed(root): None for _, _, fixed in _between_changes(root)})
-        return self._at_middle(expr) if expr.op in ("lt", "le") else None
+        if expr.op == "floor" or leaves([root], "mid"):
+            self.crossings[Crossing(*line, of_whole_numbers=expr.op == "floor")] = None
+        else:
+            self.days.update({fixed(root): None for _, _, fixed in _between_changes(root)})
+        if expr.op not in ("lt", "le", "floor"):
+            return None
+        frozen = self._at_middle(expr)
+        self._lines[frozen] = ZERO, frozen
+        return frozen
 
     def _line(self, expr: Expr) -> tuple[Expr, Expr] | None:
-        """(a, b) if the expression is a * t + b between schedule changes."""
+        """(a, b) if the expression is a * t + b between its jumps."""
         if expr is TIME:
             return ONE, ZERO
         if not expr.dynamic or expr.op == "piece":

@@ -126,8 +126,10 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
         yield name, written
 
 
-def read_bounds(plan: Plan, name: str, written: Any, study: str) -> tuple[float, float]:
-    with plan.document.at(study, "over", name):
+def read_bounds(
+    plan: Plan, name: str, written: Any, study: str, key: str = "over"
+) -> tuple[float, float]:
+    with plan.document.at(study, key, name):
         if not isinstance(written, list) or len(written) != 2:
             raise Fault(f"{name} needs its two bounds", f"Write {name}: [low, high].")
         low, high = map(spec_of(plan.model, name).number, written)

@@ -118,10 +118,6 @@ def test_a_delay_can_make_an_equilibrium_unstable(lag, stability):
     ("model", "name"),
     [
         ("ledder-rollout", "reproduction_number"),
-        (
-            with_flows(recovery={"from": "I", "to": "R", "per_day": "lag(infection, 9)"}),
-            "reproduction_number",
-        ),
         (with_flows(recovery={"from": "R", "rate": 1}), "reproduction_number"),
         (
             sir(pulses={"p": {"from": "S", "to": "R", "share": 0.1, "at": 5}}),

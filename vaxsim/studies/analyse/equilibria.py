@@ -1,128 +1,79 @@
-"""Steady states, and whether they are stable."""
+"""The disease-free equilibrium, and whether an equilibrium is stable."""
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
-from vaxsim.studies.analyse.frozen import Frozen
-from vaxsim.studies.analyse.invasion import Invasion, NoMeaning
+from vaxsim.studies.analyse.frozen import Frozen, NoMeaning
+from vaxsim.studies.analyse.invasion import TRACE, Invasion
+from vaxsim.studies.analyse.linear import exponents
+from vaxsim.studies.analyse.roles import Roles
+from vaxsim.studies.analyse.steady import Steady
 from vaxsim.system.operations import Array
 
-_NEUTRAL = 1e-7  # a day; slower than this is neither growth nor decay
+NEUTRAL = 1e-7  # a day; slower than this is neither growth nor decay
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    state: Array
-    stability: str
-    exponent: float  # the fastest growth, or slowest decay, of a small change
+    point: Array
+    exponent: complex  # the fastest growth, or slowest decay, of a small change
     isolated: bool
 
-
-def _moving(model: Frozen) -> list[int]:
-    """All but the sinks that nothing reads, such as the dead, which may fill for ever."""
-    read = set(model.slopes.reads("state"))
-    leaving = {flow.source for flow in model.system.flows}
-    births = any(f.source is None and f.target is not None for f in model.system.flows)
-    return [
-        i
-        for i, state in enumerate(model.states)
-        if not births or state.value in read or state in leaving or i in model.lagged
-    ]
+    @property
+    def stability(self) -> str:
+        if abs(self.exponent.real) <= NEUTRAL:
+            return "neutral"
+        return "unstable" if self.exponent.real > 0 else "stable"
 
 
-def _conserved(model: Frozen, moving: list[int]) -> Array:
-    """A row for each sum of states that no flow changes."""
-    moves = model.stoichiometry()[moving]
-    sizes, vectors = np.linalg.eigh(moves @ moves.T)
-    return vectors[:, sizes < 1e-9].T
+def classified(whole: Steady, point: Array, roles: Roles | None) -> Equilibrium:
+    """`whole` has no state held at 0, so that what is absent may invade."""
+    model, seeded = whole.model, point.copy()
+    if roles:
+        for places, states in ((roles.infected, roles.infected), (model.before, model.lagged)):
+            absent = np.array(places, int)[np.isin(states, roles.infected)]
+            seeded[absent] += TRACE * model.size
+    rates = exponents(model, seeded, whole.moving)
+    active = rates[np.abs(rates) > NEUTRAL]
+    exponent = complex(active[np.argmax(active.real)]) if len(active) else 0j
+    if roles and not point[roles.infected].any():
+        with contextlib.suppress(NoMeaning):
+            growth = Invasion(roles, point[: len(model.states)]).growth_rate()
+            exponent = complex(growth) if growth > exponent.real else exponent
+    return Equilibrium(point, exponent, len(rates) - len(active) <= len(whole.conserved))
 
 
-def _classified(model: Frozen, x: Array, invasion: Invasion | None) -> Equilibrium:
-    moving = _moving(model)
-    exponents = model.exponents(*model.derivatives(model.slopes, x), moving)
-    active = exponents[np.abs(exponents) > _NEUTRAL]
-    exponent = float(active.real.max()) if len(active) else 0.0
-    if invasion and not x[invasion.infected].any():
-        exponent = max(exponent, invasion.growth_rate(x))
-    stability = (
-        "unstable" if exponent > _NEUTRAL else "stable" if exponent < -_NEUTRAL else "neutral"
-    )
-    isolated = len(exponents) - len(active) <= len(_conserved(model, moving))
-    return Equilibrium(
-        np.where(np.isin(np.arange(len(x)), moving), x, np.nan), stability, exponent, isolated
-    )
-
-
-def disease_free(model: Frozen, invasion: Invasion | None) -> Equilibrium:
+def disease_free(model: Frozen, roles: Roles | None) -> Array:
     """Where the model settles with no infection, by implicit Euler steps that keep growing."""
-    x = invasion.without_infection(all_susceptible=True) if invasion else model.start.copy()
-    infected = invasion.infected if invasion else []
-    free = [i for i in _moving(model) if i not in infected]
-    step, jacobian, slopes = 1.0, None, np.empty(0)
+    start = roles.without_infection(all_susceptible=True) if roles else model.start
+    infected = roles.infected if roles else []
+    steady = Steady(model, start, infected)
+    inertia = steady.is_level.astype(float)
+    inertia[steady.replaced] = 0
+    z, step = steady.unknowns(start), 1.0
+    jacobian, residuals = None, np.empty(0)
     for _ in range(1500):
         if jacobian is None:
-            slopes = model.values(model.slopes, x)
-            if not np.isfinite(slopes).all() or np.abs(x).max() > 1e9 * model.size:
+            residuals, point = steady.residuals(z), steady.point(z)
+            if not np.isfinite(residuals).all() or np.abs(z).max(initial=0) > 1e9 * model.size:
                 break
-            if np.abs(slopes[infected]).max(initial=0) > 1e-12 * model.size:
+            if np.abs(model.values(point)[infected]).max(initial=0) > 1e-12 * model.size:
                 raise NoMeaning("infections arise even when no one is infected")
-            if np.abs(slopes[free]).max(initial=0) < 1e-15 * model.size:
-                return _classified(model, np.where(x < 1e-8 * model.size, 0, x), invasion)
-            jacobian = model.steady(model.slopes, x)[np.ix_(free, free)]
+            if (np.abs(residuals) < np.where(inertia, 1e-15, 1e-11) * model.size).all():
+                return steady.point(np.where(steady.is_level & (z < 1e-8 * model.size), 0, z))
+            jacobian = steady.jacobian(z)
         try:
-            change = np.linalg.solve(np.eye(len(free)) / step - jacobian, slopes[free])
+            change = np.linalg.solve(np.diag(inertia) / step - jacobian, residuals)
         except np.linalg.LinAlgError:
-            change = np.full(len(free), np.inf)
-        large = np.abs(change).max() > 0.1 * max(model.size, np.abs(x).max())
-        if large or (x[free] + change).min() < -1e-11 * model.size:
+            change = np.full(len(z), np.inf)
+        is_large = np.abs(change).max() > 0.1 * max(model.size, np.abs(z).max())
+        # What is conserved must be met at once, however short the step.
+        if step > 1e-9 and (is_large or (z + change).min() < -1e-11 * model.size):
             step /= 3
         else:
-            x[free] = np.maximum(x[free] + change, 0)
-            step, jacobian = min(2 * step, 1e15), None
+            z, step, jacobian = np.maximum(z + change, 0), min(2 * step, 1e15), None
     raise NoMeaning("with no infection the model does not settle")
-
-
-def endemic(model: Frozen, invasion: Invasion) -> Equilibrium | None:
-    """Solves slopes / infected = 0, of which the disease-free state is no solution."""
-    if not invasion.can_persist():
-        return None
-    from scipy.optimize import least_squares
-
-    moving, size = _moving(model), model.size
-    conserved = _conserved(model, moving)
-    is_infected = np.isin(moving, invasion.infected).astype(float)
-    start = invasion.without_infection(all_susceptible=True)
-
-    def state(z: Array) -> Array:
-        x = start.copy()
-        x[moving] = z * size
-        return x
-
-    def residuals(z: Array) -> Array:
-        slopes = model.values(model.slopes, state(z))[moving] / size / (is_infected @ z)
-        drift = conserved @ (z - model.start[moving] / size)
-        return np.asarray(np.nan_to_num(np.hstack([slopes, drift]), nan=1e6).clip(-1e6, 1e6))
-
-    def jacobian(z: Array) -> Array:
-        slopes = model.steady(model.slopes, state(z))[np.ix_(moving, moving)]
-        own = np.outer(residuals(z)[: len(z)], is_infected)
-        return np.vstack([(slopes - own) / (is_infected @ z), conserved])
-
-    for share in (1e-2, 1e-4, 0.2):
-        guess = 0.5 * start[moving] / size + np.where(is_infected, share, 0.4) / len(moving)
-        result = least_squares(
-            residuals,
-            guess,
-            jacobian,
-            (0, np.inf),
-            x_scale="jac",
-            max_nfev=400,
-            xtol=1e-15,
-            gtol=None,
-        )
-        if np.abs(result.fun).max() < 1e-9 and is_infected @ result.x > 1e-12:
-            return _classified(model, state(np.where(result.x < 1e-14, 0, result.x)), invasion)
-    return None

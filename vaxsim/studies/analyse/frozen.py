@@ -1,142 +1,190 @@
-"""A model with its rates fixed as they are on one day, and its exact derivatives."""
+"""A model with its rates fixed as they are on one day, as a function with exact derivatives.
+
+The function takes a *point*: the states, then each lagged state, then each fixed wait's outflow.
+It gives the states' slopes, each wait's entries and hazard, and the size of each infection.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.system.assemble import System, assemble
-from vaxsim.system.equations import Flow
-from vaxsim.system.expression import TIME, Expr, Rewriter, Value, add_up, leaves, node, walk
-from vaxsim.system.functions import exp, maximum, where
+from vaxsim.system.carriers import rising_with
+from vaxsim.system.equations import Flow, Pulse
+from vaxsim.system.expression import TIME, ZERO, Expr, Rewriter, Value, leaves, node, walk
+from vaxsim.system.functions import during, maximum
+from vaxsim.system.groups import stem
 from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
 from vaxsim.system.tape import Tape
 from vaxsim.system.timing import pieces_on
 
 _STEP = 1e-100  # of the complex-step derivative, which has no cancellation
-_NODES = 24
+_NEVER = 1e18
+# The checks against the solver raise transmission by a share, from one day up to another.
+NUDGE = ("nudge to transmission", "first day of the nudge", "last day of the nudge")
 
 
-def _with_steady_waits(system: System) -> System:
-    """Each fixed wait as the rate that moves as many people when all is steady.
+class NoMeaning(Exception):
+    """The quantity is not defined for this model. The text says why."""
 
-    That keeps the time spent there and the share who finish, and so the reproduction number and
-    the equilibria. It does not keep the rates of growth and decay.
-    """
-    if not system.waits:
-        return system
-    flows = []
+
+def transmission_of(source: str) -> str:
+    """The name of the parameter that multiplies the infections of this compartment."""
+    return f"transmission to {source}"
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that does not depend on the parameters' numbers."""
+
+    system: System
+    states: list[Expr]  # the compartments, then the totals that a flow reads
+    lags: list[Expr]
+    tape: Tape
+    transmissions: list[str]
+
+
+@functools.lru_cache(maxsize=16)
+def _structure(original: System, day: float) -> Structure:
+    system = assemble(
+        replace(original.equations, flows=_frozen_flows(original, day), metrics={}, series={})
+    )
+    outflows = {wait.outflow: node("outflow", value=i) for i, wait in enumerate(system.waits)}
+    opened = Rewriter(outflows.get, stop=outflows.__contains__)
+    hazards = [ZERO if w.hazard is None else system.derivative[w.hazard] for w in system.waits]
+    terms = [*(system.derivative[wait.entered] for wait in system.waits), *hazards]
+    terms += [size for flow, size in zip(system.flows, system.moved, strict=True) if flow.infection]
+    states = list(system.compartments)
+    while True:  # a total that no flow reads would only grow for ever
+        outputs = [opened(e) for e in (*(system.derivative[s] for s in states), *terms)]
+        if not (read := [s for s in leaves(outputs, "state") if s not in set(states)]):
+            break
+        if any(not state.value.startswith("total(") for state in read):
+            raise NoMeaning("a flow reads the lag of one that has 'after'")
+        states += read
+    lags = leaves(outputs, "lag")
+    places = {expr: i for i, expr in enumerate([*states, *lags, *outflows.values()])}
+
+    def numbered(expr: Expr) -> Value | None:
+        if expr in places:
+            return node("input", value=places[expr])
+        if expr.op == "empty":  # a narrow band, which a search can land in
+            return maximum(1 - node("input", value=places[expr.args[0]]) / (1e-9 * system.size), 0)
+        return ZERO if expr is TIME else None
+
+    tape = Tape.record(map(Rewriter(numbered, stop=lambda e: e.op in ("lag", "empty")), outputs))
+    names = [name for name in tape.reads("param") if name.startswith(transmission_of(""))]
+    return Structure(system, states, lags, tape, names)
+
+
+def _frozen_flows(system: System, day: float) -> list[Flow | Pulse]:
+    """With time stopped, no pulse due, and a factor on transmission."""
+    on_the_day = pieces_on(day)
+    freeze = Rewriter(
+        lambda e: day if e is TIME else on_the_day(e) if e.op == "piece" else None,
+        stop=lambda e: e.op in ("start", "unscheduled"),
+    )
+    share, first, last = (node("param", value=name) for name in NUDGE)
+    moves: list[Flow | Pulse] = []
     for move in system.equations.flows:
-        if isinstance(move, Flow) and move.after is not None and move.source is not None:
-            days, source = maximum(move.after, 1e-6), move.source
-            exits = [f for f in system.flows if f.source is source and f is not move]
-            near = Rewriter(lambda e, source=source: source + 1e-30 if e is source else None)  # type: ignore[misc]
-            x = days * add_up(
-                near(f.demand) / near(source) if f.rate is None else f.rate for f in exits
+        if isinstance(move, Pulse):
+            moves.append(replace(move, at=_NEVER, every=None))
+            continue
+        factor: Value = 1
+        if (source := _infected_by(move, system)) is not None:
+            factor = node("param", value=transmission_of(source)) * (
+                1 + share * during(first, last)
             )
-            per_wait = where(x * x < 1e-8, 1 - x / 2 + x * x / 12, x / (exp(x) - 1))
-            move = replace(move, after=None, rate=per_wait / days)
-        flows.append(move)
-    return assemble(replace(system.equations, flows=flows))
+        if move.rate is not None:
+            move = replace(move, rate=freeze(move.rate) * factor)
+        elif move.per_day is not None:
+            move = replace(move, per_day=freeze(move.per_day) * factor)
+        moves.append(move)
+    return moves
+
+
+def _infected_by(flow: Flow, system: System) -> str | None:
+    """Whose infections the flow is. An infection written out again inside a lag is one too."""
+    if flow.infection:
+        return "" if flow.source is None else stem(flow.source.value)
+    if flow.per_day is None or not leaves([flow.demand], "lag"):
+        return None
+    bits: dict[Expr | None, int] = {c: 1 << i for i, c in enumerate(system.compartments)}
+    raising = rising_with([flow.demand], bits)[flow.demand]
+    sources = {f.source for f in system.infections} - {flow.source}
+    factors = [c for c in system.compartments if raising & bits[c] and c is not flow.source]
+    susceptible = [c for c in factors if c in sources]
+    return stem(susceptible[0].value) if 0 < len(susceptible) < len(factors) else None
 
 
 class Frozen:
     def __init__(self, instance: ModelInstance, day: float | None) -> None:
-        self.has_waits = bool(instance.system.waits)
-        self.system = system = _with_steady_waits(instance.system)
-        self.numbers = instance.numbers
-        self.day = self.constants([system.analysis_day])[0] if day is None else day
-        (self.size,) = self.constants([system.size])
-        live = [*(system.derivative[c] for c in system.compartments), *system.moved]
-        self.changes_with_time = any(e.op in ("time", "piece") for e in walk(live))
-        # A total that no flow reads would grow for ever, even at an equilibrium.
-        self.states = list(dict.fromkeys([*system.compartments, *leaves(live, "state")]))
+        original, self.numbers = instance.system, dict(instance.numbers)
+        self.day = self.constants([original.analysis_day]).item() if day is None else day
+        self.changes_with_time = any(e.op in ("time", "piece") for e in walk(original.moved))
+        self.has_pulses = any(isinstance(move, Pulse) for move in original.equations.flows)
+        self.structure = structure = _structure(original, self.day)
+        self.system = system = structure.system
+        self.numbers |= dict.fromkeys(NUDGE, 0.0) | dict.fromkeys(structure.transmissions, 1.0)
+        self.states, self.size = structure.states, self.constants([system.size]).item()
         self.index = {state: i for i, state in enumerate(self.states)}
-        self.start = np.array(self.constants(system.initial[s] for s in self.states))
-        self._lags: dict[Expr, int] = {}
-        self._matrices: dict[object, Array] = {}
-        self._freeze = Rewriter(self._on_the_day)
-        self.slopes = self.tape(system.derivative[state] for state in self.states)
-        self.demands = self.tape(system.demands)
-        self.lagged = np.array([self.index[lag.args[0]] for lag in self._lags], int)
-        self.lag_days = np.array(self.constants(lag.args[1] for lag in self._lags))
+        # Day 0 is as the model has it, whichever day's rates are used.
+        self.start = self.constants(original.initial.get(s, 0) for s in self.states)
+        self.history = self.constants(original.history.get(s, 0) for s in self.states)
+        self.lagged = np.array([self.index[lag.args[0]] for lag in structure.lags], int)
+        self.lag_days = self.constants(lag.args[1] for lag in structure.lags)
+        self.waiting = np.array([self.index[wait.source] for wait in system.waits], int)
+        self.wait_days = np.maximum(self.constants(wait.days for wait in system.waits), 1e-8)
 
-    def constants(self, values: Iterable[Value]) -> list[float]:
-        return list(map(float, Tape.record(values).evaluate(partial(parameter_leaf, self.numbers))))
+        n, lags, waits = len(self.states), len(self.lagged), len(self.waiting)
+        self.before, self.outflows = n + np.arange(lags), n + lags + np.arange(waits)  # in a point
+        self.entries, self.hazards = n + np.arange(waits), n + waits + np.arange(waits)  # results
+        self.infections = slice(n + 2 * waits, None)
 
-    def _on_the_day(self, expr: Expr) -> Value | None:
-        if expr.op == "param":
-            return self.numbers[expr.value]
-        if expr.op == "matrix":
-            self._matrices[expr.value] = expr.value.numbers(self.numbers)
-        if expr.op == "piece":
-            return pieces_on(self.day)(expr)
-        if expr.op == "lag":
-            return node("input", value=self._lags.setdefault(expr, len(self._lags)))
-        if expr.op == "empty":  # a steep ramp, which Newton's method can follow
-            return maximum(1 - expr.args[0] / (1e-9 * self.size), 0)
-        return self.day if expr is TIME else None
+    def constants(self, values: Iterable[Value]) -> Array:
+        return np.array(
+            Tape.record(values).evaluate(functools.partial(parameter_leaf, self.numbers)), float
+        )
 
-    def tape(self, values: Iterable[Value]) -> Tape:
-        return Tape.record(map(self._freeze, values))
+    def values(self, point: Any, transmission: Mapping[str, float] | None = None) -> Any:
+        """For one point, or for a column of them each."""
+        numbers = self.numbers | dict(transmission) if transmission else self.numbers
+        outputs = self.structure.tape.evaluate(
+            lambda op, key: point[key] if op == "input" else parameter_leaf(numbers, op, key)
+        )
+        table = np.empty((len(outputs), *point.shape[1:]), point.dtype)
+        for i, output in enumerate(outputs):
+            table[i] = output
+        return table
 
-    def _run(self, tape: Tape, now: Any, before: Any) -> Any:
-        rows = {state.value: row for state, row in zip(self.states, now, strict=True)}
-        known = {"state": rows, "input": before, "matrix": self._matrices}
-        outputs = tape.evaluate(lambda op, key: known[op][key])
-        return np.array([np.broadcast_to(row, now.shape[1:]) for row in outputs])
-
-    def values(self, tape: Tape, x: Array) -> Array:
-        return np.asarray(self._run(tape, x, x[self.lagged]), float)
-
-    def derivatives(self, tape: Tape, x: Array) -> tuple[Array, Array]:
-        """With respect to the states now, and to each lagged state."""
-        point = np.concatenate([x, x[self.lagged]])
+    def jacobian(self, point: Array, transmission: Mapping[str, float] | None = None) -> Array:
         nudged = point[:, None] + 1j * _STEP * np.eye(len(point))
-        table = self._run(tape, nudged[: len(x)], nudged[len(x) :]).reshape(-1, len(point))
-        slopes = np.nan_to_num(np.imag(table) / _STEP, posinf=0, neginf=0)
-        return slopes[:, : len(x)], slopes[:, len(x) :]
+        return np.asarray(
+            np.nan_to_num(self.values(nudged, transmission).imag / _STEP, posinf=0, neginf=0)
+        )
 
-    def steady(self, tape: Tape, x: Array) -> Array:
-        """The Jacobian when the past equals the present."""
-        now, before = self.derivatives(tape, x)
-        np.add.at(now.T, self.lagged, before.T)
-        return now
+    def scaled(self, factor: float) -> dict[str, float]:
+        """All transmission multiplied by one factor."""
+        return dict.fromkeys(self.structure.transmissions, factor)
 
-    def stoichiometry(self) -> Array:
-        """[state, flow]: -1 at a flow's source and +1 at its target."""
-        matrix = np.zeros((len(self.states), len(self.system.flows)))
-        for j, flow in enumerate(self.system.flows):
-            for end, sign in ((flow.source, -1), (flow.target, 1)):
-                if end is not None:
-                    matrix[self.index[end], j] += sign
-        return matrix
+    def finishing_rates(self, hazards: Any) -> Any:
+        """For each wait, its outflow for each person in it, when all is steady."""
+        x = np.minimum(hazards * self.wait_days, 700)
+        with np.errstate(all="ignore"):
+            return np.where(np.abs(x) < 1e-8, 1 - x / 2, x / np.expm1(x)) / self.wait_days
 
-    def exponents(self, now: Array, before: Array, among: list[int]) -> Any:
-        """The rates at which small changes to these states grow or decay.
-
-        With lags they are the roots of a transcendental equation, found as the eigenvalues of
-        its Chebyshev discretisation (Breda, Maset and Vermiglio's pseudospectral method).
-        """
-        matrix, before = now[np.ix_(among, among)], before[among]
-        channels = [c for c in range(len(self.lagged)) if self.lagged[c] in among]
-        points = np.cos(np.pi * np.arange(_NODES + 1) / _NODES)
-        weights = np.r_[2, np.ones(_NODES - 1), 2] * (-1) ** np.arange(_NODES + 1)
-        slope = np.outer(weights, 1 / weights) / (points[:, None] - points + np.eye(_NODES + 1))
-        slope -= np.diag(slope.sum(axis=1))
-        for c in channels:
-            state, size = among.index(self.lagged[c]), len(matrix)
-            if self.lag_days[c] < 1e-6 or not before[:, c].any():
-                matrix[: len(among), state] += before[:, c]
-                continue
-            matrix = np.pad(matrix, (0, _NODES))
-            matrix[: len(among), -1] = before[:, c]
-            matrix[size:, state] = slope[1:, 0] * 2 / self.lag_days[c]
-            matrix[size:, size:] = slope[1:, 1:] * 2 / self.lag_days[c]
-        return np.linalg.eigvals(matrix)
+    def steady_point(self, x: Array) -> Array:
+        """These states, with a past that was the same."""
+        point = np.concatenate([x, x[self.lagged], np.zeros(len(self.waiting))])
+        if len(self.waiting):
+            point[self.outflows] = x[self.waiting] * self.finishing_rates(
+                self.values(point)[self.hazards]
+            )
+        return point

@@ -3,25 +3,43 @@
 import math
 
 from vaxsim.report.output import Headline
-from vaxsim.studies.analyse.result import AnalyseResult
-from vaxsim.system.numbers import show
+from vaxsim.studies.analyse.result import AnalyseResult, Analysis
+from vaxsim.system.numbers import exact, show
 
 
 def headline(result: AnalyseResult) -> Headline:
+    analyses = result.analyses
+    if names := list(result.block.thresholds):
+        found = [analysis.thresholds.get(names[0]) for analysis in analyses]
+        if found[0] and all(each and each.sentence == found[0].sentence for each in found):
+            return Headline(
+                f"What {names[0]} stops the disease from invading?", f"{found[0].sentence}."
+            )
     question = "Can an outbreak take off, and where does the model settle?"
-    numbers = [analysis.reproduction_number for analysis in result.analyses]
-    return Headline(question, _answer([number for number in numbers if not math.isnan(number)]))
+    known = [analysis for analysis in analyses if not math.isnan(analysis.reproduction_number)]
+    if not known:
+        return Headline(question, "This model has no reproduction number that can be given.")
+    answers = {_answer(analysis) for analysis in known}
+    if len(answers) == 1:
+        return Headline(question, answers.pop())
+    low, high = (show(pick(each.reproduction_number for each in known)) for pick in (min, max))
+    span = f"is {low}" if low == high else f"runs from {low} to {high}"
+    return Headline(question, f"The reproduction number {span}.")
 
 
-def _answer(numbers: list[float]) -> str:
-    if not numbers:
-        return "This model has no reproduction number."
-    low, high = show(min(numbers)), show(max(numbers))
-    if low != high:
-        return f"The reproduction number runs from {low} to {high}."
-    if max(numbers) <= 1:
-        return f"The reproduction number is {low}, so an outbreak cannot grow."
-    return (
-        f"The reproduction number is {low}: an outbreak grows while more than "
-        f"{1 / max(numbers):.1%} of people are susceptible."
-    )
+def _answer(analysis: Analysis) -> str:
+    number, share = analysis.reproduction_number, analysis.susceptible_threshold
+    text = f"The reproduction number is {show(number)}"
+    if analysis.day is not None:
+        text += f" at the rates of day {exact(analysis.day)}"
+    if number <= 1:
+        if any(state.stability == "stable" for state in analysis.endemic_states or ()):
+            return f"{text}, yet the infection can persist: see the endemic equilibrium."
+        return f"{text}, so a small outbreak cannot grow while everyone is susceptible."
+    if math.isnan(share):
+        return f"{text}, so an outbreak can grow."
+    who = "people are susceptible"
+    if analysis.threshold_population:
+        hosts = analysis.threshold_population
+        who = f"the population of {hosts} is susceptible, and all of the others"
+    return f"{text}: an outbreak grows while more than {share:.1%} of {who}."

@@ -2,21 +2,91 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from vaxsim.report.colours import COLOURS
-from vaxsim.report.plots.canvas import Plot, bars
+from vaxsim.report.plots.canvas import Canvas, Plot, bars, parameter_label, titled
 from vaxsim.report.plots.grids import against_parameter, long_axes
-from vaxsim.studies.analyse.result import AnalyseResult
+from vaxsim.report.sheet import setting
+from vaxsim.studies.analyse.result import AnalyseResult, Analysis, SteadyState
 from vaxsim.studies.analyse.tables import measures
+from vaxsim.system.equations import Quantity
+from vaxsim.system.numbers import show
+from vaxsim.system.operations import Array
 
 
 def plots(result: AnalyseResult) -> list[Iterator[Plot]]:
     kinds = [_reproduction_numbers(result)]
     if long_axes(result.plan, 4):
         by_name = measures(result)
-        drawn = [by_name["reproduction_number"], by_name["endemic_infected"]]
+        words = Quantity(0, "Reproduction number at the disease-free equilibrium")
+        free = replace(by_name["disease_free_reproduction_number"], quantity=words)
+        drawn = [free, by_name["reproduction_number"]]
         kinds.insert(0, against_parameter(result.plan, drawn))
+        kinds.insert(0, _branches(result))
     return kinds
+
+
+def _branches(result: AnalyseResult) -> Iterator[Plot]:
+    """Each equilibrium's infected share along the longest axis, with the others at their middle."""
+    plan = result.plan
+    along = long_axes(plan, 4)[0]
+    name, axis = list(plan.axes.items())[along]
+    order = np.argsort(axis.values)
+    place = tuple(order if i == along else n // 2 for i, n in enumerate(plan.shape))
+    numbers = np.arange(len(result.analyses)).reshape(-1, *plan.shape)
+    for scenario, cases in zip(plan.scenarios, numbers, strict=True):
+        analyses = [result.analyses[i] for i in cases[place]]
+        if not any(analysis.endemic_states for analysis in analyses):
+            continue
+        others = {k: v for k, v in analyses[0].label.varied.items() if k != name}
+        where = ", ".join(
+            filter(None, [scenario if len(plan.scenarios) > 1 else "", setting(others)])
+        )
+        title = titled(f"Equilibria, by {name}", where)
+        canvas = Canvas(title, parameter_label(plan, name), "Infected (share of population)")
+        for is_stable, label in ((True, "Stable"), (False, "Unstable")):
+            x, y = _segments(axis.values[order], analyses, is_stable)
+            if x:
+                canvas.line(x, y, label, 0 if is_stable else 1)
+        threshold = analyses[0].thresholds.get(name)
+        if threshold and not math.isnan(threshold.value):
+            mark = canvas.axes.axvline(threshold.value, color=COLOURS[7], linestyle=":")
+            canvas.keys.append((mark, f"Threshold, {show(threshold.value)}"))
+        yield canvas.finish("equilibria")
+
+
+def _segments(
+    values: Array, analyses: list[Analysis], is_stable: bool
+) -> tuple[list[float], list[float]]:
+    """From each equilibrium halfway to its like on either side, with nan between the pieces.
+
+    Equilibria are alike if they have the same strains, and the same rank among those that do.
+    """
+    branches: list[dict[object, SteadyState]] = []
+    for analysis in analyses:
+        states = [*(analysis.endemic_states or ()), *filter(None, [analysis.disease_free])]
+        ranks = [
+            sum(s.strains == state.strains for s in states[:i]) for i, state in enumerate(states)
+        ]
+        branches.append({(s.strains, rank): s for s, rank in zip(states, ranks, strict=True)})
+    x: list[float] = []
+    y: list[float] = []
+    for key in dict.fromkeys(key for each in branches for key in each):
+        for i, here in enumerate(branches):
+            if key not in here or (here[key].stability != "unstable") != is_stable:
+                continue
+            for j in (i - 1, i, i + 1):
+                j = j if 0 <= j < len(branches) and key in branches[j] else i
+                x.append((values[i] + values[j]) / 2)
+                y.append((here[key].infected_share + branches[j][key].infected_share) / 2)
+            after = branches[i + 1].get(key) if i + 1 < len(branches) else None
+            if after is None or (after.stability != "unstable") != is_stable:
+                x.append(math.nan)
+                y.append(math.nan)
+    return x, y
 
 
 def _reproduction_numbers(result: AnalyseResult) -> Iterator[Plot]:

@@ -7,6 +7,7 @@ import numpy as np
 from vaxsim.report.columns import Columns, Row, columns_of
 from vaxsim.report.measures import Measure, comparison_sheet
 from vaxsim.report.sheet import Sheet
+from vaxsim.studies.analyse.block import AnalyseBlock
 from vaxsim.studies.analyse.result import AnalyseResult, Analysis
 from vaxsim.system.equations import Quantity
 
@@ -17,15 +18,17 @@ _WORDS = {
     "doubling_days": ("Doubling time, days", "days"),
     "reproduction_number_at_start": ("Reproduction number with day 0's immunity", ""),
     "disease_free_stability": ("Disease-free equilibrium", ""),
-    "disease_free_susceptible": ("Susceptible share there", "share of population"),
+    "disease_free_susceptible": ("Fully susceptible share there", "share of population"),
     "disease_free_reproduction_number": ("Reproduction number there", ""),
     "endemic_stability": ("Endemic equilibrium", ""),
     "endemic_susceptible": ("Endemic susceptible share", "share of population"),
     "endemic_infected": ("Endemic infected share", "share of population"),
+    "endemic_equilibria": ("Endemic equilibria found", ""),
 }
 
 
-def _row(analysis: Analysis) -> Row:
+def _row(analysis: Analysis, block: AnalyseBlock) -> Row:
+    found, states = analysis.thresholds, analysis.endemic_states
     free, endemic = analysis.disease_free, analysis.endemic
     return analysis.label.columns | {
         "reproduction_number": analysis.reproduction_number,
@@ -39,11 +42,13 @@ def _row(analysis: Analysis) -> Row:
         "endemic_stability": endemic.stability if endemic else analysis.why_no_endemic,
         "endemic_susceptible": endemic.susceptible_share if endemic else math.nan,
         "endemic_infected": endemic.infected_share if endemic else math.nan,
+        "endemic_equilibria": math.nan if states is None else float(len(states)),
+        **{f"{n}_threshold": found[n].value if n in found else math.nan for n in block.thresholds},
     }
 
 
 def summary(result: AnalyseResult) -> Columns:
-    return columns_of(list(map(_row, result.analyses)))
+    return columns_of([_row(analysis, result.block) for analysis in result.analyses])
 
 
 def further_tables(result: AnalyseResult) -> dict[str, Columns]:
@@ -54,9 +59,13 @@ def further_tables(result: AnalyseResult) -> dict[str, Columns]:
             "stability": state.stability,
             "leading_exponent": state.leading_exponent,
             **state.compartments,
+            "infected_share": state.infected_share,
         }
         for analysis in result.analyses
-        for kind, state in (("disease-free", analysis.disease_free), ("endemic", analysis.endemic))
+        for kind, state in (
+            ("disease-free", analysis.disease_free),
+            *(("endemic", state) for state in analysis.endemic_states or ()),
+        )
         if state
     ]
     return {"equilibria": columns_of(rows)} if rows else {}
@@ -64,9 +73,12 @@ def further_tables(result: AnalyseResult) -> dict[str, Columns]:
 
 def measures(result: AnalyseResult) -> dict[str, Measure]:
     columns, scenarios = summary(result), len(result.plan.scenarios)
+    thresholds = {
+        f"{name}_threshold": (f"Threshold of {name}", "") for name in result.block.thresholds
+    }
     return {
         name: Measure(Quantity(0, *words), columns[name].reshape(scenarios, -1))
-        for name, words in _WORDS.items()
+        for name, words in (_WORDS | thresholds).items()
     }
 
 

@@ -1,0 +1,245 @@
+"""Models of many shapes against their closed forms, and what is said of them in words."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy.optimize import brentq
+from scipy.special import lambertw
+from support import CASES, CONFIGS, cli, flat, refusal, row, sir, write
+
+import vaxsim
+from vaxsim.studies.analyse.trials import Trials
+
+ANALYSIS = CASES / "analysis"
+EXAMPLES = [
+    CONFIGS / "examples" / f"{n}.yaml" for n in ("measles_coverage", "leaky_vaccine", "rubella")
+]
+
+
+def model(starts, *flows, **more):
+    """Each flow as `from > to: size`, with `!` for an infection. A bare size is a rate."""
+    entries = {}
+    for i, text in enumerate(flows):
+        ends, _, size = text.partition(": ")
+        name = "infection" if "!" in ends and "infection" not in entries else f"f{i}"
+        source, target = (end.strip(" !") for end in ends.split(">"))
+        key, _, rest = size.partition(" ")
+        how = (
+            {key: rest} if key in ("per_day", "after") else {"rate" if source else "per_day": size}
+        )
+        entries[name] = {
+            "from": source or None,
+            "to": target or None,
+            "infection": "!" in ends,
+            **how,
+        }
+    return {"compartments": starts, "flows": entries, **more}
+
+
+def analysed(model):
+    return row(vaxsim.analyse({"model": model}))
+
+
+def said(file, *flags):
+    return flat(cli("analyse", file, *flags).stdout)
+
+
+def deaths(names, rate):
+    return [f"{name} > : {rate}" for name in names]
+
+
+@pytest.mark.parametrize(
+    "file", [*sorted(ANALYSIS.glob("*.yaml")), *EXAMPLES], ids=lambda f: f.stem
+)
+def test_a_case_or_an_example_gives_its_known_numbers(file):
+    assert "0 failed" in cli("verify", file).stdout
+
+
+@pytest.mark.parametrize(
+    "recovery", ["after 9", "per_day lag(infection, 9)", "per_day 0.3 * lag(S, 9) * lag(I, 9)"]
+)
+def test_a_fixed_illness_is_analysed_however_it_is_written(recovery):
+    found = analysed(
+        model({"S": 0.999, "I": 0.001, "R": 0}, "S > I!: 0.3 * I", f"I > R: {recovery}")
+    )
+    assert found["reproduction_number"] == pytest.approx(2.7, rel=1e-6)
+    assert found["growth_rate"] == pytest.approx(
+        0.3 + lambertw(-2.7 * math.exp(-2.7)).real / 9, rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("onset", ["after 20", "per_day exp(-0.2) * lag(0.5 * S * I, 20)"])
+def test_cookes_delayed_seir_with_deaths(onset):
+    flows = ["> S: 0.01", "S > E!: 0.5 * I", f"E > I: {onset}", "I > R: 0.1", *deaths("SEIR", 0.01)]
+    found, survive = analysed(model({"S": 0.99, "E": 0, "I": 0.01, "R": 0}, *flows)), math.exp(-0.2)
+    r0 = 0.5 * survive / 0.11
+    entering = 0.01 * (1 - 1 / r0)
+    assert found["reproduction_number"] == pytest.approx(r0)
+    assert found["endemic_infected"] == pytest.approx(
+        entering * (survive / 0.11 + (1 - survive) / 0.01)
+    )
+    growth = brentq(lambda r: 0.5 * survive * math.exp(-20 * r) - 0.11 - r, 0, 1)
+    assert (found["growth_rate"], found["endemic_stability"]) == (pytest.approx(growth), "stable")
+
+
+@pytest.mark.parametrize("waning", ["after w", "per_day lag(f1, w)"])
+@pytest.mark.parametrize(("w", "stability"), [(78, "stable"), (79, "unstable"), (3000, "unstable")])
+def test_fixed_immunity_loses_stability_where_theory_says(waning, w, stability):
+    flows = ["S > I!: 0.2 * I", "I > R: 0.1", f"R > S: {waning}"]
+    found = analysed(
+        model({"S": 0.99, "I": 0.01, "R": 0}, *flows, parameters={"w": w}, history={"I": 0})
+    )
+    assert found["endemic_infected"] == pytest.approx(0.5 / (1 + 0.1 * w))
+    assert found["endemic_stability"] == stability
+
+
+def test_tuberculosis_with_fast_and_slow_progression():
+    flows = ["> S: 0.001", "S > L!: 0.9 * 0.05 * I", "S > I!: 0.1 * 0.05 * I", "L > I: 0.0005"]
+    found = analysed(
+        model({"S": 1, "L": 0, "I": 1e-3}, *flows, "I > : 0.004", *deaths("SLI", 0.001))
+    )
+    assert found["reproduction_number"] == pytest.approx(10 * (0.1 + 0.9 / 3), rel=2e-3)
+    assert found["endemic_equilibria"] == 1
+
+
+def test_a_core_group_is_not_taken_for_the_unvaccinated():
+    force = "(4 * I1 + I2) / (4 * 0.1 + 0.9)"
+    flows = [f"S1 > I1!: 0.4 * {force}", f"S2 > I2!: 0.1 * {force}", "I1 > R: 0.1", "I2 > R: 0.1"]
+    found = analysed(model({"S1": 0.1, "S2": 0.9, "I1": 0, "I2": 0, "R": 0}, *flows))
+    assert found["reproduction_number"] == pytest.approx((16 * 0.1 + 0.9) / 1.3)
+
+
+def test_a_force_that_needs_two_contacts_has_no_invasion_and_two_equilibria():
+    result = vaxsim.analyse({"model": model({"S": 0.5, "I": 0.5}, "S > I!: 5 * I^2", "I > S: 1")})
+    assert (row(result)["reproduction_number"], row(result)["endemic_equilibria"]) == (0, 2)
+    table = result.tables["equilibria"]
+    assert table["I"] == pytest.approx([0, 0.5 + 0.05**0.5, 0.5 - 0.05**0.5])
+    assert table["stability"].tolist() == ["stable", "stable", "unstable"]
+
+
+def test_two_equilibria_that_nearly_meet_are_both_found():
+    found = analysed(model({"S": 0.5, "I": 0.5}, "S > I!: 4.0001 * I^2", "I > S: 1"))
+    assert found["endemic_equilibria"] == 2
+
+
+def test_a_strain_that_infects_those_with_the_other_can_live_beside_it():
+    flows = ["S > A!: 1.5 * A", "S > B!: 6 * B", "B > A!: 2 * A", "A > S: 1", "B > S: 1"]
+    write("m.yaml", yaml.safe_dump({"model": model({"S": 0.8, "A": 0.1, "B": 0.1}, *flows)}))
+    susceptible, _, _ = np.linalg.solve([[1.5, 0, 2], [6, -2, 0], [1, 1, 1]], [1, 1, 1])
+    assert row(vaxsim.analyse("m.yaml"))["endemic_susceptible"] == pytest.approx(susceptible)
+    assert "A and B live side by side" in said("m.yaml")
+
+
+def test_births_of_the_infected_leave_no_simple_threshold():
+    flows = [
+        "> S: 0.02 - 0.01 * I",
+        "> I!: 0.01 * I",
+        "S > I!: 0.2 * I",
+        "I > R: 0.08",
+        *deaths("SIR", 0.02),
+    ]
+    found = analysed(model({"S": 0.99, "I": 0.01, "R": 0}, *flows))
+    assert (found["reproduction_number"], found["endemic_susceptible"]) == pytest.approx(
+        (2.1, 0.45)
+    )
+    assert math.isnan(found["susceptible_threshold"])
+
+
+def test_hosts_and_vectors_keep_their_numbers_and_the_threshold_names_the_hosts():
+    result = vaxsim.analyse(ANALYSIS / "mosquitoes.yaml")
+    state = {name: column[-1] for name, column in result.tables["equilibria"].items()}
+    assert state["Ih"] == pytest.approx(803.9, abs=0.05)
+    assert state["Sv"] + state["Ev"] + state["Iv"] == pytest.approx(5000)
+    assert "more than 8.9% of the population of Sh" in said(ANALYSIS / "mosquitoes.yaml")
+
+
+def test_the_vaccinated_are_not_in_the_susceptible_share():
+    flows = ["> S: 0.02 * 0.001", "> V: 0.98 * 0.001", "S > I!: I", "V > I!: 0.01 * I", "I > : 0.1"]
+    found = analysed(model({"S": 1, "V": 0, "I": 0}, *flows, *deaths("SV", 0.001)))
+    assert found["disease_free_susceptible"] == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "words"),
+    [
+        ("backward_bifurcation", [], "depends on the start"),
+        ("two_strains", [], "strains compete for the susceptible: in the end I1 alone remains"),
+        ("fixed_immunity", ["--set", "w=100"], "oscillates instead of settling"),
+        ("already_vaccinated", [], "everyone of day 0 in S; those in V count as partly protected"),
+        ("coverage_needed", [], "no longer invade once coverage is above 0.9649"),
+    ],
+)
+def test_the_outcome_is_said_in_words(file, flags, words):
+    assert words in said(ANALYSIS / f"{file}.yaml", *flags)
+
+
+@pytest.mark.parametrize(
+    ("span", "value", "words"),
+    [
+        ("beta: [0, 1]", 0.1, "once beta is below 0.1"),
+        ("gamma: [0.01, 0.2]", math.nan, "No value of gamma from 0.01 to 0.2 stops"),
+        ("gamma: [1, 2]", math.nan, "cannot invade at any value"),
+    ],
+)
+def test_a_threshold_may_lie_either_way_or_outside_the_range(span, value, words):
+    file = write("m.yaml", yaml.safe_dump({"model": sir()}) + f"analyse: {{threshold: {{{span}}}}}")
+    found = row(vaxsim.analyse(file))[f"{span.partition(':')[0]}_threshold"]
+    assert found == pytest.approx(value, nan_ok=True)
+    assert words in said(file)
+
+
+def test_a_scenario_that_holds_the_parameter_has_no_threshold():
+    keys = {"model": sir(), "scenarios": {"held": {"beta": 1}, "free": {"gamma": 0.2}}}
+    found = vaxsim.analyse(keys | {"analyse": {"threshold": {"beta": [0, 1]}}}).summary[
+        "beta_threshold"
+    ]
+    assert found == pytest.approx([math.nan, 0.2], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("block", "words"),
+    [
+        ("{r0: [0, 1]}", "Did you mean"),
+        ("{R0: 2}", "two bounds"),
+        ("{round_beta: [0, 1]}", "switch"),
+    ],
+)
+def test_a_mistake_in_a_threshold_is_explained(block, words):
+    message = refusal(f"model: paltiel\nanalyse:\n  threshold: {block}", vaxsim.analyse)
+    assert message.startswith("s.yaml:3: ")
+    assert words in message
+
+
+def test_the_equilibria_are_plotted_against_a_varied_parameter():
+    cli("analyse", EXAMPLES[1], "--vary", "pace=0.1:0.7:0.2", "--report", "--out", "o")
+    assert Path("o/01-equilibria.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("check", "blank"),
+    [
+        ("grows_as_stated", "reproduction_number"),
+        ("stays", "disease_free_susceptible"),
+        ("responds_as_stated", "endemic_infected"),
+    ],
+)
+def test_what_a_run_does_not_bear_out_is_left_blank(check, blank, monkeypatch):
+    sirs = model({"S": 0.99, "I": 0.01, "R": 0}, "S > I!: 0.3 * I", "I > R: 0.1", "R > S: 0.01")
+    assert not np.isnan(analysed(sirs)[blank])
+    monkeypatch.setattr(Trials, check, lambda *_: False)
+    assert np.isnan(row(vaxsim.analyse({"model": sirs}, out="o"))[blank])
+    assert "left blank" in Path("o/manifest.json").read_text()
+
+
+def test_a_wrong_growth_rate_or_equilibrium_would_be_caught(monkeypatch):
+    from vaxsim.studies.analyse import case, invasion
+
+    sirs = model({"S": 0.99, "I": 0.01, "R": 0}, "S > I!: 0.3 * I", "I > R: 0.1", "R > S: 0.01")
+    search = case.endemic_points
+    monkeypatch.setattr(invasion.Invasion, "growth_rate", lambda _: 0.22)
+    monkeypatch.setattr(case, "endemic_points", lambda *args: [1.01 * x for x in search(*args)])
+    found = analysed(sirs)
+    assert np.isnan([found["growth_rate"], found["endemic_infected"]]).all()

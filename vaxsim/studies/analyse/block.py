@@ -1,0 +1,40 @@
+"""The `analyse` block, checked against the model."""
+
+from dataclasses import dataclass
+
+from vaxsim import limits
+from vaxsim.errors import Fault
+from vaxsim.scenario.layers import spec_of
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.analyse.keys import Analyse
+from vaxsim.studies.cases import read_bounds
+
+_MOST_STATES = 1_000
+
+
+@dataclass(frozen=True)
+class AnalyseBlock:
+    day: float | None
+    thresholds: dict[str, tuple[float, float]]
+
+
+def read_block(plan: Plan) -> AnalyseBlock:
+    if any(len(plan.first_instance(s).program.states) > _MOST_STATES for s in plan.scenarios):
+        cause = f"the model has more than the limit of {_MOST_STATES:,} states for 'analyse'"
+        raise plan.document.error(("model",), cause, "Use fewer groups.")
+    if (keys := plan.block("analyse", Analyse)) is None:
+        return AnalyseBlock(None, {})
+    thresholds: dict[str, tuple[float, float]] = {}
+    for name, written in keys.threshold.items():
+        with plan.document.at("analyse", "threshold", name):
+            if len(thresholds) == limits.SEARCHED_PARAMETERS:
+                cause = f"the limit is {limits.SEARCHED_PARAMETERS} parameters"
+                raise Fault(cause, "Name the ones that matter.")
+            if spec_of(plan.model, name).kind in ("whole", "other"):
+                raise Fault(
+                    f"{name} is a switch, not a quantity", "Compare its values as scenarios."
+                )
+            if name == "susceptible":
+                raise Fault("'susceptible_threshold' is a result already", "Rename the parameter.")
+        thresholds[name] = read_bounds(plan, name, written, "analyse", "threshold")
+    return AnalyseBlock(keys.day, thresholds)

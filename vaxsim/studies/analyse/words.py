@@ -1,0 +1,60 @@
+"""What the analysis of a case says in words."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from vaxsim.errors import shorten
+from vaxsim.studies.analyse.equilibria import NEUTRAL, Equilibrium
+from vaxsim.studies.analyse.result import Analysis
+from vaxsim.studies.analyse.roles import Roles, moves
+from vaxsim.system.numbers import show
+
+
+def all_susceptible(roles: Roles) -> Iterator[str]:
+    if not roles.naive:
+        return
+    text = f"'All susceptible' has everyone of day 0 in {shorten(roles.names(roles.naive), 80)}"
+    if protected := roles.susceptible - roles.naive:
+        names = shorten(roles.names(protected), 80)
+        text += f"; those in {names} count as partly protected, not as susceptible"
+    yield text
+
+
+def outcome(analysis: Analysis, roles: Roles, found: list[Equilibrium]) -> Iterator[str]:
+    """Where the model ends up, if that is anything but a single equilibrium."""
+    states, free = analysis.endemic_states or [], analysis.disease_free
+    stable = [state for state in states if state.stability == "stable"]
+    if stable and free and free.stability == "stable":
+        yield (
+            "The outcome depends on the start: a small outbreak dies out, but a large one settles "
+            "at the stable endemic equilibrium"
+        )
+    elif len(stable) > 1:
+        yield f"The outcome depends on the start: {len(stable)} endemic equilibria are stable"
+    if states and _compete(roles):
+        names = [roles.names(strain, " + ") for strain in roles.strains]
+        ends = [
+            f"{names[state.strains[0]]} alone remains"
+            if len(state.strains) == 1
+            else f"{' and '.join(names[i] for i in state.strains)} live side by side"
+            for state in stable
+        ]
+        ending = f": in the end {', or '.join(dict.fromkeys(ends))}" if ends else ""
+        yield f"The strains compete for the susceptible{shorten(ending, 200)}"
+    swinging = [e for e in found if e.stability == "unstable" and abs(e.exponent.imag) > NEUTRAL]
+    if swinging and not stable:
+        days = show(2 * math.pi / abs(swinging[0].exponent.imag), 3)
+        if free and free.stability == "stable":
+            yield "No endemic equilibrium is stable: the model swings ever further from one"
+        else:
+            yield (
+                "The model oscillates instead of settling: its endemic equilibrium is unstable, "
+                f"and swings about it, of {days} days at first, grow"
+            )
+
+
+def _compete(roles: Roles) -> bool:
+    infections = moves(roles.model, infections=True)
+    sources = [{a for a, b in infections if b in strain} for strain in roles.strains]
+    return any(one & other for one, other in itertools.combinations(sources, 2))

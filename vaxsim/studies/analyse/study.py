@@ -18,9 +18,7 @@ from vaxsim.studies.analyse.frozen import Frozen
 from vaxsim.studies.analyse.headline import headline
 from vaxsim.studies.analyse.result import AnalyseResult, Analysis, Threshold
 from vaxsim.studies.analyse.threshold import find_threshold
-from vaxsim.studies.cases import (
-    cases,
-)
+from vaxsim.studies.cases import cases
 from vaxsim.studies.request import Progress, Request, no_progress
 
 if TYPE_CHECKING:

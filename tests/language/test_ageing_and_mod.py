@@ -88,3 +88,18 @@ def test_contact_radius_takes_several_groupings():
     model |= {"compartments": {"S": 1, "I": 0}, "parameters": {"u": {"a": [1, 2, 3], "b": 1}}}
     model["flows"] = flows | {"recovery": {"from": "I", "rate": 0.1}}
     assert row(vaxsim.analyse({"model": model}))["reproduction_number"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("solver", ["compiled", "scipy"])
+@pytest.mark.parametrize(
+    ("spells", "days"),
+    [
+        ("cos(2 * pi * (t - 0.4)) > 0.99", 20 * math.acos(0.99) / math.pi),
+        ("sin(mod(t, 10)) > 0.999999", 8 * math.acos(0.999999)),
+        ("mod(t^2, 100) < 1", sum(math.sqrt(k + 1) - math.sqrt(k) for k in (0, 100, 200, 300))),
+    ],
+)
+def test_a_brief_spell_of_a_curve_is_not_stepped_over(spells, days, solver):
+    model = {"compartments": {"A": 0}, "flows": {"count": {"to": "A", "per_day": spells}}}
+    result = vaxsim.run({"model": model, "days": 20}, solver=solver)
+    assert result.summary["final_A"][0] == pytest.approx(days, rel=1e-3)

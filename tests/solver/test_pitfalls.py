@@ -6,6 +6,8 @@ import pytest
 from scipy.special import lambertw
 from support import SOLVERS, cli, read_rows, write
 
+import vaxsim
+
 SIR = """
   compartments: {{S: {S}, I: {I}, R: 0}}
   let: {{N: S + I + R}}
@@ -150,3 +152,23 @@ def test_a_failed_run_is_named_and_costs_no_other_row(size, message, solver):
     assert f"run 'default', k = 2: {message}" in result.stderr
     rows = read_rows("o/summary.csv")
     assert [(bool(r["final_y"]), message in r["error"]) for r in rows] == [(1, 0), (0, 1), (1, 0)]
+
+
+def test_a_population_that_dies_away_stays_with_the_compiled_solver():
+    force = "(1 - exp(-0.4396 * lag(I, 2) / 10000))"
+    flows = {
+        "onset": {"from": "E", "to": "I", "after": 3},
+        "recovery": {"from": "I", "to": "R", "per_day": "I / 5"},
+        "waning": {"from": "R", "to": "S", "rate": 1 / 49},
+        "infection": {"from": "S", "to": "E", "rate": force},
+        "protection": {"from": "W", "to": "V", "after": 5},
+        "too_soon": {"from": "W", "to": "E", "rate": force},
+        "dose": {"from": "S", "to": "W", "per_day": "0.016 * lag(S, 3)"},
+        "birth": {"to": "S", "per_day": "0.005 * (S + R)"},
+        **{f"death_{name}": {"from": name, "rate": 0.005} for name in "SIREVW"},
+    }
+    starts = {"S": 9000, "I": 10, "R": 1000, "E": 0, "V": 0, "W": 5}
+    result = vaxsim.run({"model": {"compartments": starts, "flows": flows}, "days": 5000})
+    assert not [text for text in result.warnings + result.notes if "SciPy" in text]
+    left = result.timeseries["V"]
+    assert left[2000] / left[1800] == pytest.approx(math.exp(-1), rel=1e-3)

@@ -164,7 +164,7 @@ class Batch:
         for schedule, shift in zip(self.program.schedules, self.shifts, strict=True):
             days.append(_column(shift) + np.array(schedule.days))
         stops = _side_by_side([np.zeros((1, 1)), *days])
-        if self.program.crossings:
+        if self.program.crossings or self.program.curves:
             repeats = repeating_days(self.program, self.values, stops, self.settings.days)
             too_often = f"mod() repeats more than the limit of {limits.PULSES:,} times"
             self._require(~np.isnan(repeats).any(axis=1), too_often)

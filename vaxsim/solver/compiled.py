@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from vaxsim.solver.layout import LANES, STATUS, Status
 from vaxsim.system.operations import Array
 from vaxsim.system.sizes import DUST
 from vaxsim.system.timing import SAME_DAY
+
+Method = Literal["explicit", "implicit", "explicit, however stiff"]
 
 _MOST_HISTORY_BYTES = 512e6
 # The implicit method's matrices grow with the square of the states, and its work with the cube.
@@ -52,17 +54,21 @@ def _integrator(entry: str) -> native.Library:
 
 def solve(batch: Batch) -> None:
     """Fills the batch's results. Runs left `STIFF` are for SciPy."""
-    _solve_runs(batch, batch.having(Status.DONE), implicit=False)
+    _solve_runs(batch, batch.having(Status.DONE), "explicit")
     stiff = batch.having(Status.STIFF)
     if len(stiff) and len(batch.program.states) <= _MOST_IMPLICIT_STATES:
-        _solve_runs(batch, stiff, implicit=True)
+        _solve_runs(batch, stiff, "implicit")
+        # Rounding in a state that has died away can look like stiffness, and defeat that method.
+        _solve_runs(batch, batch.having(Status.STIFF), "explicit, however stiff")
 
 
-def _solve_runs(batch: Batch, runs: Index, implicit: bool) -> None:
+def _solve_runs(batch: Batch, runs: Index, method: Method) -> None:
     """From day 0. Runs whose past outgrows the memory for it are solved again with more."""
     with _loading:
         address = _integrator("integrate").address("integrate")
-        stepper = _integrator("implicit_step").address("implicit_step") if implicit else 0
+        stepper = 0
+        if method == "implicit":
+            stepper = _integrator("implicit_step").address("implicit_step")
         kernels = codegen.kernels(batch.program)
     integrate = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(address)  # releases the GIL
     status, capacity = batch.outcomes[:, STATUS], 256
@@ -72,6 +78,8 @@ def _solve_runs(batch: Batch, runs: Index, implicit: bool) -> None:
         status[:] = Status.REFUSED  # the integrator leaves these be
         status[runs] = Status.DONE
         fields = _fields(batch, kernels, capacity) | _method(batch, stepper)
+        if method == "explicit, however stiff":
+            fields["stiff_steps"] = math.inf
         integrate(
             b"".join(_bytes(kind, fields[n]) for n, kind in layout.Job.__annotations__.items())
         )

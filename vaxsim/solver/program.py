@@ -61,6 +61,7 @@ class Program:
     # From parameters and the day: a line's slope and intercept, and whether it switches at every
     # whole number or only at 0.
     crossings: tuple[tuple[Tape, bool], ...]
+    curves: tuple[tuple[Tape, bool], ...]  # the same, with the value of one that is no line
     pulses: int
     renewals: int
     relays: tuple[tuple[int, int, str], ...]  # a warning for two pulses, if they share a day
@@ -216,6 +217,10 @@ def lower(system: System) -> Program:
         crossings=tuple(
             (Tape.record(map(Rewriter(_looked_up), c[:2])), c.of_whole_numbers)
             for c in switches.crossings
+        ),
+        curves=tuple(
+            (Tape.record([Rewriter(_looked_up)(c.value)]), c.of_whole_numbers)
+            for c in switches.curves
         ),
         pulses=len(system.pulse_days),
         renewals=len(system.renewal_days),

@@ -35,6 +35,7 @@ RUN_DAYS = node("param", value="days of the run")
 # the middle of a narrow bump, which a long step could miss.
 _BINARY_EVENTS = ("lt", "le", "min", "max")
 _UNARY_EVENTS = ("exp", "pow")
+_NOT_OF_TIME = {"state", "lag", "empty", "peak", "peak_day", "product"}
 
 
 def delayed(value: Expr, days: Expr, dust: Callable[[], Expr]) -> Expr:
@@ -115,12 +116,20 @@ class Crossing(NamedTuple):
     of_whole_numbers: bool
 
 
+class Curve(NamedTuple):
+    """Where a repeating function of t, which is no straight line, is 0 or any whole number."""
+
+    value: Expr
+    of_whole_numbers: bool
+
+
 class Switches:
     """Rewrites tests of t to read the middle of the step, and notes the days to land on."""
 
     def __init__(self) -> None:
         self.days: dict[Expr, None] = {}
         self.crossings: dict[Crossing, None] = {}  # those that repeat, each after what it reads
+        self.curves: dict[Curve, None] = {}
         self._lines: dict[Expr, tuple[Expr, Expr] | None] = {}
         self._at_middle = Rewriter(lambda e: MID if e is TIME else None)
         self.freeze = Rewriter(self._visit)
@@ -135,6 +144,8 @@ class Switches:
             line = self._lines.get(expr.args[0])
         else:
             return None
+        if line is None:
+            self._note_curve(expr)
         if line is None or line[0] is ZERO:
             return None
         root = -line[1] / line[0]
@@ -147,6 +158,14 @@ class Switches:
         frozen = self._at_middle(expr)
         self._lines[frozen] = ZERO, frozen
         return frozen
+
+    def _note_curve(self, expr: Expr) -> None:
+        if expr.op not in (*_BINARY_EVENTS, "floor"):
+            return
+        value = expr.args[0] if expr.op == "floor" else node("sub", *expr.args)
+        parts = {e.op for e in walk([value], stop=lambda e: not e.dynamic) if e.dynamic}
+        if not parts & _NOT_OF_TIME and (expr.op == "floor" or parts & {"sin", "cos", "floor"}):
+            self.curves[Curve(value, expr.op == "floor")] = None
 
     def _line(self, expr: Expr) -> tuple[Expr, Expr] | None:
         """(a, b) if the expression is a * t + b between its jumps."""

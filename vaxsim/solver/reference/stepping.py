@@ -19,6 +19,7 @@ from vaxsim.system.timing import SAME_DAY
 
 _MOST_EVALUATIONS = 150_000  # without getting a thousandth of the way through the run
 _MOST_LAG_STEPS = 2_000
+_MOST_IDLE_STEPS = 500  # in a row that are too short to change the day
 # SciPy's absolute tolerances are fixed, so a carrier's is set from its size as a stretch begins,
 # and the stretch ends once it has fallen to this share of that.
 _FALL = 1e-6
@@ -161,11 +162,13 @@ class Stepping:
         least = 100 * scales[self.carriers]
         least[curve.states[0][self.carriers] >= FLOOR] += FLOOR  # so that it is seen to get there
         least[least < TRICKLE] = 0  # it can fall no further
+        idle = 0
         while solver.status == "running":
             solver.step()
-            if solver.status == "failed":
+            idle = idle + 1 if solver.t <= curve.days[-1] else 0
+            if solver.status == "failed" or idle > _MOST_IDLE_STEPS:
                 return None
-            if solver.t <= curve.days[-1]:
+            if idle:
                 continue
             step, before, y = solver.dense_output(), curve.states[-1], solver.y.copy()
             curve.steps.append(step)

@@ -243,3 +243,80 @@ def test_a_wrong_growth_rate_or_equilibrium_would_be_caught(monkeypatch):
     monkeypatch.setattr(case, "endemic_points", lambda *args: [1.01 * x for x in search(*args)])
     found = analysed(sirs)
     assert np.isnan([found["growth_rate"], found["endemic_infected"]]).all()
+
+
+def test_a_strain_that_is_absent_leaves_its_people_in_the_population():
+    flows = ["S > I!: 3e-4 * lag(I, 4)", "S > J!: 2e-4 * J", "I > S: 0.1", "J > S: after 10"]
+    found = vaxsim.analyse({"model": model({"S": 900, "I": 60, "J": 40}, *flows)})
+    states = found.tables["equilibria"]
+    assert states["S"] == pytest.approx([1000, 1000 / 3, 500])
+    assert states["S"] + states["I"] + states["J"] == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("born", ["1000", "(S + I + R + V)"])
+@pytest.mark.parametrize("met", ["1000", "(S + I + R + V)"])
+def test_those_vaccinated_at_birth_are_people_too(born, met):
+    flows = [f"> S: 4e-5 * {born}", f"> V: 6e-5 * {born}", f"S > I!: 0.5 * I / {met}", "I > R: 0.1"]
+    found = analysed(model({"S": 399, "I": 1, "R": 0, "V": 600}, *flows, *deaths("SIRV", 1e-4)))
+    assert found["reproduction_number"] == pytest.approx(0.5 / 0.1001)
+    assert found["disease_free_susceptible"] == pytest.approx(0.4)
+    assert found["endemic_susceptible"] == pytest.approx(0.1001 / 0.5)
+
+
+def test_a_leaky_vaccine_may_have_a_chain_of_its_own():
+    flows = ["S > I!: 3e-4 * (I + J)", "V > J!: 3e-5 * (I + J)", "I > S: 0.1", "J > V: 0.1"]
+    found = analysed(model({"S": 99, "I": 1, "V": 900, "J": 0}, *flows))
+    assert found["reproduction_number"] == pytest.approx(3)
+    assert found["disease_free_reproduction_number"] == pytest.approx(0.3 + 0.27)
+
+
+def test_immunity_that_is_never_lost_counts_towards_a_threshold():
+    starts = {"S": "999 - 1000 * cover", "I": 1, "R": "1000 * cover"}
+    closed = model(starts, "S > I!: 3e-4 * I", "I > R: 0.1", parameters={"cover": 0.5})
+    found = row(vaxsim.analyse({"model": closed, "analyse": {"threshold": {"cover": [0, 0.99]}}}))
+    assert found["cover_threshold"] == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize(("out", "back"), [("!", ""), ("", "!"), ("!", "!")])
+@pytest.mark.parametrize("delay", [0, 5])
+def test_an_infection_may_be_written_in_two_halves(out, back, delay):
+    arriving = f"exp(-{delay} / 1000) * lag(3e-4 * S * I, {delay})"
+    flows = ["> S: 1", f"S > {out}: 3e-4 * I", f"> I{back}: {arriving}", "I > R: 0.1"]
+    found = analysed(model({"S": 999, "I": 1, "R": 0}, *flows, *deaths("SIR", 1e-3)))
+    assert found["reproduction_number"] == pytest.approx(0.3 / 0.101 * math.exp(-delay / 1000))
+    assert found["disease_free_stability"] == "unstable"
+    assert found["endemic_susceptible"] == pytest.approx(1 / found["reproduction_number"], rel=0.01)
+
+
+def test_an_unmarked_infection_is_not_called_disease_free():
+    found = analysed(model({"S": 999, "I": 1}, "S > I: 3e-4 * I", "I > S: 0.1"))
+    assert found["disease_free_stability"] == "no meaning"
+
+
+@pytest.mark.parametrize(("again", "risk"), [("R", 2), ("S2", 2), ("S2", 0.5)])
+def test_those_who_have_been_infected_are_not_the_all_susceptible(again, risk):
+    flows = ["> S: 1", "S > I!: 8e-5 * I", f"I > {again}: 0.1", f"{again} > I!: {risk} * 8e-5 * I"]
+    found = analysed(
+        model({"S": 600, "I": 1, again: 399}, *flows, *deaths(["S", "I", again], 1e-3))
+    )
+    assert found["reproduction_number"] == pytest.approx(0.08 / 0.101)
+
+
+def test_larvae_do_not_bite():
+    flows = ["S > I!: 3e-5 * Iv", "I > S: 0.1", "> L: 2000", "L > : 0.2", "L > Sv: 0.2"]
+    flows += ["Sv > Iv!: 1.5e-4 * I", *deaths(["Sv", "Iv"], 0.1)]
+    found = analysed(model({"S": 999, "I": 1, "L": 5000, "Sv": 10_000, "Iv": 0}, *flows))
+    assert found["reproduction_number"] == pytest.approx(math.sqrt(4.5))
+
+
+def test_the_dead_are_not_taken_for_the_immune():
+    flows = ["> S: 1", "S > I!: 0.01 * I / (S + I)", "I > D: 0.004", *deaths("SI", 1e-3)]
+    found = analysed(model({"S": 999, "I": 1, "D": 0}, *flows))
+    assert found["susceptible_threshold"] == pytest.approx(0.5)
+
+
+def test_a_collapse_is_not_called_an_oscillation():
+    flows = ["> S: 6e-5 * S^2", "S > : 0.01 + 5e-8 * S^2", "S > I!: 1e-4 * I", "I > : 0.05"]
+    write("allee.yaml", yaml.safe_dump({"model": model({"S": 999, "I": 1}, *flows)}))
+    assert "oscillates" not in (text := said("allee.yaml"))
+    assert "No endemic equilibrium is stable" in text

@@ -70,6 +70,8 @@ class CaseAnalysis:
         with unless(analysis, "The equilibria", True):
             if model.has_pulses:
                 raise NoMeaning("pulses keep moving people")
+            if self.roles is None and any(pool.is_infection for pool in model.system.pools):
+                raise NoMeaning("it is not known who is infected")
             self._settle()
 
     def _invade(self, roles: Roles) -> None:
@@ -107,10 +109,11 @@ class CaseAnalysis:
             return
         analysis.why_no_endemic = "not confirmed"
         with unless(analysis, "The endemic equilibria", True):
-            found = self.endemic(roles, whole, free)
+            run = self.trials.long_run()
+            found = self.endemic(roles, whole, free, run)
             analysis.endemic_states = [self._described("endemic", each) for each in found]
             analysis.why_no_endemic = "none found"
-            analysis.remarks += words.outcome(analysis, roles, found)
+            analysis.remarks += words.outcome(analysis, roles, found, run)
 
     def _disease_free(self, found: Equilibrium) -> None:
         if not self.trials.stays(found):
@@ -122,8 +125,10 @@ class CaseAnalysis:
                 self.analysis.disease_free_reproduction_number = invasion.reproduction_number()
         self.analysis.disease_free = self._described("disease-free", found)
 
-    def endemic(self, roles: Roles, whole: Steady, free: Array | None) -> list[Equilibrium]:
-        trials, run = self.trials, self.trials.long_run()
+    def endemic(
+        self, roles: Roles, whole: Steady, free: Array | None, run: Array
+    ) -> list[Equilibrium]:
+        trials = self.trials
         guesses = [run.mean(axis=1)] if np.isfinite(run).all() else []
         points = endemic_points(roles, free, guesses)
         is_infected = run[roles.infected, -1].sum() > 1e-9 * self.model.size
@@ -144,7 +149,7 @@ class CaseAnalysis:
         roles, compartments = self.roles, self.model.system.compartments
         remark = (
             f"The {kind} equilibrium is one of a family, of which equilibria.csv has the one "
-            "reached from an all-susceptible start"
+            "reached from day 0 with no one infected"
             if kind == "disease-free"
             else "The endemic equilibria form a family, and which is reached depends on the start"
         )

@@ -111,7 +111,7 @@ class _Search:
             solved = self._newton(start) if self.infected @ start > 0 else None
         if solved is None:
             return None
-        z = np.where(solved[0] < 1e-15 * (self.infected @ solved[0]), 0, solved[0])
+        z = np.where(solved[0] < 1e-10 * (self.infected @ solved[0]), 0, solved[0])
         point = self.steady.point(z)
         # An absent strain must stay so, which it does not if it comes from outside.
         if np.abs(self.model.values(point)[self.absent]).max(initial=0) > 1e-14 * self.model.size:

@@ -49,7 +49,7 @@ def classified(whole: Steady, point: Array, roles: Roles | None) -> Equilibrium:
 
 def disease_free(model: Frozen, roles: Roles | None) -> Array:
     """Where the model settles with no infection, by implicit Euler steps that keep growing."""
-    start = roles.without_infection(all_susceptible=True) if roles else model.start
+    start = roles.without_infection(all_susceptible=False) if roles else model.start
     infected = roles.infected if roles else []
     steady = Steady(model, start, infected)
     inertia = steady.is_level.astype(float)

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from vaxsim.scenario.instances import ModelInstance
+from vaxsim.studies.analyse.copies import Halves, halves_of, infected_by
 from vaxsim.system.assemble import System, assemble
-from vaxsim.system.carriers import rising_with
 from vaxsim.system.equations import Flow, Pulse
 from vaxsim.system.expression import TIME, ZERO, Expr, Rewriter, Value, leaves, node, walk
 from vaxsim.system.functions import during, maximum
@@ -49,13 +49,14 @@ class Structure:
     lags: list[Expr]
     tape: Tape
     transmissions: list[str]
+    drawn_from: dict[str, Expr]  # by flow: the source of an infection that is written in two halves
 
 
 @functools.lru_cache(maxsize=16)
 def _structure(original: System, day: float) -> Structure:
-    system = assemble(
-        replace(original.equations, flows=_frozen_flows(original, day), metrics={}, series={})
-    )
+    halves = halves_of(original)
+    flows = _frozen_flows(original, day, halves)
+    system = assemble(replace(original.equations, flows=flows, metrics={}, series={}))
     outflows = {wait.outflow: node("outflow", value=i) for i, wait in enumerate(system.waits)}
     opened = Rewriter(outflows.get, stop=outflows.__contains__)
     hazards = [ZERO if w.hazard is None else system.derivative[w.hazard] for w in system.waits]
@@ -81,10 +82,11 @@ def _structure(original: System, day: float) -> Structure:
 
     tape = Tape.record(map(Rewriter(numbered, stop=lambda e: e.op in ("lag", "empty")), outputs))
     names = [name for name in tape.reads("param") if name.startswith(transmission_of(""))]
-    return Structure(system, states, lags, tape, names)
+    drawn_from = {half.arriving: half.source for half in halves}
+    return Structure(system, states, lags, tape, names, drawn_from)
 
 
-def _frozen_flows(system: System, day: float) -> list[Flow | Pulse]:
+def _frozen_flows(system: System, day: float, halves: list[Halves]) -> list[Flow | Pulse]:
     """With time stopped, no pulse due, and a factor on transmission."""
     on_the_day = pieces_on(day)
     freeze = Rewriter(
@@ -98,7 +100,11 @@ def _frozen_flows(system: System, day: float) -> list[Flow | Pulse]:
             moves.append(replace(move, at=_NEVER, every=None))
             continue
         factor: Value = 1
-        if (source := _infected_by(move, system)) is not None:
+        source = infected_by(move, system)
+        if half := next((h for h in halves if move.name in (h.leaving, h.arriving)), None):
+            move = replace(move, infection=move.name == half.arriving)
+            source = stem(half.source.value)
+        if source is not None:
             factor = node("param", value=transmission_of(source)) * (
                 1 + share * during(first, last)
             )
@@ -108,20 +114,6 @@ def _frozen_flows(system: System, day: float) -> list[Flow | Pulse]:
             move = replace(move, per_day=freeze(move.per_day) * factor)
         moves.append(move)
     return moves
-
-
-def _infected_by(flow: Flow, system: System) -> str | None:
-    """Whose infections the flow is. An infection written out again inside a lag is one too."""
-    if flow.infection:
-        return "" if flow.source is None else stem(flow.source.value)
-    if flow.per_day is None or not leaves([flow.demand], "lag"):
-        return None
-    bits: dict[Expr | None, int] = {c: 1 << i for i, c in enumerate(system.compartments)}
-    raising = rising_with([flow.demand], bits)[flow.demand]
-    sources = {f.source for f in system.infections} - {flow.source}
-    factors = [c for c in system.compartments if raising & bits[c] and c is not flow.source]
-    susceptible = [c for c in factors if c in sources]
-    return stem(susceptible[0].value) if 0 < len(susceptible) < len(factors) else None
 
 
 class Frozen:
@@ -147,6 +139,9 @@ class Frozen:
         self.before, self.outflows = n + np.arange(lags), n + lags + np.arange(waits)  # in a point
         self.entries, self.hazards = n + np.arange(waits), n + waits + np.arange(waits)  # results
         self.infections = slice(n + 2 * waits, None)
+
+    def source_of(self, flow: Flow) -> Expr | None:
+        return self.structure.drawn_from.get(flow.name, flow.source)
 
     def constants(self, values: Iterable[Value]) -> Array:
         return np.array(

@@ -26,7 +26,7 @@ def susceptible_threshold(invasion: Invasion, number: float) -> tuple[float, str
         len(first) == len(model.structure.transmissions)
         or invasion.reproduction_number(only_first) > 1e-4 * number
     ):
-        _confirm(invasion, 1 / number, roles.naive)
+        _confirm(invasion, number, 1 / number, roles.naive)
         return 1 / number, None
 
     def excess(share: float) -> float:
@@ -36,17 +36,17 @@ def susceptible_threshold(invasion: Invasion, number: float) -> tuple[float, str
     if excess(0) >= 0 or excess(1e12) <= 0:
         raise NoMeaning(f"infection does not hang on the number in {roles.names(hosts)} alone")
     share = math.exp(brentq(lambda x: excess(math.exp(x)), -40, math.log(1e12)))
-    _confirm(invasion, share, hosts)
+    _confirm(invasion, number, share, hosts)
     return share, roles.names(hosts)
 
 
-def _confirm(invasion: Invasion, share: float, susceptible: set[int]) -> None:
+def _confirm(invasion: Invasion, number: float, share: float, susceptible: set[int]) -> None:
     """Makes all but this share immune, and finds whether the reproduction number is then 1.
 
     Which compartment holds the immune is not known, so each is tried. One may have none.
     """
     roles, numbers = invasion.roles, []
-    others = set(roles.people) - roles.susceptible - set(roles.infected)
+    others = set(roles.people) - roles.susceptible - set(roles.infected) - roles.young
     for immune in dict.fromkeys(stem(roles.model.states[i].value) for i in sorted(others)):
         x, is_placed = invasion.x.copy(), True
         for group in roles.groups:
@@ -59,8 +59,10 @@ def _confirm(invasion: Invasion, share: float, susceptible: set[int]) -> None:
             elif naive:
                 is_placed = False
         if is_placed and share < 1:
-            numbers.append(Invasion(roles, x).reproduction_number())
-            if abs(numbers[-1] - 1) < 1e-3:
+            found = Invasion(roles, x).reproduction_number()
+            if abs(found - 1) < 1e-3:
                 return
+            if abs(found - number) > 1e-6 * number:  # else it holds the dead, whom no one meets
+                numbers.append(found)
     if numbers or (roles.sources < 0).any():
         raise NoMeaning("infections are not in proportion to the number susceptible")

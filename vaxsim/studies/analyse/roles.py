@@ -2,54 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from vaxsim.studies.analyse.frozen import Frozen, NoMeaning
-from vaxsim.system.groups import groups_in, stem
+from vaxsim.studies.analyse.paths import born_into, components, moves, reach, reverse
+from vaxsim.studies.analyse.populations import Populations
+from vaxsim.system.groups import stem
 from vaxsim.system.operations import Array
-
-Edges = set[tuple[int, int]]
-
-
-def reach(starts: Iterable[int], edges: Edges, avoiding: Iterable[int] = ()) -> set[int]:
-    onward = defaultdict(set)
-    for a, b in edges:
-        onward[a].add(b)
-    found, barred = set(starts), set(avoiding)
-    pending = list(found)
-    while pending:
-        new = onward[pending.pop()] - found - barred
-        found |= new
-        pending += new
-    return found
-
-
-def reverse(edges: Edges) -> Edges:
-    return {(b, a) for a, b in edges}
-
-
-def components(states: Iterable[int], edges: Edges) -> list[list[int]]:
-    """The sets of these states that the edges join, in either direction."""
-    left = set(states)
-    both = {(a, b) for a, b in edges | reverse(edges) if a in left and b in left}
-    found = []
-    while left:
-        found.append(sorted(reach([min(left)], both)))
-        left -= set(found[-1])
-    return found
-
-
-def moves(model: Frozen, infections: bool | None = None) -> Edges:
-    """From each flow's source to its target: of all flows, of infections, or of the rest."""
-    return {
-        (model.index[flow.source], model.index[flow.target])
-        for flow in model.system.flows
-        if flow.source is not None and flow.target is not None
-        if infections in (None, flow.infection)
-    }
 
 
 class Roles:
@@ -57,7 +18,8 @@ class Roles:
         self.model, flows = model, model.system.infections
         if not flows:
             raise NoMeaning("no flow is marked as an infection")
-        self.sources = np.array([-1 if f.source is None else model.index[f.source] for f in flows])
+        sources = map(model.source_of, flows)
+        self.sources = np.array([-1 if each is None else model.index[each] for each in sources])
         self.entries = {model.index[f.target] for f in flows if f.target is not None}
         self.transfers = moves(model, infections=False)
         self.susceptible = self._susceptible()
@@ -77,20 +39,12 @@ class Roles:
         self.transmitting = sorted(downstream & reach(infectious, reverse(raises)))
         self.strains = components(self.infected, onward)
 
-        ledgers = {model.index[state] for state in model.system.equations.ledgers}
-        compartments = set(range(len(model.system.compartments))) - ledgers
-        hosts = self.susceptible or self.entries
-        self.populations = [
-            c for c in components(compartments, moves(model)) if hosts.intersection(c)
-        ]
+        exposure = np.zeros((len(model.states) + 1, len(self.infected)))
+        np.add.at(exposure, self.sources, pull[:, self.infected])
+        found = Populations(model, self.susceptible, self.entries, self.infected, exposure[:-1])
+        self.populations, self.groups, self.naive = found.members, found.groups, found.naive
         self.people = [state for population in self.populations for state in population]
-        self.groups = self._groups()
-        risks = np.bincount(
-            self.sources + 1, pull[:, self.infected].sum(axis=1), len(model.states) + 1
-        )
-        self.naive = {
-            i for group in self.groups for i in self._naive(group, risks[1:].astype(float))
-        }
+        self.young, self.left_out, self.kinds = found.young, found.left_out, found.kinds
 
     def _probe(self, present: set[int], trace: float) -> Array:
         model = self.model
@@ -126,39 +80,6 @@ class Roles:
             if j not in after_infection or not (pull[active & (self.sources != j), j] > 0).any()
         }
 
-    def _groups(self) -> list[list[int]]:
-        """People stay in their population and group when they are counted as susceptible again."""
-        groups: dict[object, list[int]] = defaultdict(list)
-        for number, population in enumerate(self.populations):
-            for i in population:
-                groups[number, *groups_in(self.model.states[i].value)].append(i)
-        return list(groups.values())
-
-    def _naive(self, group: list[int], risk: Array) -> list[int]:
-        """The fully susceptible of one group, as against those with some protection.
-
-        The equations cannot tell the vaccinated from a class at low risk. So a compartment is
-        protected if people move to it from one at higher risk, other than by growing older; or if
-        it is at no higher risk than one whose name starts with S, and its own does not.
-        """
-        pool, infections = [i for i in group if i in self.susceptible], moves(self.model, True)
-
-        def is_s(i: int) -> bool:
-            return bool(self.model.states[i].value[0] in "Ss")
-
-        def is_protected(j: int, i: int) -> bool:
-            if is_s(i) and not is_s(j):
-                return bool(risk[j] <= risk[i] * (1 + 1e-6))
-            if (is_s(j) and not is_s(i)) or not risk[j] < risk[i] * (1 - 1e-6):
-                return False
-            if j not in reach([i], self.transfers):
-                return not is_s(j) and j in reach([i], self.transfers | infections)
-            # Where the ill move in step with the well, the move is from one class to another.
-            ill = [[b for a, b in infections if a == each] for each in (i, j)]
-            return not any((a, b) in self.transfers for a in ill[0] for b in ill[1])
-
-        return [j for j in pool if not any(is_protected(j, i) for i in pool if i != j)]
-
     def without_infection(self, all_susceptible: bool) -> Array:
         """Day 0 with the infected, or with everyone, put back among the fully susceptible."""
         return self.without(self.infected, all_susceptible)
@@ -168,7 +89,8 @@ class Roles:
         x = self.model.start.copy()
         for group in self.groups:
             if naive := [i for i in group if i in self.naive]:
-                moving = [i for i in group if i not in naive and (all_susceptible or i in infected)]
+                others = [i for i in group if i not in naive and i not in self.young]
+                moving = [i for i in others if all_susceptible or i in infected]
                 weights = x[naive] if x[naive].any() else np.eye(len(naive))[0]
                 x[naive] += x[moving].sum() * weights / weights.sum()
                 x[moving] = 0
@@ -177,11 +99,8 @@ class Roles:
 
     def can_persist(self) -> bool:
         """Whether anything replaces the susceptible: births, or a way back from infection."""
-        flows, index = self.model.system.flows, self.model.index
-        born = {index[f.target] for f in flows if f.source is None and f.target is not None}
-        return not self.susceptible or bool(
-            reach(self.entries | born, self.transfers) & self.susceptible
-        )
+        returning = reach(self.entries | born_into(self.model), self.transfers)
+        return not self.susceptible or bool(returning & self.susceptible)
 
     def names(self, states: Iterable[int], joint: str = ", ") -> str:
         compartments = self.model.system.compartments

@@ -13,7 +13,7 @@ from scipy.linalg import qr
 
 from vaxsim.studies.analyse.frozen import Frozen
 from vaxsim.studies.analyse.linear import counters
-from vaxsim.studies.analyse.roles import components, moves
+from vaxsim.studies.analyse.paths import born_into, components, moves
 from vaxsim.system.operations import Array
 
 
@@ -22,9 +22,7 @@ def filling_for_ever(model: Frozen) -> list[int]:
     system = model.system
     read = {*model.structure.tape.reads("input"), *model.lagged.tolist()}
     read |= {model.index[flow.source] for flow in system.flows if flow.source is not None}
-    born = {
-        model.index[f.target] for f in system.flows if f.source is None and f.target is not None
-    }
+    born = born_into(model)
     joined = components(range(len(system.compartments)), moves(model))
     return [i for states in joined if born.intersection(states) for i in states if i not in read]
 

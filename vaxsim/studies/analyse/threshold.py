@@ -65,12 +65,14 @@ def find_threshold(
         confirm(scan[_SCAN // 2])
         span = f"{name} from {show(bounds[0])} to {show(bounds[1])}"
         if excess(scan[0]) <= 0:
-            return Threshold(math.nan, f"The disease cannot invade at any value of {span}")
+            return Threshold(
+                math.nan, f"The disease cannot invade at any value of {span}, of {_SCAN} tried"
+            )
         best = min(scan, key=excess)
         return Threshold(
             math.nan,
-            f"No value of {span} stops the disease from invading: the reproduction number gets "
-            f"down to {show(1 + excess(best))}, at {show(best)}",
+            f"No value of {span} stops the disease from invading: at the best of {_SCAN} tried, "
+            f"{show(best)}, the reproduction number is {show(1 + excess(best))}",
         )
 
     roots = [float(brentq(excess, a, b, xtol=1e-12 * (b - a))) for a, b in crossings]

@@ -4,11 +4,15 @@ import itertools
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from vaxsim.errors import shorten
 from vaxsim.studies.analyse.equilibria import NEUTRAL, Equilibrium
+from vaxsim.studies.analyse.paths import moves
 from vaxsim.studies.analyse.result import Analysis
-from vaxsim.studies.analyse.roles import Roles, moves
+from vaxsim.studies.analyse.roles import Roles
 from vaxsim.system.numbers import show
+from vaxsim.system.operations import Array
 
 
 def all_susceptible(roles: Roles) -> Iterator[str]:
@@ -18,11 +22,19 @@ def all_susceptible(roles: Roles) -> Iterator[str]:
     if protected := roles.susceptible - roles.naive:
         names = shorten(roles.names(protected), 80)
         text += f"; those in {names} count as partly protected, not as susceptible"
+    if roles.young:
+        text += f"; those in {shorten(roles.names(roles.young), 80)} stay there"
+    if roles.left_out:
+        text += f"; {shorten(roles.names(roles.left_out), 80)} is not counted as people"
     yield text
+    if roles.kinds > 1:
+        yield "The shares at an equilibrium are of all the populations together"
 
 
-def outcome(analysis: Analysis, roles: Roles, found: list[Equilibrium]) -> Iterator[str]:
-    """Where the model ends up, if that is anything but a single equilibrium."""
+def outcome(
+    analysis: Analysis, roles: Roles, found: list[Equilibrium], run: Array
+) -> Iterator[str]:
+    """Where the model ends up, if not at a single equilibrium. `run` is the end of a long one."""
     states, free = analysis.endemic_states or [], analysis.disease_free
     stable = [state for state in states if state.stability == "stable"]
     if stable and free and free.stability == "stable":
@@ -42,16 +54,18 @@ def outcome(analysis: Analysis, roles: Roles, found: list[Equilibrium]) -> Itera
         ]
         ending = f": in the end {', or '.join(dict.fromkeys(ends))}" if ends else ""
         yield f"The strains compete for the susceptible{shorten(ending, 200)}"
-    swinging = [e for e in found if e.stability == "unstable" and abs(e.exponent.imag) > NEUTRAL]
-    if swinging and not stable:
+    if not states or any(state.stability != "unstable" for state in states):
+        return
+    swinging = [each for each in found if abs(each.exponent.imag) > NEUTRAL]
+    infected = run[roles.infected].sum(axis=0)
+    if swinging and (infected[1:] > 1.001 * np.minimum.accumulate(infected)[:-1]).any():
         days = show(2 * math.pi / abs(swinging[0].exponent.imag), 3)
-        if free and free.stability == "stable":
-            yield "No endemic equilibrium is stable: the model swings ever further from one"
-        else:
-            yield (
-                "The model oscillates instead of settling: its endemic equilibrium is unstable, "
-                f"and swings about it, of {days} days at first, grow"
-            )
+        yield (
+            "The model oscillates instead of settling: its endemic equilibrium is unstable, "
+            f"and swings about it, of {days} days at first, grow"
+        )
+    else:
+        yield "No endemic equilibrium is stable; 'vaxsim run' shows what happens from day 0"
 
 
 def _compete(roles: Roles) -> bool:

@@ -320,3 +320,66 @@ def test_a_collapse_is_not_called_an_oscillation():
     write("allee.yaml", yaml.safe_dump({"model": model({"S": 999, "I": 1}, *flows)}))
     assert "oscillates" not in (text := said("allee.yaml"))
     assert "No endemic equilibrium is stable" in text
+
+
+def test_those_who_are_dead_on_day_0_stay_dead():
+    flows = ["S > I!: 3e-4 * I", "I > R: 0.09", "I > D: 0.01"]
+    found = analysed(model({"S": 990, "I": 10, "R": 0, "D": 200}, *flows))
+    assert found["reproduction_number"] == pytest.approx(3)
+    assert found["disease_free_susceptible"] == 1
+
+
+def test_turnover_between_risk_classes_is_not_vaccination():
+    flows = ["S_low > I!: 2e-4 * I", "S_high > I!: 1e-3 * I", "I > R: 0.1"]
+    flows += ["S_high > S_low: 9e-4", "S_low > S_high: 1e-4"]
+    found = analysed(model({"S_low": 900, "S_high": 100, "I": 0, "R": 0}, *flows))
+    assert found["reproduction_number"] == pytest.approx(1.8 + 1)
+
+
+@pytest.mark.parametrize(("well", "vaccinated"), [("X", "V"), ("S", "Sv"), ("Su", "S_vacc")])
+def test_the_vaccinated_are_known_by_their_name(well, vaccinated):
+    flows = [f"{well} > I!: 3e-4 * I", f"{vaccinated} > I!: 6e-5 * I", "I > R: 0.1"]
+    found = analysed(model({well: 499, "I": 1, "R": 0, vaccinated: 500}, *flows))
+    assert found["reproduction_number"] == pytest.approx(3)
+
+
+def test_cattle_that_take_bites_are_not_people():
+    bites = "0.15 / (S + I + Cattle)"
+    flows = [f"S > I!: {bites} * Iv", "I > S: 0.1", "> Sv: 1000", f"Sv > Iv!: {bites} * I"]
+    starts = {"S": 999, "I": 1, "Cattle": 1000, "Sv": 10_000, "Iv": 0}
+    found = analysed(model(starts, *flows, *deaths(["Sv", "Iv"], 0.1)))
+    assert found["reproduction_number"] == pytest.approx(math.sqrt(0.75 * 7.5))
+
+
+def test_an_idle_compartment_adds_no_equilibria():
+    flows = ["> S: (S + I + R + W) / 1000", "S > I!: 0.3 * I / (S + I + R + W)", "I > R: 0.099"]
+    found = analysed(model({"S": 999, "I": 1, "R": 0, "W": 0}, *flows, *deaths("SIR", 1e-3)))
+    assert found["endemic_equilibria"] == 1
+    assert found["endemic_infected"] == pytest.approx(0.01 * 2 / 3)
+
+
+def test_shares_are_blank_where_the_susceptible_have_no_compartment():
+    found = analysed(model({"I": 100}, "> I!: 3e-4 * I * (1000 - I)", "I > : 0.1"))
+    assert found["reproduction_number"] == pytest.approx(3)
+    assert math.isnan(found["endemic_infected"])
+
+
+def test_a_range_may_start_where_the_model_is_switched_off():
+    flows = ["S > I!: 3e-4 * W", "I > S: 0.1", "> W: shed * I", "W > : 0.1"]
+    cholera = model({"S": 999, "I": 1, "W": 0}, *flows, parameters={"shed": 0.1})
+    found = row(vaxsim.analyse({"model": cholera, "analyse": {"threshold": {"shed": [0, 1]}}}))
+    assert found["shed_threshold"] == pytest.approx(1 / 30)
+
+
+@pytest.mark.parametrize("day", [0, 100, 400])
+def test_the_supply_of_a_campaign_that_ends_has_no_threshold(day):
+    block = {"day": day, "threshold": {"vaccine_supply": [0, 1]}}
+    found = vaxsim.analyse({"model": "emory", "parameters": {"vaccine": True}, "analyse": block})
+    assert math.isnan(row(found)["vaccine_supply_threshold"])
+
+
+def test_a_built_in_model_has_its_threshold():
+    block = {"threshold": {"vaccinations": [0, 100]}}
+    values = {"refusal": 0.1, "immunity_losses": 1}
+    found = row(vaxsim.analyse({"model": "ledder-endemic", "parameters": values, "analyse": block}))
+    assert found["vaccinations_threshold"] == pytest.approx(80)

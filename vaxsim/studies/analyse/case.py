@@ -61,8 +61,9 @@ class CaseAnalysis:
         if model.changes_with_time:
             analysis.day = model.day
             analysis.remarks.append(
-                f"Rates that change with time are held as they are on day {exact(model.day)}; "
-                "'analyse: {day: ...}' picks another"
+                f"Rates that change with time are held as they are on day {exact(model.day)}, for "
+                "ever: a campaign under way never ends, and a later one never starts. "
+                "'analyse: {day: ...}' picks another day"
             )
         with unless(analysis, "The reproduction number, the threshold and the growth rate", True):
             self.roles = Roles(model)
@@ -135,6 +136,8 @@ class CaseAnalysis:
         if is_infected and trials.settles_elsewhere(run, points):
             raise NotConfirmed("a long run settled at none of those that were found")
         found = [equilibria.classified(whole, point, roles) for point in points]
+        if sum(not each.isolated for each in found) > 2:
+            raise NoMeaning("they form a family, and which is reached depends on the start")
         for each in found:
             if not trials.stays(each):
                 raise NotConfirmed("a run that started at one did not stay")
@@ -148,17 +151,15 @@ class CaseAnalysis:
     def _described(self, kind: str, found: Equilibrium) -> SteadyState:
         roles, compartments = self.roles, self.model.system.compartments
         remark = (
-            f"The {kind} equilibrium is one of a family, of which equilibria.csv has the one "
-            "reached from day 0 with no one infected"
-            if kind == "disease-free"
-            else "The endemic equilibria form a family, and which is reached depends on the start"
+            f"The {kind} equilibrium is on a threshold, or else one of a family, so that where "
+            "the model settles depends on the start"
         )
         if not found.isolated and remark not in self.analysis.remarks:
             self.analysis.remarks.append(remark)
         x = np.full(len(self.model.states), math.nan)
         x[self.trials.settling] = found.point[self.trials.settling]
         values = {state.value: x.item(i) for i, state in enumerate(compartments)}
-        if roles is None:
+        if roles is None or not roles.susceptible:
             return SteadyState(found.stability, found.exponent.real, values, math.nan, math.nan)
         people = np.nansum(x[roles.people]) or math.nan
         return SteadyState(

@@ -1,16 +1,22 @@
 """Which compartments hold the people of each population, and which of them have no protection.
 
-The equations do not always tell. Where they cannot, a name that starts with S decides.
+The equations do not always tell. Where they cannot, the names decide.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 from vaxsim.studies.analyse.frozen import Frozen
 from vaxsim.studies.analyse.paths import Edges, born_into, components, moves, reach, reverse
-from vaxsim.system.expression import Expr, leaves, walk
+from vaxsim.system.expression import ONE, Expr, Rewriter, leaves, walk
 from vaxsim.system.groups import groups_in, stem
 from vaxsim.system.operations import Array
+
+_PLAIN_S = re.compile(r"s|sus|susceptibles?", re.IGNORECASE)
+_VACCINATED = re.compile(r"(s|.*_)?(v\d*|va[cx].*)", re.IGNORECASE)
+_VACCINATION = re.compile(r"va[cx]|dos[ei]|immun|protect", re.IGNORECASE)
+_DEAD = re.compile(r"(d|dead|deaths?|died|deceased)(\d+|_.*)?", re.IGNORECASE)
 
 
 class Populations:
@@ -31,13 +37,18 @@ class Populations:
         compartments = set(range(len(model.system.compartments))) - ledgers
         edges, hosts = moves(model) | set(self._side_by_side()), susceptible or entries
 
+        living = compartments - self._dead(compartments - set(infected))
+
         joined = reach(hosts, edges | reverse(edges))
-        apart = compartments - reach([*joined, *infected], edges | reverse(edges))
-        edges |= set(self._bystanders(apart, joined & compartments))
-        self.members = [c for c in components(compartments, edges) if hosts.intersection(c)]
-        self.left_out = {i for i in apart.difference(*self.members) if model.start[i]}
+        apart = living - reach([*joined, *infected], edges | reverse(edges))
         # Groups with no moves between them are members apart, but of one kind.
-        self.kinds = len({frozenset(map(self._stem, each)) for each in self.members})
+        cores = [c for c in components(living, edges) if hosts.intersection(c)]
+        self.kinds = len({frozenset(map(self._stem, each)) for each in cores})
+        edges |= self._bystanders(apart, joined & living)
+        self.members = [c for c in components(living, edges) if hosts.intersection(c)]
+        self.adopted = apart & {i for each in self.members for i in each}
+        outside = (apart - self.adopted) | (compartments - living)
+        self.left_out = {i for i in outside if model.start[i]}
         self.young = self._young() if self.kinds > 1 else set()
 
         groups: dict[object, list[int]] = defaultdict(list)
@@ -54,7 +65,25 @@ class Populations:
         return tuple(groups_in(self.model.states[i].value))
 
     def _is_s(self, i: int) -> bool:
-        return self._stem(i)[0] in "Ss"
+        return self._stem(i)[0] in "Ss" and not self._is_named(i, _VACCINATED)
+
+    def _is_named(self, i: int, pattern: re.Pattern[str]) -> bool:
+        return bool(pattern.fullmatch(self._stem(i)))
+
+    def _sums(self) -> list[set[int]]:
+        """The states that an infection adds up, such as those of N."""
+        index, demands = self.model.index, (flow.demand for flow in self.model.system.infections)
+        return [
+            {index[term] for term in _terms(expr) if term in index}
+            for expr in walk(demands)
+            if expr.op == "add"
+        ]
+
+    def _dead(self, among: set[int]) -> set[int]:
+        """They are named so, and no flow reads or leaves them."""
+        system = self.model.system
+        used = {*leaves(system.demands, "state"), *(flow.source for flow in system.flows)}
+        return {i for i in among if self._is_named(i, _DEAD) and self.model.states[i] not in used}
 
     def _side_by_side(self) -> Iterator[tuple[int, int]]:
         """Joins S to the vaccinated who have a chain of their own, by who infects them both."""
@@ -72,22 +101,29 @@ class Populations:
         They are added up with it, as in N; or are born, and die at its rate; or no flow knows them.
         """
         model, system = self.model, self.model.system
-        peers: list[set[int]] = []
-        for expr in walk(flow.demand for flow in system.infections):
-            if expr.op == "add":
-                peers.append({model.index[term] for term in _terms(expr) if term in model.index})
         dying: dict[object, set[int]] = defaultdict(set)
-        for flow in system.flows:
-            if flow.source is not None and flow.target is None and flow.rate is not None:
+        for flow, size in zip(system.flows, system.demands, strict=True):
+            if flow.source is not None and flow.target is None:
                 source = model.index[flow.source]
                 if source in joined or source in reach(self.born, self.transfers):
-                    dying[flow.rate].add(source)
+                    rate = Rewriter({flow.source: ONE}.get, stop=_is_own_input)(size)
+                    dying[rate if rate.dynamic else model.constants([rate]).item()].add(source)
         ends = {end for flow in system.flows for end in (flow.source, flow.target)}
         known = {*ends, *leaves(system.demands, "state")}
-        peers += [*dying.values(), joined | {i for i in apart if model.states[i] not in known}]
+        peers = [
+            *self._sums(),
+            *dying.values(),
+            joined | {i for i in apart if model.states[i] not in known},
+        ]
 
         edges = set()
         for i in apart:
+            if (
+                self.kinds > 1
+                and model.states[i] not in ends
+                and not self._is_named(i, _VACCINATED)
+            ):
+                continue  # such as the cattle that take a share of the bites
             alike = (j for each in peers if i in each for j in sorted(each & joined))
             if (j := next((j for j in alike if self._labels(j) == self._labels(i)), -1)) >= 0:
                 edges.add((i, j))
@@ -110,6 +146,8 @@ class Populations:
     def _is_protected(self, j: int, i: int) -> bool:
         """Whether j holds those of i who have been vaccinated or infected."""
         risk, other_risk = self.exposure[j].sum(), self.exposure[i].sum()
+        if self._is_named(j, _VACCINATED) != self._is_named(i, _VACCINATED):
+            return self._is_named(j, _VACCINATED)
         if self._is_s(j) and not self._is_s(i):
             return False
         if self._follows_infection(j, i) != self._follows_infection(i, j):
@@ -120,6 +158,11 @@ class Populations:
             return False
         if j not in reach([i], self.transfers):
             return not self._is_s(j) and j in reach([i], self.transfers | self.infections)
+        if self._is_s(j) and not self._is_named(i, _PLAIN_S):  # S_low and S_high, or S0 and S1
+            return any(
+                flow.target is self.model.states[j] and _VACCINATION.search(stem(flow.name))
+                for flow in self.model.system.flows
+            )
         # Where the ill move in step with the well, the move is from one class to another.
         ill = [[b for a, b in self.infections if a == each] for each in (i, j)]
         return not any((a, b) in self.transfers for a in ill[0] for b in ill[1])
@@ -128,6 +171,10 @@ class Populations:
         """Whether people come to j from i, and only by way of an infection."""
         without = reach({i, *self.born}, self.transfers)
         return j not in without and j in reach([i], self.transfers | self.infections)
+
+
+def _is_own_input(expr: Expr) -> bool:
+    return expr.op in ("lag", "empty")
 
 
 def _terms(total: Expr) -> Iterator[Expr]:

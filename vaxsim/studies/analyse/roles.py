@@ -44,6 +44,7 @@ class Roles:
         found = Populations(model, self.susceptible, self.entries, self.infected, exposure[:-1])
         self.populations, self.groups, self.naive = found.members, found.groups, found.naive
         self.people = [state for population in self.populations for state in population]
+        self.adopted = found.adopted
         self.young, self.left_out, self.kinds = found.young, found.left_out, found.kinds
 
     def _probe(self, present: set[int], trace: float) -> Array:

@@ -27,6 +27,14 @@ def filling_for_ever(model: Frozen) -> list[int]:
     return [i for states in joined if born.intersection(states) for i in states if i not in read]
 
 
+def _idle(model: Frozen) -> list[int]:
+    """The states that no flow changes, whatever the others are."""
+    count = len(model.states)
+    shape = count + len(model.lagged) + len(model.waiting), 8
+    points = model.size * 10 ** np.random.default_rng(0).uniform(-6, 0, shape)
+    return np.flatnonzero(~model.values(points)[:count].any(axis=1)).tolist()
+
+
 class Steady:
     """The unknowns are the states that are not `empty`, then each wait's outflow.
 
@@ -37,8 +45,8 @@ class Steady:
         self.model, self.start = model, start
         self.history = np.where(model.history == model.start, start, model.history)
         self.history[list(empty)] = 0
-        self.counters, sinks = counters(model), filling_for_ever(model)
-        self.moving = [i for i in range(len(start)) if i not in sinks]
+        self.counters, fixed = counters(model), [*filling_for_ever(model), *_idle(model)]
+        self.moving = [i for i in range(len(start)) if i not in fixed]
         self.free = [i for i in self.moving if i not in empty]
         count = len(self.free) + len(model.waiting)
         self.is_level = np.array(
@@ -55,7 +63,9 @@ class Steady:
                 1 if self.is_level[place] else -model.lag_days[lags]
             )
         self.offset = np.zeros(len(self.spread))
-        self.offset[sinks] = start[sinks]
+        self.offset[fixed] = start[fixed]
+        lags = np.isin(model.lagged, fixed)
+        self.offset[model.before[lags]] = start[model.lagged[lags]]
         self.conserved, self.replaced = self._conserved()
 
     def _conserved(self) -> tuple[Array, list[int]]:

@@ -1,5 +1,6 @@
 """The value of a parameter at which the disease can no longer invade."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -7,6 +8,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
+from vaxsim.scenario.instances import ModelInstance
 from vaxsim.solver.batch import Batch
 from vaxsim.studies.analyse import equilibria
 from vaxsim.studies.analyse.case import confirmed_growth
@@ -17,10 +19,11 @@ from vaxsim.studies.analyse.result import Threshold
 from vaxsim.studies.analyse.roles import Roles
 from vaxsim.studies.analyse.trials import Trials
 from vaxsim.studies.cases import Case
-from vaxsim.system.numbers import show
+from vaxsim.system.numbers import exact, show
 from vaxsim.system.operations import Array
 
 _SCAN = 13
+_DAYS_LATER = (0, 17.7, 191.3, 100_000.1)
 
 
 def find_threshold(
@@ -30,11 +33,14 @@ def find_threshold(
     if case.plan.holds(case.scenario, name):
         raise NoMeaning("the scenario sets it")
 
-    @functools.cache
-    def settled(value: float) -> tuple[Invasion, Array]:
-        instance = case.plan.instance(
+    def instance_at(value: float) -> ModelInstance:
+        return case.plan.instance(
             case.scenario, case.point | {name: value}, ("analyse", "threshold")
         )
+
+    @functools.cache
+    def settled(value: float) -> tuple[Invasion, Array]:
+        instance = instance_at(value)
         if errors := Batch(
             instance.program, instance.numbers, 1, case.plan.settings, np.ones(1)
         ).errors:
@@ -47,23 +53,29 @@ def find_threshold(
         return Invasion(roles, point[: len(model.states)]), point
 
     def excess(value: float) -> float:
-        try:
-            return settled(value)[0].reproduction_number() - 1
-        except NoMeaning:
-            if value not in bounds:
-                raise
-            # An end may switch a whole part of the model off, as a transmission of 0 does.
-            return excess(value + 1e-9 * (sum(bounds) / 2 - value))
+        # An end may switch a whole part of the model off, as a transmission of 0 does.
+        for inward in (0, 1e-9, 1e-6, 1e-4) if value in bounds else ():
+            with contextlib.suppress(NoMeaning):
+                near = value + inward * (sum(bounds) / 2 - value)
+                return settled(near)[0].reproduction_number() - 1
+        return settled(value)[0].reproduction_number() - 1
 
     def confirm(value: float) -> None:
         invasion, _ = settled(value)
         confirmed_growth(invasion, Trials(invasion.model))
 
     scan = np.linspace(*bounds, _SCAN).tolist()
+    model, when = settled(scan[1])[0].model, ""
+    if model.changes_with_time:
+        when = f" at the rates of day {exact(model.day)}"
+        if np.ptp([excess(value) for value in scan]) < 1e-9:
+            raise NoMeaning(f"it has no effect{when}")
+        if _effect_changes(instance_at(scan[1]), instance_at(scan[-2]), model.day):
+            raise NoMeaning(f"it sets a rate that still changes after day {exact(model.day)}")
     crossings = [(a, b) for a, b in itertools.pairwise(scan) if (excess(a) > 0) != (excess(b) > 0)]
     if not crossings:
         confirm(scan[_SCAN // 2])
-        span = f"{name} from {show(bounds[0])} to {show(bounds[1])}"
+        span = f"{name} from {show(bounds[0])} to {show(bounds[1])}{when}"
         if excess(scan[0]) <= 0:
             return Threshold(
                 math.nan, f"The disease cannot invade at any value of {span}, of {_SCAN} tried"
@@ -85,10 +97,24 @@ def find_threshold(
         if side not in bounds:
             confirm(side)
     way = "above" if is_safe_above else "below"
-    sentence = f"The disease can no longer invade once {name} is {way} {show(root)}"
+    sentence = f"The disease can no longer invade once {name} is {way} {show(root)}{when}"
     if len(roots) > 1:
         sentence += f", but that changes again at {' and '.join(map(show, roots[1:]))}"
     invasion, free = settled(sides[is_safe_above] if sides[is_safe_above] not in bounds else root)
     if invasion.roles.can_persist() and endemic_points(invasion.roles, free, []):
         sentence += "; that may not clear it where it is already endemic"
     return Threshold(root, sentence)
+
+
+def _effect_changes(one: ModelInstance, other: ModelInstance, day: float) -> bool:
+    """Whether the gap between their flows, infections apart, differs later, as in a campaign."""
+    gaps = []
+    for later in _DAYS_LATER:
+        first, second = (Frozen(each, day + later) for each in (one, other))
+        count, size = len(first.system.compartments), first.size
+        slopes = []
+        for model in (first, second):
+            point = model.steady_point(np.full(len(model.states), size / count))
+            slopes.append(model.values(point, model.scaled(0))[:count])
+        gaps.append(slopes[0] - slopes[1])
+    return not np.allclose(gaps, gaps[0], rtol=0, atol=1e-4 * np.abs(gaps).max())

@@ -19,6 +19,8 @@ def all_susceptible(roles: Roles) -> Iterator[str]:
     if not roles.naive:
         return
     text = f"'All susceptible' has everyone of day 0 in {shorten(roles.names(roles.naive), 80)}"
+    if roles.adopted:
+        text += f", those in {shorten(roles.names(roles.adopted), 80)} too"
     if protected := roles.susceptible - roles.naive:
         names = shorten(roles.names(protected), 80)
         text += f"; those in {names} count as partly protected, not as susceptible"
@@ -36,6 +38,9 @@ def outcome(
 ) -> Iterator[str]:
     """Where the model ends up, if not at a single equilibrium. `run` is the end of a long one."""
     states, free = analysis.endemic_states or [], analysis.disease_free
+    if states and roles.susceptible:
+        counted = roles.names(set(roles.infected) & set(roles.people))
+        yield f"The infected share counts {shorten(counted, 80)}"
     stable = [state for state in states if state.stability == "stable"]
     if stable and free and free.stability == "stable":
         yield (

@@ -148,3 +148,16 @@ def test_a_wait_that_has_no_meaning_is_refused_at_its_line(flows, more, words):
     message = refusal(f"{start}\n  flows: {{{flows}}}\n{more}")
     assert message.startswith("s.yaml:4: ")
     assert words in message
+
+
+def test_a_brief_spell_of_entries_between_the_stages_of_a_step_still_leaves():
+    # A starts to fill on day 10, and B runs dry 0.02 days later: 100 * 0.02^2 / 2 people enter W.
+    flows = {
+        "fill": {"to": "A", "per_day": "t >= 10"},
+        "drain": {"from": "B", "per_day": 1},
+        "enter": {"to": "W", "per_day": "100 * A * (1 - empty(B))"},
+        "leave": {"from": "W", "to": "V", "after": 7},
+    }
+    model = {"compartments": {"A": 0, "B": 10.02, "W": 0, "V": 0}, "flows": flows}
+    found = row(vaxsim.sweep({"model": model, "days": 40}))
+    assert found["final_V"] == pytest.approx(0.02, rel=1e-3)

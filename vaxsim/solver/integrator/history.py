@@ -24,6 +24,14 @@ from vaxsim.system.timing import SAME_DAY
 # The rows of a lag's segment, which is the past step that it last read. A slot of the ring
 # has the same first two, and then the coefficients for each lag.
 START, PER_DAY, COEFFICIENTS, END = 0, 1, 2, SEGMENT_ROWS - 1
+# Where Dormand and Prince's method samples a step, and with what weight.
+_STAGES = (
+    (0.0, 35 / 384),
+    (0.3, 500 / 1113),
+    (0.8, 125 / 192),
+    (8 / 9, -2187 / 6784),
+    (1.0, 11 / 84),
+)
 
 
 @compiled
@@ -65,23 +73,54 @@ def seek(job: Job, lanes: int, lag: int, days: Pack) -> None:
 
 
 @compiled
-def look_back(job: Job, lanes: int, x: float) -> None:
-    """Sets the lagged inputs for the share x of the step."""
-    h = job.clock[STEP]
+def begun(job: Job, lanes: int, lag: int) -> int:
+    """The lanes in which the lag reads from day 0 or later."""
+    return lanes & (job.clock[NOW] - job.lag_days[lag] + 0.5 * job.clock[STEP] >= 0.0)
+
+
+@compiled
+def past(job: Job, lanes: int, lag: int, x: float, slope: int) -> Pack:
+    """The lagged state, or its slope, at the share x of the step."""
+    h, start = job.clock[STEP], job.clock[NOW] - job.lag_days[lag]
     # The past may jump at either end of the step, so look for it from just inside.
     margin = smaller(0.5 * h, 2 * SAME_DAY)
-    inside = smaller(larger(x * h, margin), h - margin)
+    seek(job, lanes, lag, start + smaller(larger(x * h, margin), h - margin))
+    s, i = rows_from(job.segments, lag * SEGMENT_ROWS), COEFFICIENTS
+    z = smaller(larger((start + x * h - s[START]) * s[PER_DAY], 0.0), 1.0)
+    if slope:
+        return (s[i + 1] + z * (2.0 * s[i + 2] + z * (3.0 * s[i + 3] + z * 4.0 * s[i + 4]))) * s[
+            PER_DAY
+        ]
+    return s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
+
+
+@compiled
+def look_back(job: Job, lanes: int, x: float) -> None:
+    """Sets the lagged inputs for the share x of the step."""
     for lag in range(job.lags):
-        start = job.clock[NOW] - job.lag_days[lag]
-        begun = lanes & (start + 0.5 * h >= 0.0)
-        seek(job, begun, lag, start + inside)
-        s, i = rows_from(job.segments, lag * SEGMENT_ROWS), COEFFICIENTS
-        z = smaller(larger((start + x * h - s[START]) * s[PER_DAY], 0.0), 1.0)
-        value = s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
-        if job.lag_slopes[lag]:
-            value = s[i + 1] + z * (2.0 * s[i + 2] + z * (3.0 * s[i + 3] + z * 4.0 * s[i + 4]))
-            value = value * s[PER_DAY]
-        job.inputs[FIRST_LAG + lag] = select(begun, value, job.lag_before[lag])
+        reading = begun(job, lanes, lag)
+        value = past(job, reading, lag, x, job.lag_slopes[lag])
+        job.inputs[FIRST_LAG + lag] = select(reading, value, job.lag_before[lag])
+
+
+@compiled
+def overlooked(job: Job, lanes: int) -> int:
+    """The lanes whose stages fell either side of a brief spell of entries to a fixed wait.
+
+    The rise in the lagged count says how many the step should have found.
+    """
+    found, h = 0, job.clock[STEP]
+    for lag in range(job.lags):
+        if not job.lag_slopes[lag]:
+            continue
+        reading = begun(job, lanes, lag)
+        first, seen = past(job, reading, lag, 0.0, 0), 0.0 * h
+        for x, weight in _STAGES:
+            seen = seen + weight * h * past(job, reading, lag, x, 1)
+        last = past(job, reading, lag, 1.0, 0)
+        allowed = job.atol[job.lagged[lag]] + job.rtol * abs(last) + 1e-3 * abs(last - first)
+        found |= reading & (last - first - seen > 10.0 * allowed)
+    return found
 
 
 @compiled

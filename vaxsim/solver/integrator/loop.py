@@ -63,6 +63,8 @@ def integrate(job: Job) -> None:
 
         unsettled = full = 0
         if job.lags:
+            coarse = history.overlooked(job, live & (clock[at.ERROR] <= 1.0))
+            clock[at.ERROR] = select(coarse, 30.0, clock[at.ERROR])
             overlapping = clock[at.STEP] > clock[at.SHORTEST_LAG] * (1 + 1e-9)
             unsettled = history.unsettled(job, live & overlapping & (clock[at.ERROR] < math.inf))
             full = history.remember(job, live)

@@ -8,14 +8,14 @@ from vaxsim.studies.analyse.frozen import Frozen
 Edges = set[tuple[int, int]]
 
 
-def reach(starts: Iterable[int], edges: Edges, avoiding: Iterable[int] = ()) -> set[int]:
+def reach(starts: Iterable[int], edges: Edges) -> set[int]:
     onward = defaultdict(set)
     for a, b in edges:
         onward[a].add(b)
-    found, barred = set(starts), set(avoiding)
+    found = set(starts)
     pending = list(found)
     while pending:
-        new = onward[pending.pop()] - found - barred
+        new = onward[pending.pop()] - found
         found |= new
         pending += new
     return found

@@ -102,10 +102,11 @@ class Populations:
         """
         model, system = self.model, self.model.system
         dying: dict[object, set[int]] = defaultdict(set)
+        living = joined | reach(self.born, self.transfers)
         for flow, size in zip(system.flows, system.demands, strict=True):
             if flow.source is not None and flow.target is None:
                 source = model.index[flow.source]
-                if source in joined or source in reach(self.born, self.transfers):
+                if source in living:
                     rate = Rewriter({flow.source: ONE}.get, stop=_is_own_input)(size)
                     dying[rate if rate.dynamic else model.constants([rate]).item()].add(source)
         ends = {end for flow in system.flows for end in (flow.source, flow.target)}

@@ -383,3 +383,10 @@ def test_a_built_in_model_has_its_threshold():
     values = {"refusal": 0.1, "immunity_losses": 1}
     found = row(vaxsim.analyse({"model": "ledder-endemic", "parameters": values, "analyse": block}))
     assert found["vaccinations_threshold"] == pytest.approx(80)
+
+
+def test_what_a_run_would_warn_of_in_the_model_is_warned_of():
+    flows = ["S > I!: 2e-4 * sum(I)", "I > S: after 10"]
+    ageing = model({"S": [999, 0], "I": [1, 0]}, *flows, groups=["a", "b"], ageing=0.05)
+    (warning,) = vaxsim.analyse({"model": ageing}).warnings
+    assert "begin their wait afresh" in warning

@@ -61,3 +61,4 @@ class AnalyseResult:
     block: AnalyseBlock
     analyses: list[Analysis]
     findings: list[str]
+    warnings: list[str]

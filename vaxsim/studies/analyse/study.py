@@ -36,19 +36,23 @@ def perform(plan: Plan, request: Request) -> Output:
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
         findings=[text for text in result.findings if text not in headline(result).answer],
-        warnings=list(plan.warnings),
+        warnings=[*plan.warnings, *result.warnings],
     )
 
 
 def analyse(plan: Plan, block: AnalyseBlock, progress: Progress = no_progress) -> AnalyseResult:
     analyses, todo = [], cases(plan)
     remarks: dict[str, list[str]] = {}
+    doubts: dict[str, list[str]] = {}
     # A threshold does not depend on where its own parameter stands.
     thresholds: dict[str, Threshold] = {}
     for done, case in enumerate(todo, start=1):
         instance = case.instance({}, "analyse")
-        if errors := Batch(instance.program, instance.numbers, 1, plan.settings, np.ones(1)).errors:
-            raise case.refusal(instance, errors[0])
+        checked = Batch(instance.program, instance.numbers, 1, plan.settings, np.ones(1))
+        if checked.errors:
+            raise case.refusal(instance, checked.errors[0])
+        for text in checked.warnings:
+            doubts.setdefault(text, []).append(case.name)
         analyses.append(analysis := Analysis(case.label(instance)))
         with unless(analysis, "The analysis"):
             CaseAnalysis(analysis, Frozen(instance, block.day)).fill()
@@ -63,7 +67,8 @@ def analyse(plan: Plan, block: AnalyseBlock, progress: Progress = no_progress) -
             remarks.setdefault(remark, []).append(case.name)
         progress(done, len(todo))
     findings = [_remark(text, names, len(todo)) for text, names in remarks.items()]
-    return AnalyseResult(plan, block, analyses, findings)
+    warnings = [_remark(text, names, len(todo)) for text, names in doubts.items()]
+    return AnalyseResult(plan, block, analyses, findings, warnings)
 
 
 def _remark(text: str, names: list[str], everyone: int) -> str:

@@ -37,6 +37,7 @@ class Result:
     warnings: list[str]
     failures: list[str]
     notes: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # such as what a fit read
 
     def series(self, name: str, /, **where: Any) -> Array:
         """One run's column of the time series: `series("D", scenario="No Vaccine", R0=1.8)`."""
@@ -68,6 +69,7 @@ def _study(
         warnings=output.warnings,
         failures=output.failures,
         notes=output.notes,
+        findings=output.findings,
     )
 
 
@@ -166,4 +168,5 @@ def read_results(folder: Folder) -> Result:
         warnings=manifest.get("warnings", []),
         failures=manifest.get("failures", []),
         notes=manifest.get("notes", []),
+        findings=manifest.get("findings", []),
     )

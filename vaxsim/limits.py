@@ -21,3 +21,5 @@ SCHEDULE_ROWS = 20_000
 SCHEDULED_LAG_ROWS = 50
 PULSES = 20_000
 DATA_ROWS = 2_000_000  # rows kept after filtering
+UNPACKED_BYTES = 500_000_000  # of a gzip file, a zip file or a workbook
+JSON_BYTES = 120_000_000  # it is held in memory whole

@@ -131,6 +131,14 @@ def test_the_schema_accepts_every_shipped_file_and_catches_a_typo():
         validator.validate(tree)
     assert not validator.is_valid({"model": "paltiel", "parameters": {"dealy": 1}})
     assert not validator.is_valid({"model": "paltiel", "paramters": {}})
+    for wrong in (
+        {"days": -5},
+        {"days": 1e6},
+        {"tolerance": 1},
+        {"parameters": {"R0": -1}},
+        {"uncertainty": {"over": {}, "interval": 1}},
+    ):
+        assert not validator.is_valid({"model": "paltiel", **wrong})
 
 
 @pytest.mark.parametrize("name", sorted(shipped.shipped().keys() - {"ledder/fig04_us_rollout"}))

@@ -5,20 +5,16 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import shared, write
+from support import write
+from tables import series
 
 from vaxsim.errors import Fault, InputError
-from vaxsim.files.tables import cells
+from vaxsim.files.tables import dates
 from vaxsim.files.tables.by_group import read_by_group
-from vaxsim.files.tables.keys import GroupFile, SeriesFile
-from vaxsim.files.tables.series import read_series
+from vaxsim.files.tables.keys import GroupFile
 
 DATES, VALUES = ["2021-01-02", "2021-01-13", "2021-02-01"], [5, 1234.5, 2_000_000]
 CLEAN = "date,doses\n2021-01-02,5\n2021-01-13,1234.5\n2021-02-01,2000000\n"
-
-
-def series(path, **how):
-    return read_series(path, SeriesFile.model_validate({"file": "", **how}))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +36,7 @@ def series(path, **how):
 )
 def test_a_series_means_the_same_however_it_was_written(content):
     found = series(write("d.csv", content), date="date", value="doses")
-    assert ([cells.iso(day) for day in found.days], found.values.tolist()) == (DATES, VALUES)
+    assert ([dates.iso(day) for day in found.days], found.values.tolist()) == (DATES, VALUES)
 
 
 def test_a_workbook_is_read_and_its_sheet_must_be_clear():
@@ -56,7 +52,7 @@ def test_a_workbook_is_read_and_its_sheet_must_be_clear():
     book.save(path)
     with pytest.raises(Fault, match="several sheets"):
         series(path)
-    assert [cells.iso(day) for day in series(path, sheet="Sheet").days] == DATES
+    assert [dates.iso(day) for day in series(path, sheet="Sheet").days] == DATES
 
 
 def test_rows_are_filtered_summed_and_accounted_for():
@@ -92,7 +88,6 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(text, words, key, value
         ("date;n\n1;1.5\n2;2,5\n", "decimal mark"),
         ("date,n\n2021-01-01,5\n2021-02-30,6\n", "d.csv:3: '2021-02-30' is not a date"),
         ("date,n\n13/01/2021,5\n01/14/2021,6\n", "order of the other dates"),
-        ("date,n\n2021-01-01,5\n,6\n", "d.csv:3: '' is not a date"),
         ('date,n,note\n1,5,"open\n2,6,x\n3,7,y\n', "quote"),
         ("date,doses\n1,5\n", "no column 'n'"),
         ("date,n,n\n1,5,6\n", "2 columns"),
@@ -106,53 +101,6 @@ def test_a_damaged_table_is_never_misread(text, message):
     assert message in str(caught.value)
 
 
-CDC = {"date": "Date", "value": "Total Doses Administered Cumulative"}
-OWID = {"value": "total_vaccinations"}
-
-
-@pytest.mark.parametrize(
-    ("name", "how", "first", "last"),
-    [
-        ("owid_united_states", OWID, ("2020-12-20", 556208), ("2021-07-08", 332345797)),
-        ("owid_united_kingdom", OWID, ("2020-12-13", 86465), ("2021-07-07", 79800224)),
-        ("owid_israel", OWID, ("2020-12-19", 60), ("2021-07-08", 10901736)),
-        ("owid_us_resaved_dmy", OWID, ("2020-12-20", 556208), ("2021-10-25", 414302192)),
-        (
-            "us_cdc_trends_2023-09_title_lines",
-            CDC,
-            ("2020-12-14", 50468),
-            ("2023-05-09", 676728782),
-        ),
-        (
-            "us_cdc_trends_2021-03_mdy",
-            CDC | {"where": {"Date Type": "Admin", "Program": "LTC"}},
-            ("2020-12-14", 229),
-            ("2021-03-20", 7648211),
-        ),
-        (
-            "fr_vacsi-fra_2021-07",
-            {"date": "jour", "value": "n_cum_dose1"},
-            ("2020-12-27", 21),
-            ("2021-07-08", 35342794),
-        ),
-        ("us_daily_admissions", {}, ("2020-07-27", 6099), ("2022-11-12", 4281)),
-    ],
-)
-def test_the_agencies_files_are_read(name, how, first, last):
-    found = series(shared(f"data/{name}.csv"), **how)
-    assert [(cells.iso(found.days[i]), found.values[i]) for i in (0, -1)] == [first, last]
-
-
-def test_italys_regions_are_summed_by_date():
-    path = shared("data/it_doses_by_region.csv")
-    rows = [line.split(",") for line in path.read_text(encoding="utf-8").splitlines()[1:]]
-    found = series(path, value="totale", sum=True, cumulate=True)
-    assert (len(found.days), found.values[-1]) == (
-        len({r[0] for r in rows}),
-        sum(int(r[2]) for r in rows),
-    )
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -162,12 +110,12 @@ def test_italys_regions_are_summed_by_date():
     ],
 )
 def test_a_matrix_is_read_by_its_labels(text):
-    found = read_by_group(write("c.csv", text), GroupFile(file=""), "contacts")
+    found = read_by_group(write("c.csv", text), GroupFile(file=""), "contacts").values
     assert found == {"a": {"a": 1, "b": 2.5}, "b": {"a": 3, "b": 4}}
 
 
 def test_a_group_with_no_value_is_never_dropped():
-    with pytest.raises(InputError, match=":3: '' is not a number"):
+    with pytest.raises(InputError, match=r":3: '65\+' has no value under 'people'"):
         read_by_group(
             write("p.csv", "age,people\n0-64,900\n65+,\n"), GroupFile(file=""), "population"
         )
@@ -187,6 +135,12 @@ CELLS = [
     '"',
     "a",
     "1e999",
+    "2021-W03",
+    "2021",
+    "0-4",
+    "Total",
+    "week",
+    "<5",
 ]
 TABLES = st.builds(
     lambda rows, separator: "\n".join(separator.join(row) for row in rows),
@@ -208,5 +162,11 @@ def test_any_table_gives_values_or_a_clear_error(content):
     path = write("d.csv", content)
     with contextlib.suppress(Fault, InputError):
         assert len(series(path).values)
+    for how in ({"count": True}, {"sum": True, "absent": "zero", "cumulate": True}):
+        with contextlib.suppress(Fault, InputError):
+            assert len(series(path, **how).values)
+    for holds in ("people", "contacts"):
+        with contextlib.suppress(Fault, InputError):
+            assert read_by_group(path, GroupFile(file="", sum=True), "n", holds).values
     with contextlib.suppress(Fault, InputError):
         assert read_by_group(path, GroupFile(file=""), "n")

@@ -125,7 +125,8 @@ def test_a_reciprocal_matrix_is_accepted_and_its_transpose_gets_a_warning():
 def test_groups_are_matched_by_label():
     write("c.csv", ",b,a\nb,2,1\na,3,2\n")
     swapped = summary("run", grouped("c.csv", "{S: {b: 300, a: 100}, I: 1, R: 0}"))
-    assert swapped == summary("run", grouped("[[2, 3], [1, 2]]"))
+    assert "read a matrix from c.csv: 2 groups, b to a" in swapped.pop("stderr")
+    assert swapped.items() < summary("run", grouped("[[2, 3], [1, 2]]")).items()
 
 
 def test_twelve_groups_give_twelve_columns_and_keep_their_totals():

@@ -33,11 +33,11 @@ def test_a_parameter_follows_its_schedule_exactly(k, total, solver):
     assert found["final_X"] == pytest.approx(total, rel=1e-8)
 
 
-def test_a_blank_in_a_schedule_gets_a_warning():
+def test_a_blank_in_a_schedule_is_counted():
     write("k.csv", "day,note,k\n0,a,2\n5,b,\n")
     result = vaxsim.run({"model": FILLING, "days": 10}, set={"k": {"schedule": "k.csv"}})
     assert result.summary["final_X"] == pytest.approx(20)
-    assert "1 with no value" in result.warnings[0]
+    assert "1 with no value" in result.notes[0]
 
 
 def test_a_schedule_of_thousands_of_rows_is_followed():

@@ -23,6 +23,8 @@ from vaxsim.system.numbers import comma_fault
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"the file is nested deeper than the limit of {limits.NESTING}", "Flatten it."
+# 1,8 and 1.234,5 and 1,234.5 are one number each. 0.3,0.35 can only be two.
+_WITH_COMMA = re.compile(r"[+-]?(?:\d+(?:\.\d{3})*,\d+|\d+,\d{3}\.\d+)%?")
 NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -36,6 +38,7 @@ class Document:
     # Parts that came from somewhere else, such as an option on the command line.
     origins: dict[Key, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was read from the tables that it names
 
     def problem(self, key: Key, cause: str, remedy: str = "") -> Problem:
         for length in range(len(key), 0, -1):
@@ -214,6 +217,9 @@ class _Reader:
                 self.problems.extend(self._error(event, cause, "Keep one of them.").problems)
             elif name == "<<" and isinstance(value, dict):
                 merged |= value
+            elif name == "<<" and isinstance(value, list) and all(type(v) is dict for v in value):
+                for each in reversed(value):  # the earlier one wins
+                    merged |= each
             else:
                 own[name] = value
             previous = given if value is not None else event
@@ -241,5 +247,5 @@ def _split_number(a: Any, b: Any) -> bool:
         all(isinstance(event, yaml.ScalarEvent) for event in (a, b))
         and not (a.style or b.style)
         and b.start_mark.index == a.end_mark.index + 1
-        and re.fullmatch(r"[+-]?[\d.]+,\d[\d.]*%?", f"{a.value},{b.value}")
+        and _WITH_COMMA.fullmatch(f"{a.value},{b.value}")
     )

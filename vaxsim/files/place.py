@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from vaxsim.errors import Fault, Key, Problem
 from vaxsim.files.document import Document
-from vaxsim.files.tables import cells
+from vaxsim.files.tables import cells, dates
 from vaxsim.files.tables.keys import TableFile
 from vaxsim.files.validation import M, validate
 from vaxsim.system.numbers import read_number
@@ -46,7 +46,16 @@ class Place:
 
     def day(self, text: object) -> float:
         """A day number, or a date counted from the start date."""
-        return self.since_start(cells.one_date(str(text))) if is_date(text) else read_number(text)
+        return self.since_start(self.date(str(text))) if is_date(text) else read_number(text)
+
+    def date(self, text: str) -> int:
+        day = dates.one_date(text)
+        if re.fullmatch(r"\d\d-\d\d-\d\d", text) and dates.date(text, "year-first"):
+            self.document.warnings.append(
+                f"'{text}' was read as {dates.iso(day)}, and could have its year first. "
+                "Write the year in full"
+            )
+        return day
 
     def since_start(self, ordinal: Any) -> Any:
         if self.start_date is None:
@@ -55,12 +64,12 @@ class Place:
 
 
 def is_date(text: object) -> bool:
-    return not cells.is_number(str(text)) and cells.is_date(str(text))
+    return not cells.is_number(str(text)) and dates.is_date(str(text))
 
 
 def is_file(value: Any) -> bool:
     if isinstance(value, dict):
         return "file" in value
     return isinstance(value, str | Path) and bool(
-        re.search(r"\.(csv|tsv|txt|xlsx?)$", str(value), re.I)
+        re.search(r"\.(csv|tsv|txt|dat|xlsx?|(nd)?json|jsonl|gz|zip)$", str(value), re.I)
     )

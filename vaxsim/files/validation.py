@@ -26,6 +26,7 @@ _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 Number = Annotated[float, BeforeValidator(read_number), _NUMBER_OR_TEXT]
 Whole = Annotated[int, BeforeValidator(read_number), _NUMBER_OR_TEXT]
 Text = Annotated[str, BeforeValidator(read_text), WithJsonSchema({"type": ["string", "number"]})]
+Caption = Annotated[Text, BeforeValidator(lambda value: "" if value is None else value)]
 # An empty block (`parameters:` with nothing beneath it) is an empty mapping or list.
 OrEmpty = BeforeValidator(lambda value: {} if value is None else value)
 OneOrMore = BeforeValidator(

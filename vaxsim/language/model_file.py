@@ -11,7 +11,9 @@ from pydantic import Field, create_model, model_validator
 
 from vaxsim.errors import Fault, InputError, Key, Problem, shorten
 from vaxsim.files.place import Place
+from vaxsim.files.tables.by_group import Holds
 from vaxsim.files.validation import validate
+from vaxsim.language.by_age import ByAge
 from vaxsim.language.definition import Definition
 from vaxsim.language.equations import build
 from vaxsim.language.groupings import Groupings
@@ -20,6 +22,7 @@ from vaxsim.language.parameter_values import (
     is_scheduled,
     read_parameter_value,
     read_table,
+    what_it_holds,
 )
 from vaxsim.language.schema import Described, ModelFile
 from vaxsim.system.groups import square
@@ -45,6 +48,10 @@ class _Declared:
     place: Place
     grouping: str | None = None  # of a contact matrix
 
+    def holds(self, name: str) -> Holds:
+        holds = what_it_holds(name, self.entry.unit)
+        return "contacts" if self.grouping else "other" if holds == "contacts" else holds
+
 
 def read_model(tree: Any, place: Place, name: str) -> OwnModel:
     file = place.validate(ModelFile, tree)
@@ -56,22 +63,32 @@ def read_model(tree: Any, place: Place, name: str) -> OwnModel:
         key: _Declared(_described(value, place / "parameters" / key), place / "parameters" / key)
         for key, value in file.parameters.items()
     } | _matrices(file, groupings, place)
-    defaults = _defaults(declared, groupings, problems)
-    schema = _schema(declared, defaults, groupings)
+    starts = {}
+    for key, value in file.compartments.items():
+        with place.at("compartments", key, into=problems):
+            starts[key] = read_table(value, key, place / "compartments" / key, "people")
+    written = _written(declared, problems)
+    people = {key: written[key] for key, it in declared.items() if it.holds(key) == "people"}
+    by_age = ByAge.of(groupings, [*people.values()], [*starts.values()], place.document)
+    defaults = _checked(declared, written, by_age)
+    schema = _schema(declared, defaults, by_age)
     schedules = {
         key: read_parameter_value(key, it.entry.value, specs(schema)[key], it.place)
         for key, it in declared.items()
         if is_scheduled(it.entry.value)
     }
     contacts = {it.grouping: key for key, it in declared.items() if it.grouping is not None}
-    starts = {k: read_table(v, k, place / "compartments" / k) for k, v in file.compartments.items()}
-    file = file.model_copy(update={"compartments": starts})
+    with place.at("compartments"):
+        regrouped = {key: by_age.fitted(value, key, "people") for key, value in starts.items()}
+    file = file.model_copy(update={"compartments": regrouped})
     definition = Definition(file, place, groupings, contacts, _lets_in_order(file, place))
     model = Model(name, schema, lambda p: build(definition, p), title=file.title)
 
     inline = dict(tree) | {"compartments": starts, "parameters": {}}
     for key in file.parameters:
         value = schedules[key].inline if key in schedules else defaults[key]
+        if by_age.is_finer(people.get(key)) and key not in schedules:
+            value = people[key]  # they weigh any finer table that a scenario gives
         description = declared[key].entry.model_dump(exclude_unset=True)
         inline["parameters"][key] = description | {"value": value}
     if contacts:
@@ -80,24 +97,27 @@ def read_model(tree: Any, place: Place, name: str) -> OwnModel:
     return OwnModel(model, schedules, inline)
 
 
-def _defaults(
-    declared: dict[str, _Declared], groupings: Groupings, problems: list[Problem]
-) -> dict[str, Any]:
-    """Each parameter's checked value, with its table read. Raises these and earlier `problems`."""
+def _written(declared: dict[str, _Declared], problems: list[Problem]) -> dict[str, Any]:
+    """Each parameter's plain value, with its table read. Raises these and earlier `problems`."""
     written = {}
     for key, it in declared.items():
         with it.place.at(into=problems):
             value = it.entry.value
             while is_scheduled(value):
                 value = value.get("before", 0)
-            written[key] = read_table(value, key, it.place)
+            written[key] = read_table(value, key, it.place, it.holds(key))
     if problems:
         raise InputError(*problems)
+    return written
 
+
+def _checked(
+    declared: dict[str, _Declared], written: dict[str, Any], by_age: ByAge
+) -> dict[str, Any]:
     def locate(key: Key, cause: str, remedy: str) -> Problem:
         return declared[str(key[0])].place.locate(key[1:], cause, remedy)
 
-    checked = validate(_schema(declared, written, groupings), written, locate)
+    checked = validate(_schema(declared, written, by_age), written, locate)
     return checked.model_dump(by_alias=True)
 
 
@@ -149,9 +169,10 @@ def _matrices(file: ModelFile, groupings: Groupings, place: Place) -> dict[str, 
 
 
 def _schema(
-    declared: dict[str, _Declared], defaults: dict[str, Any], groupings: Groupings
+    declared: dict[str, _Declared], defaults: dict[str, Any], by_age: ByAge
 ) -> type[Parameters]:
     """The model's parameters, which put any values by group in the order of the labels."""
+    groupings = by_age.groupings
 
     class Aligned(Parameters):
         def _groups(self) -> list[str]:
@@ -160,8 +181,9 @@ def _schema(
         @model_validator(mode="after")
         def _align(self) -> Self:
             for name, spec in specs(type(self)).items():
-                value = getattr(self, spec.attribute)
-                if (grouping := declared[name].grouping) is not None:
+                value, it = getattr(self, spec.attribute), declared[name]
+                value = by_age.fitted(value, name, it.holds(name), it.grouping)
+                if (grouping := it.grouping) is not None:
                     value = square(value, groupings.labels[grouping], (name,))
                     if any(
                         isinstance(x, list | dict) for row in value.values() for x in row.values()

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from vaxsim import limits
 from vaxsim.errors import Fault, Key
 from vaxsim.files.place import Place, is_date, is_file
-from vaxsim.files.tables.by_group import read_by_group
-from vaxsim.files.tables.keys import GroupFile, SeriesFile
-from vaxsim.files.tables.series import read_series
+from vaxsim.files.tables.by_group import Holds, read_by_group
+from vaxsim.files.tables.keys import GroupFile
+from vaxsim.language.schedule_file import read_schedule
 from vaxsim.language.schema import Scheduled
 from vaxsim.system.groups import indexed, tidy_label
+from vaxsim.system.numbers import describe
 from vaxsim.system.parameters import Spec, map_entries
 from vaxsim.system.schedule import Schedule
 
@@ -46,25 +48,36 @@ def is_scheduled(value: Any) -> bool:
     return isinstance(value, dict) and not value.keys().isdisjoint(("schedule", "periods"))
 
 
-def read_table(value: Any, name: str, place: Place) -> Any:
+def what_it_holds(name: str, unit: str = "") -> Holds:
+    if re.fullmatch(r"contacts(_\w+)?", name):
+        return "contacts"
+    is_people = re.fullmatch(r"(?i:pop(ulation)?(_size)?|people|sizes?)|N_?0?", name)
+    return "people" if is_people or unit == "people" else "other"
+
+
+def read_table(value: Any, name: str, place: Place, holds: Holds) -> Any:
     if not is_file(value):
         return value
     with place.at():
-        return read_by_group(*place.table(GroupFile, value), name)
+        found = read_by_group(*place.table(GroupFile, value), name, holds)
+    place.document.notes.append(f"{name}: {found.account[0].lower()}{found.account[1:-1]}")
+    place.document.warnings.extend(found.warnings)
+    return found.values
 
 
 def read_parameter_value(name: str, value: Any, spec: Spec, place: Place) -> ParameterValue:
     with place.at():
         if not is_scheduled(value):
-            if spec.kind == "number" and (isinstance(value, dict) or is_file(value)):
+            if spec.kind == "number" and (isinstance(value, dict | list) or is_file(value)):
                 raise Fault(
-                    f"{name} takes one number",
+                    f"{name} takes one number, and not {describe(value)}",
                     "For a value that changes, write {schedule: {0: 1, 30: 0.5}} or "
                     "{schedule: file.csv}. For several values, use 'vary'.",
                 )
             if spec.unit == "day" and is_date(value):
                 value = place.day(value)
-            value = read_table(value, name, place) if spec.kind == "groups" else value
+            if spec.kind == "groups":
+                value = read_table(value, name, place, what_it_holds(name, spec.unit))
             if spec.kind == "number" and value is not None:
                 value = spec.number(value)
             return ParameterValue(value, (), place, value)
@@ -89,7 +102,7 @@ def read_parameter_value(name: str, value: Any, spec: Spec, place: Place) -> Par
             own = {"periods": inline["periods"]}
             changes = [Change(name, Schedule.of_periods(periods), True, own)]
         else:
-            rows = _rows(how.schedule, spec, place / "schedule")
+            rows = _rows(how, spec, place / "schedule")
             inline |= {"schedule": rows, "between": how.between}
             changes = _by_entry(name, rows, how.between)
         return ParameterValue(beneath.value, (*beneath.changes, *changes), place, inline)
@@ -99,7 +112,8 @@ def _beneath(name: str, before: Any, spec: Spec, place: Place) -> ParameterValue
     """What `before` holds: nothing, a plain value, or a schedule of its own."""
     if is_scheduled(before):
         return read_parameter_value(name, before, spec, place)
-    value = INHERIT if before is None else read_table(before, name, place)
+    holds = what_it_holds(name, spec.unit)
+    value = INHERIT if before is None else read_table(before, name, place, holds)
     return ParameterValue(value, (), place, value)
 
 
@@ -115,15 +129,12 @@ def _periods(how: Scheduled, place: Place) -> list[tuple[float, float, float]]:
     return periods
 
 
-def _rows(given: Any, spec: Spec, place: Place) -> dict[float, Any]:
+def _rows(how: Scheduled, spec: Spec, place: Place) -> dict[float, Any]:
+    given = how.schedule
     rows: dict[float, Any] = {}
     with place.at():
         if is_file(given):
-            series = read_series(*place.table(SeriesFile, given), usual=spec.name)
-            if series.blanks:
-                place.document.warnings.append(f"{series.account} Each value holds until the next")
-            days = place.since_start(series.days) if series.dated else series.days
-            given = dict(zip(days.tolist(), series.values.tolist(), strict=True))
+            given = read_schedule(given, spec, place, holds=how.between == "step")
         if not isinstance(given, dict) or not given:
             raise Fault("a schedule needs rows", "Write {0: 1, 30: 0.5}, or name a CSV file.")
         if len(given) > limits.SCHEDULE_ROWS:

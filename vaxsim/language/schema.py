@@ -7,6 +7,7 @@ from pydantic import Field
 from vaxsim import limits
 from vaxsim.files.validation import (
     Block,
+    Caption,
     NamedValues,
     Number,
     OrEmpty,
@@ -56,9 +57,9 @@ class Described(Block):
     """A parameter of a model file, with more than its value."""
 
     value: Any
-    meaning: Text = ""
-    unit: Text = ""
-    source: Text = ""
+    meaning: Caption = ""
+    unit: Caption = ""
+    source: Caption = ""
     min: Number | None = None
     max: Number | None = None
 
@@ -67,8 +68,8 @@ class ModelFile(Block):
     """A model of one's own."""
 
     format: Whole = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
-    title: Text = ""
-    unit: Text = Field("", description="Of the compartments, for the axes of plots")
+    title: Caption = ""
+    unit: Caption = Field("", description="Of the compartments, for the axes of plots")
     groups: Any = Field(None, description="Labels, or labels for each of several groupings")
     contacts: Any = Field(None, description="A matrix, or one for each grouping")
     ageing: Any = Field(None, description="The daily rate at which each group moves on to the next")

@@ -57,7 +57,6 @@ class Output:
     failures: list[str] = field(default_factory=list)
     stands_despite_failures: bool = False  # so that it may replace earlier results
     prints_headline: bool = True
-    needs_data_file: bool = False
     # The parameters that the study itself gave values to, with a word for how: "found".
     chosen: Mapping[str, str] = field(default_factory=dict)
 

@@ -37,6 +37,13 @@ def too_many(runs: float) -> Fault:
     return Fault(cause, "Use larger steps or fewer parameters.")
 
 
+def as_range(written: Any) -> Any:
+    """`1.1:3:0.5` as {from, to, step}. Anything else stays as it is."""
+    if isinstance(written, str) and written.count(":") == 2 and not is_date(written):
+        return dict(zip(("from", "to", "step"), written.split(":"), strict=True))
+    return written
+
+
 def axis_length(written: Any, place: Place) -> float:
     if not isinstance(written, dict):
         return len(written) if isinstance(written, list) else 1

@@ -6,6 +6,7 @@ import functools
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from vaxsim import limits
 from vaxsim.errors import Fault, InputError, Problem, unknown
 from vaxsim.files.document import Document, read_document
 from vaxsim.files.place import Place
-from vaxsim.files.tables import cells
 from vaxsim.language.parameter_values import (
     INHERIT,
     ParameterValue,
@@ -24,7 +24,7 @@ from vaxsim.language.parameter_values import (
 )
 from vaxsim.models import built_in
 from vaxsim.scenario.additions import with_additions
-from vaxsim.scenario.axes import Axis, axis_length, read_axis, too_many
+from vaxsim.scenario.axes import Axis, as_range, axis_length, read_axis, too_many
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.layers import Layer, resolve, spec_of, written_out
 from vaxsim.scenario.options import Options
@@ -54,12 +54,13 @@ def load(
     file = _validated(with_studies(studies, tree), tree, document, problems)
     start_date = None
     with document.at("start_date", into=problems):
-        start_date = None if file.start_date is None else cells.one_date(file.start_date)
+        start_date = None if file.start_date is None else Place(document, ()).date(file.start_date)
     top = Place(document, (), start_date)
     try:
         model, own_layer, model_inline = _model(file.model, top)
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
+    problems = [_as_parameter(problem, model) for problem in problems]
 
     layer = functools.partial(read_layer, model=model, problems=problems)
     overrides = {
@@ -80,7 +81,7 @@ def load(
     }
     axes = _axes(file, options, model, top, problems)
 
-    initial = {k: read_table(v, k, top / "initial" / k) for k, v in file.initial.items()}
+    initial = {k: read_table(v, k, top / "initial" / k, "people") for k, v in file.initial.items()}
     extend = functools.partial(with_additions, initial=initial, pulses=file.pulses, place=top)
     settings = Settings(float(file.days or model.days), file.tolerance, options.solver)
     if options.solver not in SOLVERS:
@@ -96,8 +97,8 @@ def load(
         "scenarios": {name: _inline(values) for name, values in scenarios.items()},
     }
     inputs["vary"] = {
-        name: file.vary[name]
-        if isinstance(file.vary[name], dict) and name not in overrides
+        name: as_range(file.vary[name])
+        if isinstance(as_range(file.vary[name]), dict) and name not in overrides
         else axis.values.tolist()
         for name, axis in axes.items()
     }
@@ -115,7 +116,11 @@ def load(
         tuple(studies),
         inputs,
     )
-    check_plan(plan, problems)
+    # Without a table that could not be read, the checks would find faults that are not there.
+    if not any(
+        problem.file not in (document.name, *document.origins.values()) for problem in problems
+    ):
+        check_plan(plan, problems)
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
     for name, entry in common[-1].items():
@@ -198,6 +203,15 @@ def _validated(
     return top.validate(schema, sound)
 
 
+def _as_parameter(problem: Problem, model: Model) -> Problem:
+    """A parameter that is not indented reads as an unknown key."""
+    for name in specs(model.parameters):
+        if problem.cause == f"unknown key '{name}'" and problem.excerpt.startswith(name):
+            remedy = f"{name} is a parameter: indent it under 'parameters:', or under 'vary:'."
+            return replace(problem, remedy=remedy)
+    return problem
+
+
 def _model(written: Any, top: Place) -> tuple[Model, Layer, Any]:
     """The model, the schedules in its own file, and how a manifest writes it."""
     if isinstance(written, Model):
@@ -211,7 +225,7 @@ def _model(written: Any, top: Place) -> tuple[Model, Layer, Any]:
                 Path(written).stem,
                 document.tree,
             )
-            document.warnings = top.document.warnings
+            document.warnings, document.notes = top.document.warnings, top.document.notes
             if written is None:
                 raise document.error((), "the file is empty", "Begin with: vaxsim init starter")
             if isinstance(written, dict) and list(written) == ["model"]:
@@ -244,7 +258,8 @@ def _axes(
     file: ScenarioFile, options: Options, model: Model, top: Place, problems: list[Problem]
 ) -> dict[str, Axis]:
     written = {
-        name: [options.set[name]] if name in options.set else v for name, v in file.vary.items()
+        name: [options.set[name]] if name in options.set else as_range(values)
+        for name, values in file.vary.items()
     }
     lengths = {}
     for name, values in written.items():

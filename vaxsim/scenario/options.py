@@ -6,6 +6,7 @@ from typing import Any
 
 from vaxsim.errors import InputError, Problem, shorten
 from vaxsim.files.document import parse_document
+from vaxsim.scenario.axes import as_range
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def read_vary(texts: Sequence[str]) -> dict[str, Any] | None:
         if text[0] in "[{":
             vary[name] = _value(text, place)
         elif text.count(":") == 2:
-            vary[name] = dict(zip(("from", "to", "step"), text.split(":"), strict=True))
+            vary[name] = as_range(text)
         elif ":" in text:
             remedy = "Write start:stop:step, such as 1.1:3:0.1."
             raise InputError(Problem(f"cannot read the range '{shorten(text)}'", remedy, place))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from vaxsim.errors import Fault, Problem, unknown
 from vaxsim.scenario.idle import idle_settings
 from vaxsim.scenario.plan import Plan
+from vaxsim.system.parameters import remarks_of
 
 
 def check_plan(plan: Plan, problems: list[Problem]) -> None:
@@ -35,4 +36,7 @@ def check_plan(plan: Plan, problems: list[Problem]) -> None:
     for name in plan.axes.keys() & {*metrics, *drawn}:
         cause = f"'{name}' is both a varied parameter and a result"
         problems.append(document.problem(("vary", name), cause, "Rename one of them."))
+    for notes, warnings in (remarks_of(instance.parameters) for instance in built):
+        document.notes.extend(notes)
+        document.warnings.extend(warnings)
     document.warnings.extend(idle_settings(plan))

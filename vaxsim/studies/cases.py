@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import string
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +22,7 @@ from vaxsim.studies.checking import too_loose
 from vaxsim.studies.grid.solving import chunk_size, refusal
 from vaxsim.studies.workers import Part, Workers, cores
 from vaxsim.system.operations import Array
+from vaxsim.system.parameters import specs
 
 
 @dataclass(frozen=True)
@@ -139,7 +142,22 @@ def read_bounds(
 
 
 def missing_block(plan: Plan, study: str, example: str) -> Exception:
-    return plan.document.error((), f"there is no '{study}' block", f"Add one, such as:\n{example}")
+    """The example may name $metric, $series, $parameter and $range, which are the model's own."""
+    instance, known = plan.first_instance(), specs(plan.model.parameters)
+    numbers = {k: x for k, x in instance.numbers.items() if k in known and k in instance.used}
+    free = [name for name in numbers if name not in plan.axes and numbers[name] > 0]
+    name = next(iter([*free, *numbers, *known]), "PARAMETER")
+    value = numbers.get(name) or 0.5
+    top = min(2 * value, known[name].high if name in known else math.inf)
+    bottom = max(value / 2, known[name].low if name in known else 0)
+    metrics = plan.shown_metrics(plan.quantities())
+    own = string.Template(example).substitute(
+        metric="deaths" if "deaths" in metrics else next(iter(metrics), "METRIC"),
+        series=plan.panels()[0][0],
+        parameter=name,
+        range=f"[{bottom:.4g}, {top:.4g}]",
+    )
+    return plan.document.error((), f"there is no '{study}' block", f"Add one, such as:\n{own}")
 
 
 def latin_hypercube(rng: np.random.Generator, points: int, dimensions: int) -> Array:

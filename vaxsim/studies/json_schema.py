@@ -1,6 +1,7 @@
 """The JSON Schema of a scenario file, with each built-in model's parameters."""
 
 import json
+import math
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
@@ -9,10 +10,12 @@ from vaxsim import models
 from vaxsim.language.schema import ModelFile
 from vaxsim.scenario.schema import with_studies
 from vaxsim.studies.table import FIELDS
-from vaxsim.system.parameters import specs
+from vaxsim.system.parameters import Spec, specs
 
 # Where a file may give one thing in place of a list of them.
 _ONE_OR_MORE = ("metrics", "curves", "subject_to", "maximise", "shared", "expect")
+# Pydantic leaves its own words for these where a number may also be text.
+_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
 def json_schema() -> str:
@@ -20,6 +23,9 @@ def json_schema() -> str:
     _, schema = models_json_schema([(scenario_file, "validation"), (ModelFile, "validation")])
     for block in schema["$defs"].values():
         for key, entry in block["properties"].items():
+            for part in (entry, *entry.get("anyOf", ())):
+                for ours in _BOUNDS.keys() & part.keys():
+                    part[_BOUNDS[ours]] = part.pop(ours)
             if key in _ONE_OR_MORE and entry.get("type") == "array":
                 del entry["type"]
                 if key == "curves":
@@ -48,6 +54,7 @@ def _parameters(model: str) -> dict[str, Any]:
             else spec.meaning,
             "default": spec.default,
         }
+        | _bounds(spec)
         for name, spec in specs(models.built_in(model).parameters).items()
     }
     return {
@@ -55,3 +62,8 @@ def _parameters(model: str) -> dict[str, Any]:
         "patternProperties": {r"\]$": {}},
         "additionalProperties": False,
     }
+
+
+def _bounds(spec: Spec) -> dict[str, float]:
+    bounds = {"exclusiveMinimum" if spec.above_low else "minimum": spec.low, "maximum": spec.high}
+    return {keyword: bound for keyword, bound in bounds.items() if math.isfinite(bound)}

@@ -1,7 +1,7 @@
 """The one list of the studies. A study's modules are imported only when they are needed."""
 
 import importlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,14 +33,14 @@ class Study:
 
     def perform(self, plan: Plan, request: Request) -> Output:
         output: Output = self._part("study", "perform")(plan, request)
-        return output
+        return replace(output, notes=[*dict.fromkeys(plan.document.notes), *output.notes])
 
     def absent_data(self, plan: Plan) -> Path | None:
         """The data file that its block names, if there is no such file."""
         if not self.reads_data:
             return None
-        path: Path = self._part("block", "data_file")(plan)[0]
-        return None if path.exists() else path
+        path: Path | None = self._part("data", "absent_file")(plan)
+        return path
 
 
 STUDIES = {

@@ -15,7 +15,8 @@ _WITH_COMMA = re.compile(r"[+-]?[0-9.]*[0-9],[0-9][0-9,.]*\s*%?")
 def comma_fault(text: str) -> Fault:
     return Fault(
         f"the number '{shorten(text)}' has a comma in it",
-        "Write decimals with a point (1.8) and thousands with nothing or _ (100_000).",
+        "Write decimals with a point (1.8) and thousands with nothing or _ (100_000). "
+        "In a list, put a space after each comma: [1, 8].",
     )
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, ValidationInfo, field_validator
 from pydantic.fields import FieldInfo
 
 from vaxsim.errors import Fault, Key
@@ -56,6 +56,7 @@ class Spec:
     low: float
     high: float
     above_low: bool
+    advice: str = ""  # for a value out of range
 
     @property
     def allowed(self) -> str:
@@ -70,7 +71,7 @@ class Spec:
 
     @property
     def _remedy(self) -> str:
-        return f"Allowed for {self.name}: {self.allowed}."
+        return f"Allowed for {self.name}: {self.allowed}. {self.advice}".strip()
 
     def number(self, value: object, key: Key = ()) -> float:
         """The value as a number within the range."""
@@ -114,6 +115,7 @@ def _spec(attribute: str, info: FieldInfo) -> Spec:
         low=extra.get("minimum", extra.get("exclusiveMinimum", -math.inf)),
         high=extra.get("maximum", math.inf),
         above_low="exclusiveMinimum" in extra,
+        advice=extra.get("advice", ""),
     )
 
 
@@ -134,6 +136,10 @@ class Parameters(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", defer_build=True, validate_default=True)
+
+    # What validation did to the values that it was given, for the user to see.
+    _notes: list[str] = PrivateAttr(default_factory=list)
+    _warnings: list[str] = PrivateAttr(default_factory=list)
 
     @field_validator("*", mode="before")
     @classmethod
@@ -164,3 +170,8 @@ def value_of(parameters: Parameters, name: str) -> Any:
 
 def groups_of(values: Parameters) -> list[str]:
     return values._groups()
+
+
+def remarks_of(values: Parameters) -> tuple[list[str], list[str]]:
+    """The notes, and the warnings."""
+    return values._notes, values._warnings

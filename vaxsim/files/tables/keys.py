@@ -1,25 +1,25 @@
 """The keys that say how to read a table."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from vaxsim.files.validation import (
-    Block,
-    Number,
-    Text,
-    Texts,
-)
+from vaxsim.files.validation import Block, Number, OrEmpty, Text, Texts
 
 
 class TableFile(Block):
-    """A CSV or .xlsx file."""
+    """A text table, a workbook or JSON records, perhaps in a gzip or zip file."""
 
     file: Text
-    sheet: Text | None = Field(None, description="In a workbook with several sheets")
+    member: Text | None = Field(None, description="In a zip file with several files")
+    sheet: Text | None = Field(None, description="Of several sheets, or lists of JSON records")
     encoding: Text | None = Field(None, description="If not Unicode or Windows-1252")
     decimal: Literal["point", "comma"] | None = Field(None, description="Settles 1.234 or 1,234")
     scale: Number = Field(1, description="Multiplies every value")
+    where: Annotated[dict[Text, Texts], OrEmpty] = Field(
+        {}, description="Keeps the rows with these values"
+    )
+    sum: bool = Field(False, description="Adds up the rows of each date or group")
 
 
 class GroupFile(TableFile):
@@ -27,16 +27,25 @@ class GroupFile(TableFile):
 
     label: Text | None = Field(None, description="The column of labels; found if left out")
     column: Text | None = None
+    bands: Texts = Field([], description="Labels or first ages, for a file that has none")
 
 
 class SeriesFile(TableFile):
-    """Values by date or by day number."""
+    """Values by date, by period or by day number."""
 
-    date: Text | None = Field(None, description="The column of dates or day numbers")
+    date: Texts = Field([], max_length=3, description="The column of times, or [YEAR, WEEK]")
     value: Text | None = Field(None, description="The column of values")
-    where: dict[Text, Texts] = Field({}, description="Keeps the rows with these values")
     first: Text | None = Field(None, alias="from", description="The first date to keep")
     until: Text | None = Field(None, description="The last date to keep")
-    date_order: Literal["day-first", "month-first"] | None = None
-    sum: bool = Field(False, description="Adds up the rows of each date")
-    cumulate: bool = Field(False, description="Turns daily values into a running total")
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    time_unit: Literal["day", "week", "month", "year"] | None = Field(
+        None, description="What a bare number counts, or how long a dated row lasts"
+    )
+    weeks: Literal["iso", "mmwr"] | None = Field(None, description="How weeks are numbered")
+    period: Literal["starting", "ending"] | None = Field(
+        None, description="Whether a row's period starts or ends on its date"
+    )
+    count: bool = Field(False, description="Each row is one case")
+    absent: Literal["zero", "skip"] | None = Field(None, description="For a date with no row")
+    cumulate: bool = Field(False, description="Turns the values into a running total")
+    per_day: bool = Field(False, description="Divides each value by the days of its period")

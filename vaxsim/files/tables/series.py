@@ -1,163 +1,247 @@
 """A time series from a table: filtered, put in order, and summed by date if asked."""
 
-import functools
-from collections import Counter
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from vaxsim import limits
-from vaxsim.errors import Fault, shorten, suggest
-from vaxsim.files.tables import cells
+from vaxsim.errors import Fault, shorten
+from vaxsim.files.tables import calendars, cells, dates, running
+from vaxsim.files.tables.coverage import Coverage, cover
+from vaxsim.files.tables.entries import Entries, numbers_of
 from vaxsim.files.tables.keys import SeriesFile
-from vaxsim.files.tables.rows import Table, fold, open_table, tidy
+from vaxsim.files.tables.rows_in_time import RowsInTime, read_rows
+from vaxsim.files.tables.selection import Account, Mask
+from vaxsim.files.tables.times import Times
 from vaxsim.system.numbers import count, exact, read_number
 from vaxsim.system.operations import Array
-
-_Kept = tuple[int, str, str]  # line, date, value
 
 
 @dataclass(frozen=True)
 class Series:
-    days: Array  # ordinals of dates, or day numbers
+    """Times are ordinals of dates, or day numbers. A date is the instant at which it begins."""
+
+    days: Array  # each row's own date, or its period's first day
+    starts: Array  # of each row's period; nan where the file does not say
+    ends: Array
+    instants: Array  # at which each value stands, if it is a level or a running total
     values: Array
     dated: bool
+    step: float  # the usual days from one row to the next
     label: str
     account: str  # what was read, in a sentence
-    blanks: int
+    warnings: list[str]
+    gaps: str = ""  # the times that have no row, in words
+
+    def __getitem__(self, rows: Mask) -> Series:
+        names = ("days", "starts", "ends", "instants", "values")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
-def read_series(path: Path, how: SeriesFile, usual: str = "value") -> Series:
-    """`usual` is the column of values where `how` names none and the file has several."""
-    skipped: Counter[str] = Counter()
-    with open_table(path, how, [*filter(None, (how.date, how.value)), *how.where]) as table:
-        date, value = _columns(table, how, usual)
-        rows, samples = _filter(table, how, date, value, skipped)
-    if not rows:
-        raise table.error(0, "the file has no rows of data", "Check 'date', 'value' and 'where'.")
-    days, dated = cells.read_days(table, [row[:2] for row in rows], how.date_order)
-    first, last = _limit(how.first, dated, "from"), _limit(how.until, dated, "until")
-    kept = []
-    for day, (line, _, text) in zip(days, rows, strict=True):
-        if (first is not None and day < first) or (last is not None and day > last):
-            skipped["outside the dates"] += 1
-        elif cells.is_blank(text):
-            skipped["with no value"] += 1
-        else:
-            kept.append((day, line, text))
-    if not kept:
-        raise table.error(0, "no row with a value is left", "Check 'value', 'from' and 'until'.")
-    numbers = cells.read_numbers(table, [row[1:] for row in kept], how)
+def read_series(
+    path: Path,
+    how: SeriesFile,
+    usual: str = "value",
+    day_zero: int | None = None,
+    is_total: bool = False,
+) -> Series:
+    """`usual` is the column of values where `how` names none and the file has several.
 
-    def name(day: float) -> str:
-        return cells.iso(day) if dated else f"day {exact(float(day))}"
-
-    lines: dict[float, int] = {}
-    for day, line, _ in kept:
-        if lines.setdefault(day, line) != line and not how.sum:
-            raise table.error(
-                line,
-                f"{name(day)} has more than one row (lines {lines[day]} and {line})",
-                f"Keep one with 'where'{_difference(table, samples, lines[day], line, value)}, "
-                "or add them up with 'sum: true'.",
-            )
-    unique, position = np.unique([row[0] for row in kept], return_inverse=True)
-    values = np.bincount(position, numbers).astype(float)
-    reasons = ", ".join(f"{n:,} {why}" for why, n in skipped.items() if n)
-    account = (
-        f"Read '{table.header[value]}' from {path.name}: {count(len(kept), 'row')} used"
-        + (f", summed to {count(len(unique), 'date')}" if how.sum else "")
-        + f", {name(unique[0])} to {name(unique[-1])}; {skipped.total():,} skipped"
-        + (f" ({reasons})." if reasons else ".")
-    )
-    values = np.cumsum(values) if how.cumulate else values
-    return Series(
-        unique.astype(float), values, dated, table.header[value], account, skipped["with no value"]
-    )
+    `is_total` says that the values are meant as a running total.
+    """
+    account = Account()
+    rows = read_rows(path, how, usual, account)
+    grid = cover(np.unique(rows.days), rows.times, how, rows.heading)
+    return _Reading(path, how, rows, grid, account).series(day_zero, is_total)
 
 
-def _columns(table: Table, how: SeriesFile, value: str) -> tuple[int, int]:
-    if table.header and any(map(cells.is_date, table.header)):
-        raise table.error(table.header_line, "the file has no header", "Add a row of column names.")
-    usual = [name for name in ("date", "day") if table.has(name)]
-    named = [i for i, name in enumerate(table.header) if name]
-    date = table.column(how.date or usual[0]) if how.date or usual else named[0]
-    others = [i for i in named if i != date]
-    if not others:
-        raise table.error(table.header_line, "the file has only one column", "Add one of values.")
-    if how.value is None and len(others) == 1:
-        if cells.is_number(table.header[others[0]]):
-            raise table.error(table.header_line, "the file has no header", "Add column names.")
-        return date, others[0]
-    if how.value is None and not table.has(value):
-        names = ", ".join(shorten(table.header[i]) for i in others[:30])
-        raise table.error(
-            table.header_line, "which column has the values?", f"Set 'value': {names}."
+@dataclass(frozen=True)
+class _Reading:
+    """Works with an array that has a place for each time of the grid, and nan for no value."""
+
+    path: Path
+    how: SeriesFile
+    rows: RowsInTime
+    grid: Coverage
+    account: Account
+
+    def name(self, place: int) -> str:
+        day = float(self.grid.days[place])
+        return dates.iso(day) if self.rows.times.dated else f"day {exact(day)}"
+
+    def listed(self, places: Mask) -> str:
+        unit = self.rows.times.unit or ("date" if self.rows.times.dated else "day")
+        return (
+            f"{count(int(places.sum()), unit)}, the first being {self.name(int(places.argmax()))}"
         )
-    return date, table.column(how.value or value)
+
+    def series(self, day_zero: int | None, is_total: bool) -> Series:
+        how, grid, account, label = self.how, self.grid, self.account, self.rows.label
+        wanted, counted = self._range(day_zero)
+        entries = self._entries(counted)
+        used = int((wanted[entries.keys] & ~np.isnan(entries.values)).sum())
+        values = self._sums(entries)
+        gaps = self._fill(values, counted)
+        if how.cumulate:
+            values = self._cumulated(values, counted)
+        kept = wanted & ~np.isnan(values)
+        if not kept.any():
+            remedy = "Check 'value', 'from' and 'until'."
+            raise self.rows.table.error(0, "no row with a value is left", remedy)
+        places = np.flatnonzero(kept)
+        is_running = how.cumulate or running.looks_running(values[kept], label)
+        running.report_falls(
+            values[kept], label, is_running or is_total, lambda i: self.name(places[i]), account
+        )
+        if how.per_day:
+            values = values / self._lengths(kept)
+            account.remarks.append("divided by the days of each period")
+        instants = self._instants(is_running or is_total)
+        times = ", ".join(filter(None, [self.rows.times.words, grid.words]))
+        encoding = self.rows.table.origin.encoding
+        words = (
+            f"Read {'the cases' if how.count else repr(label)} from {self.path.name}"
+            + (f" ({encoding})" if encoding else "")
+            + f", with {self.rows.where_from} as {times}: {count(used, 'row')} used"
+            + (f", summed to {count(len(places), 'date')}" if how.sum or how.count else "")
+            + f", {self.name(places[0])} to {self.name(places[-1])}; {account.ending()}."
+        )
+        warnings = [f"{self.path.name}: {text}" for text in account.warnings]
+        arrays = (grid.days, grid.starts, grid.ends, instants, values)
+        return Series(*arrays, self.rows.times.dated, grid.step, label, words, warnings, gaps)[kept]
+
+    def _range(self, day_zero: int | None) -> tuple[Mask, Mask]:
+        """The times that are asked for; and those that count: for `cumulate`, from day 0."""
+        how, times, days = self.how, self.rows.times, self.grid.days
+        first = -np.inf if how.first is None else _limit(how.first, times, "from")
+        last = np.inf if how.until is None else _limit(how.until, times, "until")
+        wanted = (days >= first - 1e-7) & (days <= last + 1e-7)
+        zero = day_zero if times.dated else 0
+        if not how.cumulate or zero is None:
+            return wanted, wanted
+        since_zero = np.where(np.isnan(self.grid.starts), days, self.grid.starts) >= zero
+        return wanted, wanted | (since_zero & (days < first))
+
+    def _entries(self, counted: Mask) -> Entries:
+        rows, how, account = self.rows, self.how, self.account
+        keys = self.grid.places(rows.days)
+        inside = counted[keys]
+        account.skipped["outside the dates"] = int((~inside).sum())
+        if not inside.any():
+            remedy = f"It runs from {self.name(0)} to {self.name(-1)}. Check 'from' and 'until'."
+            raise rows.table.error(0, "no row with a value is left", remedy)
+        lines, others = rows.lines[inside], [column[inside] for column in rows.others]
+        if rows.values is None:
+            return Entries(rows.table, lines, keys[inside], np.full(len(lines), how.scale), others)
+        column = rows.values[inside]
+        values = numbers_of(rows.table, column, lines, how)
+        hidden = column.mask(map(cells.is_suppressed, column.texts))
+        account.skipped["with no value"] = int((np.isnan(values) & ~hidden).sum())
+        if hidden.any():
+            example = f"'{shorten(column.at(int(hidden.argmax())))}'"
+            account.skipped["suppressed"] = int(hidden.sum())
+            account.warnings.append(
+                f"{count(int(hidden.sum()), 'suppressed value')}, such as {example}, left out. "
+                "Those are the small ones, so the rest lean high"
+            )
+        entries = Entries(rows.table, lines, keys[inside], values, others)
+        if how.sum and not np.isnan(values).all():
+            return entries.summable(account)
+        entries[~np.isnan(values)].refuse_repeats(self.name, rows.advice)
+        return entries
+
+    def _sums(self, entries: Entries) -> Array:
+        size, has_value = len(self.grid.days), ~np.isnan(entries.values)
+        keys = entries.keys[has_value]
+        sums = np.bincount(keys, entries.values[has_value], size).astype(float)
+        sums[np.bincount(keys, minlength=size) == 0] = np.nan
+        if not self.how.sum or self.how.count or not has_value.any():
+            return sums
+        can_run = not self.how.cumulate and self.how.absent != "zero"
+        places, is_running = running.incomplete(entries, self.rows.label, can_run)
+        if len(places):
+            lacking = self.listed(np.isin(np.arange(size), places))
+            if is_running:
+                sums[places] = np.nan
+                self.account.warnings.append(
+                    f"skipped {lacking}, as a part of the running total has no value there. "
+                    "If it is no running total, and that part is 0, say 'absent: zero'"
+                )
+            elif self.how.absent != "zero":
+                self.account.warnings.append(
+                    f"a part with no value counts as nothing in the sum for {lacking}"
+                )
+        return sums
+
+    def _fill(self, values: Array, counted: Mask) -> str:
+        """Puts in the zeros that are asked for. Gives the gaps that are left, in words."""
+        how = self.how
+        absent = counted.copy()
+        absent[self.grid.places(self.rows.days)] = False
+        if (how.absent == "zero" or how.count) and np.isnan(self.grid.starts).all():
+            raise Fault(
+                "the rows are more than a day apart, so which times are absent is not clear",
+                "If each row is one day, say 'time_unit: day'. If it is for a longer period, "
+                "say 'period: starting' or 'period: ending'.",
+            )
+        if not absent.any():
+            return ""
+        if how.absent == "zero" or (how.count and how.absent is None):
+            values[absent] = 0
+            self.account.remarks.append(f"0 for {self.listed(absent)}, with no row")
+            return ""
+        gaps = f"no row for {self.listed(absent)}"
+        self.account.remarks.append(gaps)
+        if how.absent is None and (how.cumulate or how.sum):
+            effect = (
+                "the running total counts them as nothing" if how.cumulate else "they are left out"
+            )
+            self.account.warnings.append(
+                f"there is {gaps}, and {effect}. Say 'absent: zero' if they had none"
+            )
+            return ""
+        return gaps if how.absent is None else ""
+
+    def _cumulated(self, values: Array, counted: Mask) -> Array:
+        blank = counted & np.isnan(values)
+        blank &= np.isin(np.arange(len(values)), self.grid.places(self.rows.days))
+        if blank.any():
+            text = f"the running total lacks {self.listed(blank)}, with no value"
+            self.account.warnings.append(text)
+        if running.says_cumulative(self.rows.label):
+            text = f"'{shorten(self.rows.label)}' sounds like a running total already"
+            self.account.warnings.append(f"{text}; if it is, remove 'cumulate'")
+        return np.where(np.isnan(values), np.nan, np.nancumsum(values))
+
+    def _lengths(self, kept: Mask) -> Array:
+        lengths = self.grid.ends - self.grid.starts
+        if np.isnan(lengths[kept]).any():
+            remedy = "Say 'period: starting' or 'period: ending', and if need be 'time_unit'."
+            raise Fault("'per_day' needs the length of every row's period", remedy, ("per_day",))
+        return lengths
+
+    def _instants(self, is_running: bool) -> Array:
+        """A running total has reached its value when the period ends, and not when it begins."""
+        grid, times = self.grid, self.rows.times
+        is_named = times.dated and times.unit is not None
+        if grid.step <= 1 or np.isnan(grid.ends).any():
+            return grid.days
+        at_end = self.how.cumulate or (is_named and self.how.period == "ending")
+        at_end |= is_named and is_running and self.how.period is None
+        return grid.ends if at_end else grid.days
 
 
-def _filter(
-    table: Table, how: SeriesFile, date: int, value: int, skipped: Counter[str]
-) -> tuple[list[_Kept], dict[int, list[str]]]:
-    """The rows that pass the filter; and the first few in full, to explain a repeated date."""
-    folded = functools.lru_cache(maxsize=10_000)(fold)
-    tests = [(table.column(name), set(map(fold, allowed))) for name, allowed in how.where.items()]
-    seen: dict[int, dict[str, None]] = {column: {} for column, _ in tests}
-    rows: list[_Kept] = []
-    samples: dict[int, list[str]] = {}
-    width, filtered = len(table.header), 0
-    for line, row in table.rows:
-        if len(row) != width:
-            row = table.fitted(line, row)
-        for column, allowed in tests:
-            if folded(row[column]) not in allowed:
-                filtered += 1
-                if not rows and len(seen[column]) < 1000:
-                    seen[column][row[column]] = None
-                break
-        else:
-            when, text = tidy(row[date]), tidy(row[value])
-            if when and cells.is_blank(when):
-                skipped["with no date"] += 1
-            elif _is_data(when, text, table.header[date]):
-                rows.append((line, when, text))
-                if len(samples) < 10_000:
-                    samples[line] = row
-                if len(rows) > limits.DATA_ROWS:
-                    cause = f"more than the limit of {limits.DATA_ROWS:,} rows pass the filter"
-                    raise table.error(line, cause, "Narrow it with 'where'.")
-            elif any(map(tidy, row)):
-                skipped["that are notes or totals"] += 1
-    skipped["by the filter"] = filtered
-    if filtered and not rows:
-        # The last test that turned rows away is the one that none of the rest passed.
-        name = [name for name in how.where if seen[table.column(name)]][-1]
-        column = table.column(name)
-        wanted = how.where[name][0] if how.where[name] else ""
-        remedy = suggest(wanted, map(shorten, seen[column]))
-        raise Fault(f"no row has '{wanted}' under '{name}'", remedy, ("where", name))
-    return rows, samples
-
-
-def _is_data(when: str, text: str, heading: str) -> bool:
-    """Footnotes, totals and a repeated header are not. Anything else must then parse."""
-    if when == heading or cells.is_total(when):
-        return False
-    return not cells.is_blank(text) or cells.is_date(when) or cells.is_number(when)
-
-
-def _limit(text: str | None, dated: bool, key: str) -> float | None:
+def _limit(text: str, times: Times, key: str) -> float:
+    """`from` or `until`: a date, a period of which all is kept, or a number as in the file."""
     try:
-        return None if text is None else cells.one_date(text) if dated else read_number(text)
+        if not times.dated:
+            return read_number(text) * calendars.DAYS_IN[times.unit or "day"]
+        if not dates.is_date(text) and (period := calendars.named_period(text)):
+            unit = period.unit or ("week" if times.unit == "week" else "month")
+            if first := calendars.first_day(period, unit, times.calendar):
+                return first if key == "from" else calendars.after(first, unit) - 1
+        return dates.one_date(text)
     except Fault as fault:
         raise Fault(fault.cause, fault.remedy, (key,)) from None
-
-
-def _difference(table: Table, samples: dict[int, list[str]], a: int, b: int, value: int) -> str:
-    pairs = zip(samples.get(a, ()), samples.get(b, ()), strict=False)
-    for i, (one, other) in enumerate(pairs):
-        if one != other and i != value and not cells.is_number(tidy(one)):
-            return f" ('{table.header[i]}' is '{shorten(one)}' and '{shorten(other)}')"
-    return ""

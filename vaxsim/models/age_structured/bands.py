@@ -1,6 +1,5 @@
 """Age bands: their labels, their default rates, and orders of priority among them."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +8,11 @@ import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, Key, unknown
+from vaxsim.system import ages
 from vaxsim.system.groups import by_label, tidy_label
 from vaxsim.system.numbers import read_number
 from vaxsim.system.operations import Array
+from vaxsim.system.regroup import Bands
 
 OLDEST = 105
 AGES = np.arange(OLDEST, dtype=float)
@@ -29,12 +30,18 @@ TYPICAL_WEIGHTS = np.exp(-np.maximum(AGES - 75, 0) / 7)
 
 
 def span(label: str) -> range | None:
-    """The ages of `20-29`, `80+` or `7`."""
-    match = re.fullmatch(r"([0-9]{1,3})\s*(?:-\s*([0-9]{1,3})|(\+))?", label)
-    if not match:
-        return None
-    first = int(match[1])
-    return range(first, OLDEST if match[3] else min(int(match[2] or first) + 1, OLDEST)) or None
+    """The ages of `20-29`, `80+` or `7`, up to the oldest."""
+    found = ages.span(label)
+    return (found and range(found.start, min(found.stop, OLDEST))) or None
+
+
+def plain_labels(given: Sequence[Any]) -> list[str]:
+    """`[0,5)` and `0 to 4` as `0-4`. Labels that are not all ranges of ages stay as they are."""
+    labels = [tidy_label(label) for label in given]
+    bands = Bands.of(labels)
+    if bands is None or all(re.fullmatch(r"[0-9]+\s*(-\s*[0-9]+|\+)?", each) for each in labels):
+        return labels
+    return list(map(ages.label_of, bands.spans))
 
 
 def read_labels(given: Sequence[Any]) -> list[str]:
@@ -46,21 +53,20 @@ def read_labels(given: Sequence[Any]) -> list[str]:
         raise Fault("a band's label cannot hold [ ] or a comma", "Write 0-19 or 65+.", ("bands",))
     if not all(re.fullmatch("[0-9]{1,3}", label) for label in labels):
         return labels
-    edges = sorted(map(int, labels))
-    return [f"{a}-{b - 1}" for a, b in itertools.pairwise(edges)] + [f"{edges[-1]}+"]
+    return ages.from_first_ages(list(map(int, labels)))
 
 
 def membership(labels: Sequence[str], needed_for: str) -> Array:
     """A row for each band, with 1 for each year of age in it."""
     member = np.zeros((len(labels), OLDEST))
     for row, label in zip(member, labels, strict=True):
-        if (ages := span(label)) is None:
+        if (years := span(label)) is None:
             raise Fault(
                 f"'{label}' is not a range of ages, which {needed_for} needs",
                 "Label the bands like 0-19 and 65+, or give the values yourself.",
                 ("bands",),
             )
-        row[ages.start : ages.stop] = 1
+        row[years.start : years.stop] = 1
     return member
 
 
@@ -71,7 +77,7 @@ def ranks(priority: Any, labels: Sequence[str], contacts: Sequence[float]) -> di
         return {k: read_number(v) for k, v in by_label(priority, labels, key).items()}
     if isinstance(priority, str) and priority.casefold() in ORDERS:
         spans = [span(label) for label in labels]
-        age = [ages.start if ages else i for i, ages in enumerate(spans)]
+        age = [years.start if years else i for i, years in enumerate(spans)]
         scores: dict[str, Sequence[float]] = {
             "pro rata": [0] * len(labels),
             "oldest first": [-first for first in age],
@@ -95,7 +101,13 @@ def _covered(entry: str, labels: Sequence[str], key: Key) -> list[str]:
     if entry in labels:
         return [entry]
     wanted = set(span(entry) or ())
-    inside = [label for label in labels if (ages := span(label)) and set(ages) <= wanted]
+    inside = [label for label in labels if (years := span(label)) and set(years) <= wanted]
     if not wanted or {age for label in inside for age in span(label) or ()} != wanted:
         raise unknown("band or order", entry, [*labels, *ORDERS], key)
     return inside
+
+
+def default_fatality(years: range) -> float:
+    """The mean over these ages. It weighs the years lost, which are for each death."""
+    at = np.minimum(years, OLDEST - 1)[: max(OLDEST - years.start, 1)]
+    return float(np.average(DEFAULTS["fatality_rate"][at], weights=TYPICAL_WEIGHTS[at]))

@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from vaxsim.errors import Fault
 from vaxsim.models.age_structured import bands as age
@@ -11,6 +11,7 @@ from vaxsim.models.age_structured import country as countries
 from vaxsim.system.groups import by_label, square
 from vaxsim.system.operations import Array
 from vaxsim.system.parameters import ByGroup, Parameters, parameter, specs
+from vaxsim.system.regroup import Regrouper
 
 _SYNTHETIC_POPULATION = {"0-19": 230_000.0, "20-64": 580_000.0, "65+": 190_000.0}
 _EVEN_CONTACTS = 10
@@ -51,7 +52,16 @@ class AgeParameters(Parameters):
     vaccine: Literal["all-or-nothing", "leaky"] = parameter(
         "all-or-nothing", "protects some fully, or all in part"
     )
-    doses: int = parameter(1, "doses in a full course", ge=1, le=2)
+    doses: int = Field(
+        1,
+        description="doses in a full course",
+        json_schema_extra={
+            "minimum": 1,
+            "maximum": 2,
+            "advice": "It counts the doses of a course. The supply is 'doses_per_day', "
+            "or 'total_doses'.",
+        },
+    )
     efficacy_infection: ByGroup = _share(0.9, "of a full course, against infection")
     efficacy_transmission: ByGroup = _share(0, "against passing it on, once infected")
     efficacy_death: ByGroup = _share(0, "against hospital and death, once infected")
@@ -83,6 +93,7 @@ class AgeParameters(Parameters):
     def _complete(self) -> Self:
         labels = self._labels()
         self.bands = list(labels)
+        self._regroup(labels)
         weights, defaults = age.TYPICAL_WEIGHTS, age.DEFAULTS
         if self.country is not None:
             country = self._from_country(self.country, labels)
@@ -109,9 +120,9 @@ class AgeParameters(Parameters):
 
     def _labels(self) -> list[str]:
         if self.bands is not None:
-            return age.read_labels(self.bands)
+            return self._read_labels(self.bands)
         if isinstance(self.population, dict):
-            return age.read_labels(list(self.population))
+            return self._read_labels(list(self.population))
         if self.population is not None:
             raise Fault(
                 "the population's bands have no labels",
@@ -121,6 +132,30 @@ class AgeParameters(Parameters):
         return age.read_labels(
             countries.FIVE_YEAR_BANDS if self.country else list(_SYNTHETIC_POPULATION)
         )
+
+    def _read_labels(self, given: list[Any]) -> list[str]:
+        """They stay as typed where that can be, and no default is worked out from their ages."""
+        needs_ages = self.country or any(getattr(self, name) is None for name in age.DEFAULTS)
+        has_comma = any("," in str(label) for label in given)
+        return age.read_labels(age.plain_labels(given) if needs_ages or has_comma else given)
+
+    def _regroup(self, labels: list[str]) -> None:
+        """Puts tables with other labels, or with finer ages, into the model's bands."""
+        regrouper = Regrouper(labels, notes=self._notes, warnings=self._warnings)
+        if self.country is not None and self.population is None:
+            people = countries.load(self.country, self.year).people.tolist()
+            regrouper.count_people(dict(zip(map(str, range(len(people))), people, strict=True)))
+        regrouper.count_people(self.population)
+        for name, spec in specs(type(self)).items():
+            value, key = getattr(self, name), (name,)
+            if name in ("population", "shares"):
+                setattr(self, name, regrouper.summed(value, key))
+            elif name == "contacts":
+                self.contacts = regrouper.contacts(value, key)
+            elif name == "years_lost":
+                self.years_lost = regrouper.averaged(value, key, age.default_fatality)
+            elif spec.kind == "groups":
+                setattr(self, name, regrouper.averaged(value, key))
 
     def _from_country(self, name: str, labels: list[str]) -> countries.Country:
         country, member = countries.load(name, self.year), age.membership(labels, "'country'")

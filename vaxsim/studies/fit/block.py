@@ -3,55 +3,50 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault
-from vaxsim.files.tables.keys import SeriesFile
-from vaxsim.files.tables.series import Series, read_series
+from vaxsim.files.tables.series import Series
 from vaxsim.scenario.additions import evaluate
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import missing_block, read_bounds, searched
+from vaxsim.studies.fit.data import read_data
 from vaxsim.studies.fit.keys import Fit
+from vaxsim.studies.fit.target import DAILY, NEW, Sampling, Target
 from vaxsim.system.equations import Equations
 from vaxsim.system.expression import Value
+from vaxsim.system.numbers import show
 from vaxsim.system.operations import Array
-from vaxsim.system.parser import Call, Tree, parse
+from vaxsim.system.parser import parse
 
-_EXAMPLE = (
-    "fit:\n  data: {file: us.csv, date: date, value: doses}\n  to: doses\n  over: {R0: [1, 4]}"
-)
-FITTED = "fitted series"
+_EXAMPLE = "fit:\n  data: data.csv\n  to: $series\n  over: {$parameter: $range}"
 
 
 @dataclass(frozen=True)
 class FitBlock:
-    builder: ModelBuilder  # of models whose one series, FITTED, is what the data observe
-    daily: bool  # the data are that series' rise from each day to the next
+    builder: ModelBuilder  # of models whose series are the target's terms
+    target: Target
     series: Series
-    days: Array  # of the model, for each observation
-    reading: dict[str, object]  # how the data were read, for the manifest
+    sampling: Sampling
+    start_date: int | None  # of day 0, if the data have dates
+    stored: dict[str, Any]  # the data, for the manifest
+    warnings: list[str]
     bounds: dict[str, tuple[float, float]]
     poisson: bool
     starts: int
     seed: int
 
-
-def data_file(plan: Plan, replacement: Path | None = None) -> tuple[Path, SeriesFile]:
-    keys = plan.block("fit", Fit)
-    written = keys.data if keys else None
-    if written is None and replacement is None:
-        cause = "there is no data to fit"
-        raise plan.document.error(("fit",), cause, "Add 'data:', or pass --data.")
-    written = written if isinstance(written, dict) else {"file": written}
-    if replacement is not None:
-        written = written | {"file": str(replacement)}
-    path, how = (plan.place / "fit" / "data").table(SeriesFile, written)
-    return replacement or path, how
+    @property
+    def last_day(self) -> float:
+        return float(self.sampling.needed(self.target)[-1])
 
 
-def read_block(plan: Plan, data: Path | None = None) -> FitBlock:
-    """`data` replaces the file that the block names."""
+def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
+    """`replacement` is read in place of the file that the block names."""
     if (keys := plan.block("fit", Fit)) is None:
         raise missing_block(plan, "fit", _EXAMPLE)
     bounds = {
@@ -59,21 +54,23 @@ def read_block(plan: Plan, data: Path | None = None) -> FitBlock:
         for name, written in searched(plan, keys.over, "fit")
     }
     with plan.document.at("fit", "to"):
-        tree = parse(keys.to)
-    daily = False
-    if isinstance(tree, Call) and tree.function == "daily" and len(tree.arguments) == 1:
-        tree, daily = tree.arguments[0], True
-    builder = _observing(plan, tree)
-    path, how = data_file(plan, data)
+        target = Target.of(parse(keys.to), "fitted series")
+    builder = _observing(plan, target)
+    data = read_data(keys.data, plan.place / "fit" / "data", replacement, target.is_total)
     with plan.document.at("fit", "data"):
-        series = read_series(path, how)
-        days = _model_days(plan, series, len(bounds), keys)
+        series, warnings = _usable(data.series, target)
+        start_date = _start_date(plan, series, target)
+        times = (series.days, series.instants, series.starts, series.ends)
+        sampling = Sampling(*(days - (start_date or 0) for days in times))
+        _check(sampling.needed(target), series, len(bounds), keys)
     return FitBlock(
         builder=builder,
-        daily=daily,
+        target=target,
         series=series,
-        days=days,
-        reading=how.model_dump(by_alias=True, exclude_unset=True) | {"file": path.name},
+        sampling=sampling,
+        start_date=start_date,
+        stored=data.stored,
+        warnings=warnings,
         bounds=bounds,
         poisson=keys.likelihood == "poisson",
         starts=keys.starts,
@@ -81,30 +78,61 @@ def read_block(plan: Plan, data: Path | None = None) -> FitBlock:
     )
 
 
-def _observing(plan: Plan, tree: Tree) -> ModelBuilder:
+def _observing(plan: Plan, target: Target) -> ModelBuilder:
     def with_target(equations: Equations, symbols: Mapping[str, Value]) -> Equations:
         equations = plan.builder.extend(equations, symbols)
         with plan.document.at("fit", "to"):
-            target = evaluate(tree, equations, symbols)
-        return replace(equations, series={FITTED: target})
+            terms = {k: evaluate(tree, equations, symbols) for k, (_, tree) in target.terms.items()}
+        return replace(equations, series=terms)
 
     builder = ModelBuilder(plan.model, plan.builder.place, with_target)
     replace(plan, builder=builder).first_instance()  # finds a mistake before the data are read
     return builder
 
 
-def _model_days(plan: Plan, series: Series, parameters: int, keys: Fit) -> Array:
-    start = plan.place.start_date or series.days[0]
-    days = series.days - start if series.dated else series.days
+def _usable(series: Series, target: Target) -> tuple[Series, list[str]]:
+    """The rows that the target can be compared with, and the warnings."""
+    warnings = list(series.warnings)
+    if target.uses(DAILY) and series.step > 1:
+        warnings.append(
+            f"the rows are {show(series.step)} days apart, and daily() is the rise over one day. "
+            "If each row holds its whole period's count, use new()"
+        )
+    if not target.uses(NEW):
+        return series, warnings
+    is_known = ~np.isnan(series.starts + series.ends)
+    if not is_known.any():
+        raise Fault(
+            "new() needs the period that each row covers",
+            "Say 'period: starting' or 'period: ending' in 'data', as its times mark either.",
+        )
+    if not is_known.all():
+        which = "last" if is_known[0] else "first"
+        warnings.append(
+            f"the rows are unevenly spaced, so the {which} one's period is not known, and it is "
+            "left out. A row with no value can mark that period's other end"
+        )
+    return series[is_known], warnings
+
+
+def _start_date(plan: Plan, series: Series, target: Target) -> int | None:
+    """Without `start_date`, day 0 is when the first row, or what it counts, begins."""
+    if not series.dated or plan.place.start_date:
+        return plan.place.start_date if series.dated else None
+    counts_period = target.uses(NEW) or series.instants[0] != series.days[0]
+    return int(series.starts[0] if counts_period else series.days[0])
+
+
+def _check(days: Array, series: Series, parameters: int, keys: Fit) -> None:
     if days[0] < 0:
         raise Fault(
-            "the data begin before day 0", "Keep later rows with 'from', or move 'start_date'."
+            f"the data begin {show(float(-days[0]))} days before day 0",
+            "Keep later rows with 'from', or move 'start_date'.",
         )
     if days[-1] > limits.DAYS:
         raise Fault(f"the data go beyond the limit of {limits.DAYS:,} days", "Check 'date'.")
-    if len(days) <= parameters:
-        cause = f"{len(days)} observations cannot determine {parameters} parameters"
+    if len(series.values) <= parameters:
+        cause = f"{len(series.values)} observations cannot determine {parameters} parameters"
         raise Fault(cause, "Use more data, or fit fewer parameters.")
     if keys.likelihood == "poisson" and series.values.min() < 0:
         raise Fault("a Poisson likelihood needs counts, and a value is negative", "Use 'normal'.")
-    return days

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from vaxsim.files.tables import cells
+from vaxsim.files.tables import dates
 from vaxsim.files.writing import to_yaml
 from vaxsim.scenario.layers import Layer, written_out
 from vaxsim.studies.fit.result import FitResult
@@ -32,9 +32,9 @@ def fitted_file(result: FitResult) -> str:
     dropped = ("fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ()))
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
     tree |= {"parameters": parameters, "scenarios": scenarios}
-    tree["days"] = max(plan.settings.days, float(block.days[-1]))
-    if block.series.dated:
-        tree["start_date"] = cells.iso(block.series.days[0] - block.days[0])
+    tree["days"] = max(plan.settings.days, block.last_day)
+    if block.start_date:
+        tree["start_date"] = dates.iso(block.start_date)
     return (_HEADING if alone else _HEADING + _SEVERAL) + to_yaml(tree)
 
 

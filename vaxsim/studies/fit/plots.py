@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from vaxsim.files.tables import cells
+from vaxsim.files.tables import dates
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import MOST_LINES, Canvas, Plot
 from vaxsim.studies.fit.result import FitResult
@@ -13,14 +13,14 @@ def plots(result: FitResult) -> list[Iterator[Plot]]:
 
 
 def _fits_and_residuals(result: FitResult) -> Iterator[Plot]:
-    series, days = result.block.series, result.block.days
+    series, days = result.block.series, result.block.sampling.instants
     curves = [
         ("Fit" if candidate.label.text == "default" else candidate.label.text, fit.curve)
         for candidate, fit in result.fits[: MOST_LINES - 1]
     ]
     time = "Time (days)"
-    if series.dated:
-        time = f"Time (days from {result.plan.file.start_date or cells.iso(series.days[0])})"
+    if result.block.start_date:
+        time = f"Time (days from {dates.iso(result.block.start_date)})"
 
     canvas = Canvas("Data and fits", time, series.label)
     canvas.line(days, series.values, "Data", 7, linestyle="", marker="o", markersize=2.5, alpha=0.6)

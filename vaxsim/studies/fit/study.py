@@ -18,7 +18,7 @@ from vaxsim.studies.cases import (
 )
 from vaxsim.studies.checking import estimate_of
 from vaxsim.studies.fit import tables
-from vaxsim.studies.fit.block import FITTED, FitBlock, read_block
+from vaxsim.studies.fit.block import FitBlock, read_block
 from vaxsim.studies.fit.fitted_file import fitted_file
 from vaxsim.studies.fit.headline import headline
 from vaxsim.studies.fit.regression import Estimate, Regression
@@ -34,10 +34,10 @@ if TYPE_CHECKING:
 def perform(plan: Plan, request: Request) -> Output:
     block = read_block(plan, request.data)
     result = fit(plan, block, request.progress)
-    longest = replace(plan.settings, days=max(plan.settings.days, float(block.days[-1])))
-    warnings = replace(plan, settings=longest).warnings
+    longest = replace(plan.settings, days=max(plan.settings.days, block.last_day))
+    warnings = replace(plan, settings=longest).warnings + block.warnings
     warnings += [text for each in result.candidates for text in each.warnings]
-    inputs = plan.inputs | {"fit": plan.inputs["fit"] | {"data": block.reading}}
+    inputs = plan.inputs | {"fit": plan.inputs["fit"] | {"data": block.stored}}
     return Output(
         study="fit",
         plan=replace(result.plan, inputs=inputs),
@@ -51,7 +51,6 @@ def perform(plan: Plan, request: Request) -> Output:
         findings=[block.series.account],
         warnings=list(dict.fromkeys(warnings)),
         failures=[f"{each.case.name}: {each.error}" for each in result.candidates if each.error],
-        needs_data_file=True,
         chosen=dict.fromkeys(block.bounds, "found"),
     )
 
@@ -66,20 +65,19 @@ def fit(plan: Plan, block: FitBlock, progress: Progress = no_progress) -> FitRes
 
 
 def _fit_one(case: Case, block: FitBlock) -> Candidate:
-    plan, days = case.plan, block.days
+    plan = case.plan
     own = case.instance({}, "fit").numbers
     hints = {n: min(max(own.get(n, (a + b) / 2), a), b) for n, (a, b) in block.bounds.items()}
     instance = case.instance(hints, "fit")
     free = [n for n in block.bounds if not plan.holds(case.scenario, n) and n in instance.used]
     held = {n: own[n] for n in block.bounds if plan.holds(case.scenario, n) and n in own}
-    wanted = np.union1d(days, days + 1) if block.daily else days
+    wanted = block.sampling.needed(block.target)
     settings = replace(plan.settings, days=float(wanted[-1]) or 1.0)
-    on_day, next_day = np.searchsorted(wanted, days), np.searchsorted(wanted, days + 1)
 
     def predict(sets: Array) -> Array:
         values = instance.numbers | dict(zip(free, sets.T, strict=True))
-        curves = solve(instance.program, values, len(sets), settings, wanted).curves[FITTED]
-        return curves[:, next_day] - curves[:, on_day] if block.daily else curves
+        curves = solve(instance.program, values, len(sets), settings, wanted).curves
+        return block.sampling.predict(block.target, curves, wanted)
 
     box = np.array([block.bounds[name] for name in free])
     regression = Regression(predict, block.series.values, box, block.poisson)
@@ -124,7 +122,7 @@ def _warnings(case: Case, block: FitBlock, free: list[str], estimate: Estimate) 
     if estimate.rmse > observed.std() > 0:
         yield (
             f"{case.name} fits worse than a flat line; check the units, and whether the data are "
-            "daily or cumulative ('cumulate: true', or 'to: daily(...)')"
+            "daily or cumulative ('cumulate: true', or 'to: new(...)')"
         )
     if block.poisson and estimate.dispersion > 2:
         yield (

@@ -2,7 +2,7 @@
 
 import math
 
-from vaxsim.files.tables import cells
+from vaxsim.files.tables import dates
 from vaxsim.report.columns import Columns, Row, columns_of
 from vaxsim.report.sheet import Sheet
 from vaxsim.studies.fit.result import FitResult
@@ -16,7 +16,7 @@ def summary(result: FitResult) -> Columns:
         if fit := candidate.fit:
             row |= {**fit.values, "rmse": fit.rmse, "aic": fit.aic, **fit.metrics}
             row |= {f"{name}_se": fit.standard_errors.get(name, math.nan) for name in block.bounds}
-            row |= {"observations": len(block.days), "fitted_parameters": len(fit.values)}
+            row |= {"observations": len(block.series.values), "fitted_parameters": len(fit.values)}
             row |= {"delta_aic": result.delta_aic(fit), "rank": result.rank(fit)}
         else:
             row["error"] = candidate.error
@@ -29,9 +29,9 @@ def points(result: FitResult) -> Columns:
     series, rows = result.block.series, []
     for candidate, fit in result.fits:
         for i, (observed, fitted) in enumerate(zip(series.values, fit.curve, strict=True)):
-            row = candidate.label.columns | {"day": result.block.days[i]}
+            row = candidate.label.columns | {"day": result.block.sampling.days[i]}
             if series.dated:
-                row["date"] = cells.iso(series.days[i])
+                row["date"] = dates.iso(series.days[i])
             rows.append(
                 row | {"observed": observed, "fitted": fitted, "residual": observed - fitted}
             )

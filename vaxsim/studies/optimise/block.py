@@ -12,7 +12,7 @@ from vaxsim.studies.optimise.keys import Optimise
 from vaxsim.studies.optimise.landscape import Space
 from vaxsim.system.parameters import groups_of
 
-_EXAMPLE = "optimise:\n  minimise: deaths\n  over: {young_share: [0, 1]}"
+_EXAMPLE = "optimise:\n  minimise: $metric\n  over: {$parameter: $range}"
 
 
 @dataclass(frozen=True)

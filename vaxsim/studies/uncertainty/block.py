@@ -12,7 +12,7 @@ from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.uncertainty.draws import Distribution, read_distribution
 from vaxsim.studies.uncertainty.keys import Uncertainty
 
-_EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {R0: {uniform: [1.5, 2.2]}}"
+_EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range}}"
 
 
 @dataclass(frozen=True)

@@ -182,3 +182,8 @@ def test_serial_dates_count_from_their_workbooks_own_day():
 def test_east_asian_dates_show_their_code_page(encoding):
     text = "日期,人\n2021年1月13日,5\n2021年1月14日,7\n"
     assert read(write("d.csv", text.encode(encoding)), value="人") == RIGHT
+
+
+def test_a_column_called_time_need_not_come_first():
+    found = series("cases,time\n10,1\n30,2\n70,3\n")
+    assert (found.days.tolist(), found.values.tolist()) == ([1, 2, 3], [10, 30, 70])

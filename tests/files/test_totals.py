@@ -117,3 +117,15 @@ def test_what_is_absent_between_weekly_dates_must_be_said():
 def test_a_running_total_counts_from_day_0(day_zero, first):
     found = series(case("cumulate_from"), day_zero, cumulate=True, **{"from": "2021-01-03"})
     assert found.values.tolist() == [first, first + 100, first + 200]
+
+
+def test_a_total_stands_in_for_parts_that_are_withheld():
+    text = "day,age,n\n1,a,7\n1,b,\n1,Total,10\n2,a,7\n2,b,6\n2,Total,13\n"
+    found = series(text, sum=True)
+    assert (found.values.tolist(), found.warnings) == ([10, 13], [])
+    assert "2 that have blanks among them, where 'Total' under 'age' was used" in found.account
+
+
+def test_a_total_with_no_label_at_all_is_in_doubt():
+    text = "day,n\n1,1\n1,2\n1,3\n2,2\n2,5\n2,7\n"
+    assert "one equals the sum of the others" in series(text, sum=True).warnings[0]

@@ -118,6 +118,7 @@ def _bare_numbers(sheet: GroupTable, holds: Holds) -> _Found:
 
 
 def _count_up(texts: list[str]) -> bool:
+    texts = list(map(cells.without_zeros, texts))
     if not all(text.isdecimal() and len(text) < 4 for text in texts) or int(texts[0]) > 1:
         return False
     return all(int(a) < int(b) for a, b in itertools.pairwise(texts))
@@ -187,7 +188,10 @@ def _value_columns(sheet: GroupTable, measures: list[int], holds: Holds) -> list
         sexes = [[i for i in measures if cells.words(names[i]) & sex] for sex in _SEXES]
         if holds == "people" and all(len(found) == 1 for found in sexes) and sexes[0] != sexes[1]:
             return [*sexes[0], *sexes[1]]
-    if len(measures) != 1:
+    if not measures:
+        cause = "the file has no column of values"
+        raise sheet.table.error(sheet.table.header_line, cause, "Add one beside the labels.")
+    if len(measures) > 1:
         choices = shorten(", ".join(sheet.table.header[i] for i in measures), 300)
         raise sheet.table.error(
             sheet.table.header_line,

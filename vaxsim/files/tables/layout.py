@@ -11,6 +11,7 @@ from vaxsim.files.tables.selection import Filter, key_of
 from vaxsim.files.tables.table import Table
 
 _OF_A_CASE = ("id", "index", "code", "age")  # numbers that are not the values
+_TIME = ("time", "t", "zeit", "temps", "tiempo", "tempo", "tijd")
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,7 @@ def _likeliest(table: Table) -> int:
         for i in named
         if calendars.unit_named(table.header[i]) and len(cells.words(table.header[i])) == 1
     ]
+    found = found or [i for i in named if cells.fold(table.header[i]) in _TIME]
     if len(found) > 1 and named[0] != found[0]:
         names = ", ".join(shorten(table.header[i]) for i in found[:30])
         raise table.error(table.header_line, "which column has the dates?", f"Set 'date': {names}.")

@@ -66,8 +66,20 @@ def without_totals(
         if (totals & has_parts).any():
             totals &= has_parts
             parts &= np.isin(strata, strata[totals])
-        keep &= ~totals
         name = f"'{shorten(column.at(int(totals.argmax())))}' under '{shorten(column.name)}'"
+        # Where small counts are withheld, a total of all of a key's rows knows more than they do.
+        is_withheld = np.isin(strata, strata[parts & np.isnan(values)])
+        is_whole = (
+            np.bincount(keys[keep], minlength=size)[keys] == np.bincount(strata, keep)[strata]
+        )
+        stands_in = totals & ~np.isnan(values) & is_withheld & is_whole
+        stands_in &= np.bincount(keys[totals], minlength=size)[keys] == 1
+        replaced = parts & np.isin(keys, keys[stands_in])
+        account.skipped[f"that have blanks among them, where {name} was used"] += int(
+            replaced.sum()
+        )
+        totals, parts = totals & ~stands_in, parts & ~replaced
+        keep &= ~totals & ~replaced
         account.skipped[f"that are totals, such as {name}"] += int(totals.sum())
         stated = np.bincount(keys[totals], amounts[totals], size)
         added = np.bincount(keys[parts], amounts[parts], size)
@@ -104,6 +116,11 @@ def check_parts(
                 "If they are a total or a repeat, pick one or the other with 'where'"
             )
             return
+    if not labels and np.isin(shared, keys[is_half]).mean() >= 0.9:
+        account.warnings.append(
+            "of the rows that were added up, one equals the sum of the others. If it is a total "
+            "or a repeat, take it out of the file"
+        )
 
 
 def _refuse_overlap(table: Table, strata: Indices, column: Column) -> None:

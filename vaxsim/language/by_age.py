@@ -8,7 +8,7 @@ from typing import Any
 from vaxsim.files.document import Document
 from vaxsim.files.tables.by_group import Holds
 from vaxsim.language.groupings import Groupings
-from vaxsim.system.regroup import Bands, Regrouper, add_people
+from vaxsim.system.regroup import Bands, Regrouper, add_people, headcount
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,17 @@ class ByAge:
     def of(
         cls, groupings: Groupings, sizes: list[Any], starts: list[Any], document: Document
     ) -> ByAge:
-        """The weights are the first parameter that counts people, or else the starting values."""
+        """The weights are the first parameter that counts people, or else the starting values.
+
+        A table with far fewer people than another, such as the first cases, is no population.
+        """
+        most = max(map(headcount, [*sizes, *starts]))
+        tables = [t for t in (add_people(starts), *reversed(sizes)) if headcount(t) >= most / 100]
         regroupers: dict[str, Regrouper] = {}
         for name, labels in groupings.labels.items():
             if len(groupings.labels) == 1 or (Bands.of(labels) and not regroupers):
                 regrouper = Regrouper(labels, notes=document.notes, warnings=document.warnings)
-                for value in (add_people(starts), *reversed(sizes)):
+                for value in tables:
                     regrouper.count_people(value)
                 regroupers[name] = regrouper
         return cls(groupings, regroupers)
@@ -39,7 +44,9 @@ class ByAge:
             if holds == "contacts":
                 return regrouper.contacts(value, (name,)) if grouping == own else value
             if len(self.groupings.labels) > 1 and not self._is_of(value, own):
-                return value
+                if not isinstance(value, dict):
+                    return value
+                return {k: self.fitted(part, name, holds) for k, part in value.items()}
             regroup = regrouper.summed if holds == "people" else regrouper.relabelled
             found = regroup(value, (name,))
             if (

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from vaxsim.errors import Fault, InputError, Key, Problem, shorten
-from vaxsim.files.place import Place
+from vaxsim.files.place import Place, is_file
 from vaxsim.files.tables.by_group import Holds
 from vaxsim.files.validation import validate
 from vaxsim.language.by_age import ByAge
@@ -68,6 +68,14 @@ def read_model(tree: Any, place: Place, name: str) -> OwnModel:
         with place.at("compartments", key, into=problems):
             starts[key] = read_table(value, key, place / "compartments" / key, "people")
     written = _written(declared, problems)
+    if len(groupings.shape) > 1:
+        counted = {k: it.entry.value for k, it in declared.items() if it.holds(k) == "people"}
+        place.document.warnings.extend(
+            f"{key} is read by one grouping, and every group of the others gets those numbers in "
+            "full. If they are for everyone, give each its own: {M: {file: a.csv, column: M}, ...}"
+            for key, value in (file.compartments | counted).items()
+            if is_file(value)
+        )
     people = {key: written[key] for key, it in declared.items() if it.holds(key) == "people"}
     by_age = ByAge.of(groupings, [*people.values()], [*starts.values()], place.document)
     defaults = _checked(declared, written, by_age)

@@ -57,6 +57,8 @@ def what_it_holds(name: str, unit: str = "") -> Holds:
 
 def read_table(value: Any, name: str, place: Place, holds: Holds) -> Any:
     if not is_file(value):
+        if isinstance(value, dict) and any(map(is_file, value.values())):  # one for each group
+            return {k: read_table(part, name, place / k, holds) for k, part in value.items()}
         return value
     with place.at():
         found = read_by_group(*place.table(GroupFile, value), name, holds)

@@ -49,6 +49,7 @@ def spans(labels: Sequence[str]) -> list[range | None]:
     """As `span`, with what the labels say of each other.
 
     `0-5, 5-10` leave out their last year. In `0, 5, 10`, each number is a band's first year.
+    After `70-74`, `over 74` begins at 75.
     """
     found = list(map(span, labels))
     known = sorted((each for each in found if each), key=lambda each: each.start)
@@ -57,6 +58,10 @@ def spans(labels: Sequence[str]) -> list[range | None]:
     are_numbers = all(re.fullmatch(r"[0-9.]+\+?", label) for label in labels)
     are_first_ages = are_numbers and pairs and pairs[-1][1].start - pairs[-1][0].start > 1
     if not (do_touch or are_first_ages):
+        ends = {each.stop for each in known}
+        for i, own in enumerate(found):
+            if own and own.start + 1 in ends and re.match(r"(?i)>(?!=)|over|above", labels[i]):
+                found[i] = range(own.start + 1, OPEN)
         return found
     last = known[-1]
     stops = {a: b.start for a, b in pairs}

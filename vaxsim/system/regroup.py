@@ -151,6 +151,10 @@ class Regrouper:
         if isinstance(value, list) and len(value) == len(self.labels):
             return value
         if (bands := self._bands(value, key)) is None:
+            odd = [label for label in value if isinstance(label, str) and not ages.span(label)]
+            if isinstance(value, dict) and len(value) - len(odd) > len(self.labels):
+                remedy = "Write it as 0-4 or 85+, or leave its row out with 'where'."
+                raise Fault(f"'{shorten(odd[0])}' is not a range of ages", remedy, key)
             return value
         is_alike = len(bands.labels) == len(own.labels) and set(bands.labels) & set(own.labels)
         if is_alike and set(bands.spans) != set(own.spans):
@@ -159,8 +163,10 @@ class Regrouper:
         if len(bands.labels) == len(own.labels):  # the same bands, in other words
             order = member.argmax(axis=1)
             return numbers[np.ix_(*[order] * rank)].tolist()
+        starts = [span.start for span in bands.spans]
+        youngest, oldest = (bands.labels[starts.index(end(starts))] for end in (min, max))
         self.notes.append(
-            f"{key[0]}: {len(bands.labels)} ages, {bands.labels[0]} to {bands.labels[-1]}, were "
+            f"{key[0]}: {len(bands.labels)} ages, {youngest} to {oldest}, were "
             f"{words} to give the model's {len(own.labels)} bands"
         )
         return gather(bands, member, numbers).tolist()
@@ -223,6 +229,11 @@ def _numbers(value: Any) -> Array | None:
         return np.array(plain(value), float) if isinstance(value, list | dict) else None
     except ValueError:  # an expression, or rows of different lengths
         return None
+
+
+def headcount(value: Any) -> float:
+    """The sum of a table of numbers, or 0 if it is none."""
+    return 0.0 if (numbers := _numbers(value)) is None else float(numbers.sum())
 
 
 def add_people(values: Sequence[Any]) -> Any:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from vaxsim import limits
 from vaxsim.errors import Fault, shorten
-from vaxsim.files.tables import calendars, cells, matrices, totals
+from vaxsim.files.tables import calendars, cells, matrices, people, totals
 from vaxsim.files.tables.group_table import GroupTable, are_ages, is_numeric
 from vaxsim.files.tables.keys import GroupFile
 from vaxsim.files.tables.opening import open_table
@@ -20,22 +22,6 @@ from vaxsim.system.numbers import count
 # People of each sex may be added up, and contacts are known to be a matrix.
 Holds = Literal["people", "contacts", "other"]
 _Found = tuple[Any, str]  # the values, and words for where they stood
-_SEXES = (
-    {"m", "male", "males", "men", "h", "hommes", "manner", "mannlich", "maschi", "hombres", "男"},
-    {
-        "f",
-        "female",
-        "females",
-        "women",
-        "w",
-        "femmes",
-        "frauen",
-        "weiblich",
-        "femmine",
-        "mujeres",
-        "女",
-    },
-)
 
 
 @dataclass(frozen=True)
@@ -104,7 +90,11 @@ def _bare_numbers(sheet: GroupTable, holds: Holds) -> _Found:
     every = list(range(width))
     top = [column.at(0) for column in sheet.columns]
     if height == width + 1 > 2 and holds != "people" and _count_up(top):
-        return sheet[sheet.lines != sheet.lines[0]].numbers(every).tolist(), "a matrix"
+        rows = sheet[sheet.lines != sheet.lines[0]].numbers(every).tolist()
+        firsts = [int(cells.without_zeros(text)) for text in top]
+        if firsts[0] or firsts[-1] == width - 1:
+            return rows, "a matrix"
+        return _with_bands(rows, ages.from_first_ages(firsts)), "a matrix"
     if width == 2 and (height > 2 or holds == "people") and _count_up(sheet.labels(0)):
         return dict(
             zip(sheet.labels(0), sheet.numbers([1])[:, 0].tolist(), strict=True)
@@ -142,7 +132,7 @@ def _under_header(sheet: GroupTable, parameter: str, holds: Holds) -> _Found:
         return sheet.numbers([0])[:, 0].tolist(), f"'{shorten(table.header[0])}'"
     label = sheet.label_column(value)
     pair = matrices.pair_of(sheet, label)
-    sheet = sheet.without_totals(*(pair or [label]))
+    whole, sheet = sheet, sheet.without_totals(*(pair or [label]))
     measures = [i for i in sheet.free(*(pair or [label])) if table.header[i]]
     if len(measures) > 1:  # columns of remarks hold no values
         measures = [
@@ -155,8 +145,10 @@ def _under_header(sheet: GroupTable, parameter: str, holds: Holds) -> _Found:
     if pair:
         matrix, way = matrices.long(sheet, *pair, added[0])
         return matrix, f"{what}, with {way},"
-    labels, numbers = sheet.labels(label), sheet.numbers(added, label).sum(axis=1)
-    return sheet.by_name(labels, numbers, [label, *added], holds == "people"), what
+    labels, numbers = sheet.labels(label), sheet.numbers(added, label)
+    if holds == "people":
+        people.check(sheet, numbers, whole[~np.isin(whole.lines, sheet.lines)], added)
+    return sheet.by_name(labels, numbers.sum(axis=1), [label, *added], holds == "people"), what
 
 
 def _in_a_row(sheet: GroupTable, holds: Holds) -> dict[str, float] | None:
@@ -183,16 +175,16 @@ def _in_a_row(sheet: GroupTable, holds: Holds) -> dict[str, float] | None:
 
 def _value_columns(sheet: GroupTable, measures: list[int], holds: Holds) -> list[int]:
     """The only one; or, for people, that of both sexes or the two to add up."""
-    if len(measures) > 1:
-        names = {i: sheet.table.header[i] for i in measures}
-        sexes = [[i for i in measures if cells.words(names[i]) & sex] for sex in _SEXES]
-        if holds == "people" and all(len(found) == 1 for found in sexes) and sexes[0] != sexes[1]:
-            return [*sexes[0], *sexes[1]]
+    if holds == "people" and (both_sexes := people.columns(sheet, measures)):
+        return both_sexes
     if not measures:
         cause = "the file has no column of values"
         raise sheet.table.error(sheet.table.header_line, cause, "Add one beside the labels.")
     if len(measures) > 1:
         choices = shorten(", ".join(sheet.table.header[i] for i in measures), 300)
+        if holds == "people":
+            remedy = f"Set 'column' to one that counts everyone: {choices}."
+            raise sheet.table.error(sheet.table.header_line, "which column has the people?", remedy)
         raise sheet.table.error(
             sheet.table.header_line,
             "the columns' names are not the rows' labels, so this is not a matrix",
@@ -212,6 +204,10 @@ def _with_bands(values: Any, bands: list[str]) -> dict[str, Any]:
             cause = f"'bands' has {len(set(bands))} labels, and the file has {len(entries)} groups"
             raise Fault(cause, "Give one for each, in the file's order.", ("bands",))
         listed = list(entries.values()) if isinstance(entries, dict) else entries
+        theirs, ours = ages.spans(list(map(str, entries))), ages.spans(bands)
+        if isinstance(entries, dict) and all(theirs) and all(ours):  # the rows may be shuffled
+            ranks = np.argsort(np.argsort([span.start for span in ours if span]))
+            listed = [listed[i] for i in np.argsort([span.start for span in theirs if span])[ranks]]
         return dict(zip(bands, map(named, listed), strict=False))
 
     return dict(named(values))

@@ -31,6 +31,7 @@ class Coverage:
     ends: Array
     step: float  # the usual days from one row to the next
     words: str
+    doubt: str = ""
 
     def places(self, days: Array) -> Indices:
         return np.searchsorted(self.days, days - 1e-7)
@@ -48,6 +49,15 @@ def cover(days: Array, times: Times, how: SeriesFile, heading: str) -> Coverage:
     if unit is None and _is_by_month(days, times) and calendars.unit_named(heading) == "month":
         unit, is_named = "month", all(_day_of_month(day) == 1 for day in days)
     grid, length = _grid(days, times, unit, how)
+    doubt = ""
+    if unit is None and (longer := _second_pace(gaps)):
+        if how.period and how.absent is None and not how.count:
+            grid, length = None, ""
+        elif length == "day":
+            doubt = (
+                f"some rows follow each other {show(longer)} days apart, and each was taken as one "
+                "day. If they cover the days between, say 'period: ending' or 'period: starting'"
+            )
     side: str | None = "starting" if is_named else how.period
     if side is None and not times.dated and times.unit:
         side = "ending" if days[0] > 0 else "starting"  # week 1 is the first seven days
@@ -67,7 +77,7 @@ def cover(days: Array, times: Times, how: SeriesFile, heading: str) -> Coverage:
         said = f"each the {length} {side} {'on' if times.dated else 'at'} it"
     else:
         said = "each " + ("since the last" if side == "ending" else "until the next")
-    return Coverage(grid[1:-1], edges[:-1], edges[1:], step, said)
+    return Coverage(grid[1:-1], edges[:-1], edges[1:], step, said, doubt)
 
 
 def _grid(days: Array, times: Times, unit: str | None, how: SeriesFile) -> tuple[Array | None, str]:
@@ -105,6 +115,13 @@ def _usual(gaps: Array) -> float:
     is_even = np.allclose(steps, np.round(steps)) and 2 * np.isclose(steps, 1).sum() >= len(gaps)
     is_chance = len(gaps) == 2 and shortest not in (1, 7, gaps.max())  # as in days 0, 30 and 90
     return shortest if is_even and not is_chance else 0.0
+
+
+def _second_pace(gaps: Array) -> float:
+    """A longer gap that comes three times running, as when daily reports turn weekly; else 0."""
+    is_repeated = (gaps[2:] == gaps[1:-1]) & (gaps[2:] == gaps[:-2])
+    longer = gaps[2:][is_repeated & (gaps[2:] >= 2 * gaps.min(initial=np.inf))]
+    return float(longer[0]) if len(longer) else 0.0
 
 
 def _day_of_month(day: float) -> int:

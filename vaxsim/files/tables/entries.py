@@ -71,8 +71,18 @@ class Entries:
             labels = kept.labels()
         totals.check_parts(self.table, kept.keys, kept.values, labels, account)
         if labels:
+            kept._report_repeats(account)
             account.remarks.append(f"added up over {_listed(c.name for c in labels)}")
         return kept
+
+    def _report_repeats(self, account: Account) -> None:
+        """A few rows that are the same in every cell. Many would be a list of cases."""
+        rows = combined(self.keys, self.values, *(column.codes for column in self.others))
+        is_repeat = np.nan_to_num(self.values) != 0
+        is_repeat[np.unique(rows, return_index=True)[1]] = False
+        if 0 < is_repeat.sum() <= max(len(rows) / 20, 1):
+            place = f"{self.table.origin.line_word} {self.lines[is_repeat.argmax()]}"
+            account.warnings.append(f"{place} repeats an earlier one, and both were added")
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -17,6 +17,8 @@ from vaxsim.system import ages
 from vaxsim.system.groups import tidy_label
 from vaxsim.system.operations import Array
 
+_ALL_AGES = "999"  # the US Census Bureau's code
+
 
 def is_numeric(column: Column) -> bool:
     return any(map(cells.is_number, column.texts)) and not any(map(cells.is_text, column.texts))
@@ -78,7 +80,9 @@ class GroupTable:
         for column in (self.columns[place] for place in places):
             is_loose = are_ages([text for text in column.texts if not totals.is_total(text)])
             is_total |= column.mask(
-                totals.is_total(text) and (is_loose or totals.is_sum(text)) for text in column.texts
+                (totals.is_total(text) or (is_loose and text == _ALL_AGES))
+                and (is_loose or totals.is_sum(text))
+                for text in column.texts
             )
         if is_total.all():
             return self
@@ -112,6 +116,11 @@ class GroupTable:
         entries = Entries(self.table, self.lines, keys, values, others)
         apart = entries.labels()
         if self.how.sum or (may_add_sexes and apart and all(totals.is_sex(c.name) for c in apart)):
+            if (parts := np.bincount(keys)).min() < parts.max():
+                self.account.warnings.append(
+                    f"'{shorten(list(places)[parts.argmin()])}' has fewer rows to add up than "
+                    f"'{shorten(list(places)[parts.argmax()])}', and any that it lacks count as 0"
+                )
             entries = entries.summable(self.account)
         else:
             more = " Or name the column of labels with 'label'."

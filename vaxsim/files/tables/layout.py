@@ -1,5 +1,6 @@
 """Which columns of a table hold the times and the values, and its rows with one time in each."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from vaxsim.files.tables.selection import Filter, key_of
 from vaxsim.files.tables.table import Table
 
 _OF_A_CASE = ("id", "index", "code", "age")  # numbers that are not the values
+_FOOTNOTE = r" ?(?:[*†‡¹²³]+|[(\[][\w .]+[)\]]|\b[per])$"
 _TIME = ("time", "t", "zeit", "temps", "tiempo", "tempo", "tijd")
 
 
@@ -73,7 +75,8 @@ def _by_column(table: Table, how: SeriesFile, kept: Filter, across: list[int]) -
         )
     width, others = len(table.header), [i for i in range(len(table.header)) if i not in across]
     for i in others:
-        if across[0] < i < across[-1] and not totals.is_total(table.header[i]):
+        is_marked = calendars.is_time(re.sub(_FOOTNOTE, "", table.header[i]))
+        if is_marked or (across[0] < i < across[-1] and not totals.is_total(table.header[i])):
             cause = f"the heading '{shorten(table.header[i])}', among the dates, is not a date"
             raise table.error(table.header_line, cause, "Correct it.")
     wanted = None if how.value is None else key_of(how.value)

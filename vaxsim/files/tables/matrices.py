@@ -90,6 +90,8 @@ def pair_of(sheet: GroupTable, label: int) -> tuple[int, int] | None:
 def _side(heading: str) -> int:
     """-1 for the person, 1 for whom they meet, and 0 if the heading does not say."""
     found = cells.words(heading)
+    if found & {"met", "contacted", "contactee"}:  # as in `contacted_person`
+        return 1
     return -1 if found & _PERSON else 1 if found & _MET else 0
 
 

@@ -95,6 +95,14 @@ class _Reading:
         running.report_falls(
             values[kept], label, is_running or is_total, lambda i: self.name(places[i]), account
         )
+        if grid.doubt and not is_running and how.absent is None and not how.count:
+            account.warnings.append(grid.doubt)
+        if len(marks := np.intersect1d(values[kept], [-99, -999, -9999, -99999])):
+            text = f"{marks[0]:g} was read as a number; if it marks no value, leave the cell blank"
+            account.warnings.append(text)
+        if how.per_day and running.says_cumulative(label):
+            text = f"'{shorten(label)}' sounds like a running total, which 'per_day' does not suit"
+            account.warnings.append(text)
         if how.per_day:
             values = values / self._lengths(kept)
             account.remarks.append("divided by the days of each period")
@@ -118,6 +126,9 @@ class _Reading:
         first = -np.inf if how.first is None else _limit(how.first, times, "from")
         last = np.inf if how.until is None else _limit(how.until, times, "until")
         wanted = (days >= first - 1e-7) & (days <= last + 1e-7)
+        if (is_cut := (days < first - 1e-7) & (self.grid.ends > first + 1e-7)).any():
+            left_out = self.name(int(is_cut.argmax()))
+            self.account.remarks.append(f"'from' falls within the row for {left_out}, left out")
         zero = day_zero if times.dated else 0
         if not how.cumulate or zero is None:
             return wanted, wanted
@@ -137,6 +148,8 @@ class _Reading:
             return Entries(rows.table, lines, keys[inside], np.full(len(lines), how.scale), others)
         column = rows.values[inside]
         values = numbers_of(rows.table, column, lines, how)
+        if how.scale == 0.01 and any(text.endswith("%") for text in column.texts):
+            account.warnings.append("10% is read as 0.1 already, and 'scale' makes that 0.001")
         hidden = column.mask(map(cells.is_suppressed, column.texts))
         account.skipped["with no value"] = int((np.isnan(values) & ~hidden).sum())
         if hidden.any():
@@ -219,6 +232,8 @@ class _Reading:
         lengths = self.grid.ends - self.grid.starts
         if np.isnan(lengths[kept]).any():
             remedy = "Say 'period: starting' or 'period: ending', and if need be 'time_unit'."
+            if self.how.period:
+                remedy = "Add a row with no value, to mark the open end of the first or last one."
             raise Fault("'per_day' needs the length of every row's period", remedy, ("per_day",))
         return lengths
 
@@ -226,10 +241,11 @@ class _Reading:
         """A running total has reached its value when the period ends, and not when it begins."""
         grid, times = self.grid, self.rows.times
         is_named = times.dated and times.unit is not None
-        if grid.step <= 1 or np.isnan(grid.ends).any():
+        period = self.how.period
+        if np.isnan(grid.ends).any() or (grid.step <= 1 and period is None):
             return grid.days
-        at_end = self.how.cumulate or (is_named and self.how.period == "ending")
-        at_end |= is_named and is_running and self.how.period is None
+        at_end = self.how.cumulate or (is_named and period == "ending")
+        at_end |= times.dated and is_running and not (is_named and period == "starting")
         return grid.ends if at_end else grid.days
 
 
@@ -240,6 +256,9 @@ def _limit(text: str, times: Times, key: str) -> float:
             return read_number(text) * calendars.DAYS_IN[times.unit or "day"]
         if not dates.is_date(text) and (period := calendars.named_period(text)):
             unit = period.unit or ("week" if times.unit == "week" else "month")
+            if unit == "week" and not period.unit and period.number <= 12 and not text.isdecimal():
+                remedy = f"Write {period.year}-W{period.number:02} for the week, or give a date."
+                raise Fault(f"'{text}' could be a week or a month", remedy)
             if first := calendars.first_day(period, unit, times.calendar):
                 return first if key == "from" else calendars.after(first, unit) - 1
         return dates.one_date(text)

@@ -118,6 +118,14 @@ class TimeColumn:
         if len(units) > 1:
             odd = next(i for i, period in enumerate(periods) if period.unit != periods[0].unit)
             raise self._unreadable(self.cells[odd], "is not the same kind of time as the first")
+        is_split_year = all(period.number == (period.year + 1) % 100 for period in periods)
+        if not units and len(periods) > 1 and is_split_year:
+            remedy = "Write the first day of each, such as 2020-07-01, and say 'period: starting'."
+            raise self._ask(
+                "is a season or a financial year, and does not say when it begins", remedy
+            )
+        if re.search("bi-?week|fortnight", self.heading, re.IGNORECASE):
+            raise self._ask("is in no unit that vaxsim reads", "Give dates, or decimal years.")
         unit = units.pop() if units else self._week_or_month(periods)
         if self.how.time_unit not in (None, unit):
             raise self._ask(f"is a {unit}", "Remove 'time_unit'.")
@@ -172,6 +180,13 @@ class TimeColumn:
             if any(abs(a - b) > 1 for a, b in zip(days, rivals[0][1], strict=True)):
                 raise self._ask("is a week, and the two calendars differ here", f"Say {remedy}.")
             doubt = f"the file does not say which weeks it has, and ISO's were used. Say {remedy}"
+        for one, other in itertools.pairwise(periods):
+            is_early = one.number >= 52 and other.number == 1 and one.year == other.year
+            if is_early and (len(periods) < 52 or not _is_unbroken(days)):
+                doubt = (
+                    f"week {one.number} of {one.year} stands before its week 1, and was put at the "
+                    f"end of {one.year}. If it is the week of New Year, give it the year before"
+                )
         return Times(days, calendars.CALENDARS[calendar], True, "week", calendar, doubt)
 
     def _decimal(self, texts: list[str]) -> str | None:
@@ -189,7 +204,10 @@ class TimeColumn:
         for seconds in (1, 1000):
             if low > 1e8 * seconds and high < 4e9 * seconds:
                 days = [n // (86_400 * seconds) + _UNIX_ZERO for n in numbers]
-                return Times(days, "Unix times, in UTC")
+                is_late = all(n / seconds % 86_400 > 43_200 and n % 900 == 0 for n in numbers)
+                doubt = "the times are late in UTC's day: if they are local midnights, every date "
+                doubt += "is a day early. Write them as dates"
+                return Times(days, "Unix times, in UTC", doubt=doubt if is_late else "")
         are_whole = all(n.is_integer() for n in numbers)
         if low >= 1500 and high < 2200 and unit != "day":
             if unit == "year" or (unit is None and not are_whole):

@@ -32,7 +32,7 @@ _AGE = re.compile(
 
 def is_total(text: str, heading: str = "") -> bool:
     plain = cells.unaccented(cells.fold(text)).strip(":*- ")
-    return bool(_TOTAL.fullmatch(plain)) or (plain == "t" and is_sex(heading))
+    return bool(_TOTAL.fullmatch(plain)) or (plain in ("t", "btsx") and is_sex(heading))
 
 
 def is_sum(text: str) -> bool:
@@ -97,30 +97,38 @@ def check_parts(
 ) -> None:
     """Looks for what is counted twice without being called a total."""
     for column in labels:
-        if is_age(column.name):
+        ranges = [span for span in map(ages.span, column.texts[:200]) if span and len(span) > 1]
+        if is_age(column.name) or 2 * len(ranges) > len(column.texts):
             others = (other.codes for other in labels if other is not column)
             _refuse_overlap(table, combined(keys, *others), column)
-    amounts, rows = np.nan_to_num(values), np.bincount(keys)
-    sums = np.bincount(keys, amounts)
-    is_half = (amounts != 0) & np.isclose(2 * amounts, sums[keys], rtol=0.001)
-    shared = np.flatnonzero((rows > 1) & (sums != 0))
-    if len(shared) < 2 or len(np.unique(sums[shared])) < 2:
-        return
+    amounts = np.nan_to_num(values)
     for column in labels:
-        hits = np.bincount(column.codes[is_half])
-        is_one_row = len(hits) and (column.codes == hits.argmax()).sum() <= (rows > 0).sum()
-        if is_one_row and hits.max() >= 0.9 * len(shared):
-            account.warnings.append(
-                f"the rows with '{shorten(column.texts[hits.argmax()])}' under "
-                f"'{shorten(column.name)}' equal the sum of the others, and were added to them. "
-                "If they are a total or a repeat, pick one or the other with 'where'"
-            )
-            return
-    if not labels and np.isin(shared, keys[is_half]).mean() >= 0.9:
+        strata = combined(keys, *(other.codes for other in labels if other is not column))
+        for within in (keys, strata):
+            is_half, shared = _halves(within, amounts)
+            hits = np.bincount(column.codes[is_half], minlength=1)
+            is_one_row = (column.codes == hits.argmax()).sum() <= len(np.unique(within))
+            if shared and is_one_row and hits.max() >= 0.9 * shared:
+                account.warnings.append(
+                    f"the rows with '{shorten(column.texts[hits.argmax()])}' under "
+                    f"'{shorten(column.name)}' equal the sum of the others, and were added to "
+                    "them. If they are a total or a repeat, pick one or the other with 'where'"
+                )
+                return
+    is_half, shared = _halves(keys, amounts)
+    if not labels and shared and len(np.unique(keys[is_half])) >= 0.9 * shared:
         account.warnings.append(
             "of the rows that were added up, one equals the sum of the others. If it is a total "
             "or a repeat, take it out of the file"
         )
+
+
+def _halves(keys: Indices, amounts: Array) -> tuple[Mask, int]:
+    """The rows that are half of their key's sum; and the number of keys that could show it."""
+    sums = np.bincount(keys, amounts)
+    is_half = (amounts != 0) & np.isclose(2 * amounts, sums[keys], rtol=0.001)
+    shared = sums[(np.bincount(keys) > 1) & (sums != 0)]
+    return is_half, len(shared) if len(np.unique(shared)) > 1 else 0
 
 
 def _refuse_overlap(table: Table, strata: Indices, column: Column) -> None:

@@ -26,7 +26,7 @@ class AgeParameters(Parameters):
     year: int = parameter(2020, "of the country's population", ge=1950, le=2100)
     bands: list[str | int] | None = parameter(None, "labels (0-19, 65+) or first ages (0, 65)")
     population: ByGroup | None = parameter(
-        None, "null is the country's, or a synthetic million", unit="people", gt=0
+        None, "null is the country's, or a synthetic million", unit="people", ge=0
     )
     contacts: ByGroup | None = parameter(
         None, "row: a person, column: whom they meet; null mixes evenly", unit="1/day", ge=0
@@ -115,6 +115,9 @@ class AgeParameters(Parameters):
             if spec.kind == "groups" and name != "contacts" and isinstance(value, list | dict):
                 setattr(self, name, by_label(value, labels, (name,)))
                 _require_numbers(getattr(self, name).values(), name)
+        if empty := [label for label in labels if not of(self.population, label) > 0]:
+            remedy = "Every band's population must be above 0. Join it to another."
+            raise Fault(f"the band '{empty[0]}' has no one in it", remedy, ("population",))
         self._complete_contacts(labels)
         return self
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from vaxsim import limits
-from vaxsim.errors import Fault
+from vaxsim.errors import Fault, shorten
+from vaxsim.files.tables.running import says_cumulative
 from vaxsim.files.tables.series import Series
 from vaxsim.scenario.additions import evaluate
 from vaxsim.scenario.instances import ModelBuilder
@@ -63,6 +64,11 @@ def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
         times = (series.days, series.instants, series.starts, series.ends)
         sampling = Sampling(*(days - (start_date or 0) for days in times))
         _check(sampling.needed(target), series, len(bounds), keys)
+    if target.is_total and sampling.instants[0] == 0 and series.values[0] > 0:
+        warnings.append(
+            f"the first row's {show(float(series.values[0]))} is compared with a total on day 0, "
+            "which is 0. If each row is the total when its day or week ends, say 'period: starting'"
+        )
     return FitBlock(
         builder=builder,
         target=target,
@@ -97,6 +103,11 @@ def _usable(series: Series, target: Target) -> tuple[Series, list[str]]:
         warnings.append(
             f"the rows are {show(series.step)} days apart, and daily() is the rise over one day. "
             "If each row holds its whole period's count, use new()"
+        )
+    if (target.uses(NEW) or target.uses(DAILY)) and says_cumulative(series.label):
+        warnings.append(
+            f"'{shorten(series.label)}' sounds like a running total, and is compared with a rise. "
+            "If it is one, remove new() or daily()"
         )
     if not target.uses(NEW):
         return series, warnings

@@ -49,6 +49,15 @@ def test_ten_a_day_is_found_as_ten(text, to, how):
     ("text", "to", "how", "words"),
     [
         (DAILY, "total(f)", {"cumulate": True}, "compared with a total on day 0"),
+        (DAILY, "new(total(f))", {"cumulate": True}, "sounds like a running"),
+        (dated("week_ending,n", WEEKS), "new(total(f))", {"per_day": True}, "a day's worth"),
+        (dated("date,n", {0: 900, 1: 910, 2: 920}), "total(f)", {}, "already 900 on day 0"),
+        (
+            dated("date,n", {day: min(day, 20) * 9 + day for day in range(99)}),
+            "new(total(f))",
+            {},
+            "sounds like a running",
+        ),
         (TURNS_WEEKLY, "new(total(f))", {}, "7 days apart, and each was taken as one day"),
         (dated("week_ending,cumulative", WEEKS), "new(total(f))", {}, "sounds like a running"),
     ],
@@ -94,6 +103,8 @@ def test_a_series_in_doubt_says_so(text, how, words):
     ("text", "how"),
     [
         ("AGE,n\n0,1\n20,2\n999,3", {"bands": ["0-19", "20+"]}),
+        ("age,sex,n\n0-19,0,1\n0-19,1,.4\n0-19,2,.6\n20+,0,2\n20+,1,1\n20+,2,1", {}),
+        ("age,Male,Male %,Female,Female %\n0-19,.5,50,.5,50\n20+,1,50,1,50", {}),
         ("age,n\n20+,2\n0-19,1", {"bands": [0, 20]}),
         ("age,Total,Male,Female,Unknown\n0-19,1,0.5,0.5,0\n20+,2,1,1,0", {}),
         ("age,sex,n\n0-19,MLE,1\n0-19,BTSX,1\n20+,MLE,2\n20+,BTSX,2", {}),
@@ -108,12 +119,31 @@ def test_people_are_counted_once_and_in_their_own_band(text, how):
     ("text", "words"),
     [
         ("age,n\n0-19,1\n20-39,2\nTotal,9", "add up to 3, and the file's total is 9"),
+        ("age,Population (thousands)\n0-19,1\n20+,2", "set 'scale'"),
         ("age,sex,n\n0-19,M,1\n0-19,F,3\n20+,M,2", "'20+' has fewer rows"),
         ("age,Total,Urban male,Urban female\n0-19,9,1,2\n20+,9,2,1", "the sexes add up to 6"),
     ],
 )
 def test_people_who_may_be_missing_are_reported(text, words):
     assert words in groups(text, "people").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("day,r\n0,1\n1,NA\n2,3", "no value for 1 day, the first being day 1"),
+        ("day,total_vaccinations\n0,1\n1,2\n2,3", "sounds like a running total"),
+    ],
+)
+def test_a_schedule_in_doubt_says_so(text, words):
+    schedule = {"schedule": str(write("d.csv", text))}
+    assert words in vaxsim.run({"model": FLOW, "parameters": {"r": schedule}}).warnings[0]
+
+
+def test_a_population_that_ends_young_says_so():
+    given = {"bands": [0, 20], "population": {"0-19": 1e3, "20-39": 1e3, "40-59": 1e3}}
+    found = vaxsim.run({"model": "age-structured", "parameters": given, "days": 1})
+    assert "population ends at age 59" in found.warnings[0]
 
 
 def test_a_population_pyramid_is_refused():

@@ -12,6 +12,11 @@ from tables import named, refused, series
 
 from vaxsim import limits
 
+
+def gzipped(content):
+    return gzip.compress(content, mtime=0)  # so that every worker gives the test one name
+
+
 PLAIN = "date,doses\n2021-01-13,5\n2021-01-14,7\n"
 RIGHT = (["2021-01-13", "2021-01-14"], [5, 7])
 RECORDS = [{"date": "2021-01-13", "doses": 5}, {"date": "2021-01-14", "doses": 7.0}]
@@ -49,8 +54,8 @@ def workbook(*rows, change=None):
         ("\n".join(map(json.dumps, RECORDS)), {}),
         (json.dumps([{"date": r["date"], "n": {"new": r["doses"]}} for r in RECORDS]), {}),
         (json.dumps({"date": RIGHT[0], "doses": RIGHT[1]}), {}),
-        (gzip.compress(PLAIN.encode("utf-16")), {}),
-        (gzip.compress(json.dumps(RECORDS).encode()), {}),
+        (gzipped(PLAIN.encode("utf-16")), {}),
+        (gzipped(json.dumps(RECORDS).encode()), {}),
         ("place,1/13/21,1/14/21,Total\nA,5,7,12\nB,1,1,2\n", {"where": {"place": "A"}}),
         ("place,1/13/21,1/14/21\nA,4,6\nB,1,1\nAll,5,7\n", {"sum": True}),
         ("date,2021-01-13,2021-01-14\ncases,1,2\ndoses,5,7\n", {"value": "doses"}),
@@ -115,16 +120,16 @@ def test_an_archive_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 100_000)
     large = PLAIN.encode() + b"\n" * 100_000
     book = zipped(**{"[Content_Types]_xml": large}).read_bytes()
-    in_parts = gzip.compress(large[:60_000]) * 2
-    for content in (in_parts, zipped(a_csv=large).read_bytes(), book, gzip.compress(book)):
+    in_parts = gzipped(large[:60_000]) * 2
+    for content in (in_parts, zipped(a_csv=large).read_bytes(), book, gzipped(book)):
         assert "limit of 100,000 bytes" in refused(series, content)
 
 
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (gzip.compress(PLAIN.encode())[:-9], "cannot unpack"),
-        (gzip.compress(gzip.compress(PLAIN.encode())), "within an archive"),
+        (gzipped(PLAIN.encode())[:-9], "cannot unpack"),
+        (gzipped(gzipped(PLAIN.encode())), "within an archive"),
         (json.dumps(RECORDS)[:-3], "not valid JSON"),
         ("[" * 100_000, "as JSON"),
         ('{"a": 1}', "no records"),

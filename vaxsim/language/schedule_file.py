@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.errors import Fault
+from vaxsim.errors import Fault, shorten
 from vaxsim.files.place import Place
 from vaxsim.files.tables.keys import SeriesFile
+from vaxsim.files.tables.running import looks_running
 from vaxsim.files.tables.series import read_series
 from vaxsim.system.numbers import show
 from vaxsim.system.parameters import Spec
@@ -34,9 +35,15 @@ def read_schedule(written: Any, spec: Spec, place: Place, holds: bool) -> dict[f
     notes.append(f"{spec.name}: {series.account[0].lower()}{series.account[1:]} {after}")
     warnings.extend(series.warnings)
     if series.gaps and holds:
+        zeros = "say 'absent: zero'" if "no row" in series.gaps else "write 0"
         warnings.append(
             f"{path.name} has {series.gaps}, so {spec.name} keeps its last value there. Say "
-            "'absent: zero' if it is 0 then, or 'absent: skip' if this is right"
+            f"'absent: skip' if this is right. If it is 0 then, {zeros}"
+        )
+    if looks_running(series.values, series.label) and not re.search("total|cum", spec.name):
+        warnings.append(
+            f"'{shorten(series.label)}' in {path.name} sounds like a running total, and "
+            f"{spec.name} takes it as it stands"
         )
     is_daily = re.search(r"(a |per.|[^1]/ ?)day|daily|doses", f"{spec.name} {spec.unit}")
     are_periods = series.step > 1 and not np.isnan(series.starts).any()

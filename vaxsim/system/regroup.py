@@ -97,7 +97,13 @@ class Regrouper:
             self.people = People(bands, numbers)
 
     def summed(self, value: Any, key: Key) -> Any:
-        return self._regrouped(value, key, "added up", lambda _, member, x: member @ x)
+        def add(bands: Bands, member: Array, numbers: Array) -> Array:
+            top, own = max(span.stop for span in bands.spans), Bands.of(self.labels)
+            if top < 80 and own and any(span.stop == ages.OPEN for span in own.spans):
+                self.warnings.append(f"{key[0]} ends at age {top - 1}, and has no one older")
+            return member @ numbers
+
+        return self._regrouped(value, key, "added up", add)
 
     def averaged(self, value: Any, key: Key, weight: Callable[[range], float] | None = None) -> Any:
         def mean(bands: Bands, member: Array, numbers: Array) -> Array:
@@ -193,7 +199,7 @@ class Regrouper:
         size = len(value)
         if size == len(self.labels):
             return Bands.of(self.labels)
-        if self.people and size == len(self.people.numbers):
+        if self.people and size == len(self.people.numbers) and key != ("population",):
             bands, why = self.people.bands, "as the population has"
         elif size in _FIVE_YEARS:
             bands, why = _from_zero(size, 5), f"as those of {_FIVE_YEARS[size]} have"

@@ -134,6 +134,8 @@ def _under_header(sheet: GroupTable, parameter: str, holds: Holds) -> _Found:
     pair = matrices.pair_of(sheet, label)
     whole, sheet = sheet, sheet.without_totals(*(pair or [label]))
     measures = [i for i in sheet.free(*(pair or [label])) if table.header[i]]
+    if holds == "people" and len(measures) > 1:
+        measures = [i for i in measures if not people.codes_sex(sheet.columns[i])] or measures
     if len(measures) > 1:  # columns of remarks hold no values
         measures = [
             i for i in measures if any(map(cells.is_number, sheet.columns[i].texts))

@@ -18,7 +18,7 @@ from vaxsim.files.tables.times import Times
 from vaxsim.system.numbers import show
 from vaxsim.system.operations import Array
 
-_ENDING = "end(ing|ed|date|day)?|weekend(ing|date)|we|ende|fin|fine|until|to"
+_ENDING = "end(ing|ed|date|day)?|weekend(ing|date|ingdate)|we|ende|fin|fine|until|to"
 _STARTING = "(week)?(start(ing|date)?|begin(ning)?|commencing)|wc|debut|inicio|inizio|from|of"
 
 

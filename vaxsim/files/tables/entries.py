@@ -9,6 +9,7 @@ import numpy as np
 
 from vaxsim.errors import shorten
 from vaxsim.files.tables import cells, totals
+from vaxsim.files.tables.calendars import unit_named
 from vaxsim.files.tables.keys import TableFile
 from vaxsim.files.tables.selection import Account, Column, Indices, Mask, combined
 from vaxsim.files.tables.table import Table
@@ -52,6 +53,9 @@ class Entries:
         a, b = int(first[places[repeats[0]]]), int(repeats[0])
         differing = [c for c in self.others if c.at(a) != c.at(b)]
         told = [c for c in differing if cells.is_text(c.at(a)) or cells.is_text(c.at(b))]
+        dated = [c for c in self.others if len(c.texts) > 1 and unit_named(c.name) == "year"]
+        if dated:
+            more = f" There are several years: pick one under '{shorten(dated[0].name)}'.{more}"
         hint = "".join(
             f" ('{shorten(c.name)}' is '{shorten(c.at(a))}' and '{shorten(c.at(b))}')"
             for c in (told or differing)[:1]

@@ -28,6 +28,14 @@ def looks_running(values: Array, heading: str) -> bool:
     return is_total and _mostly_rises(values)
 
 
+def levels_off(values: Array) -> bool:
+    """Whether a long series all but never falls, even when its rise has slowed."""
+    steps = np.diff(values)
+    if len(steps) < 30 or (steps < 0).mean() > 0.02:
+        return False
+    return bool(steps[int(steps.argmax()) :].mean() < steps.max() / 3 and values[-1] > values[0])
+
+
 def _mostly_rises(values: Array) -> bool:
     steps = np.diff(values)
     falls = (steps < 0).sum()

@@ -84,6 +84,8 @@ class _Reading:
         used = int((wanted[entries.keys] & ~np.isnan(entries.values)).sum())
         values = self._sums(entries)
         gaps = self._fill(values, counted)
+        if how.cumulate and how.per_day:
+            raise Fault("a running total has no value for each day", "Remove one.", ("per_day",))
         if how.cumulate:
             values = self._cumulated(values, counted)
         kept = wanted & ~np.isnan(values)
@@ -91,6 +93,11 @@ class _Reading:
             remedy = "Check 'value', 'from' and 'until'."
             raise self.rows.table.error(0, "no row with a value is left", remedy)
         places = np.flatnonzero(kept)
+        blank = np.isnan(values) & (grid.days > grid.days[places[0]])
+        blank &= grid.days < grid.days[places[-1]]
+        blank &= np.isin(np.arange(len(values)), grid.places(self.rows.days))
+        if blank.any() and not gaps and how.absent != "skip":
+            gaps = f"no value for {self.listed(blank)}"
         is_running = how.cumulate or running.looks_running(values[kept], label)
         running.report_falls(
             values[kept], label, is_running or is_total, lambda i: self.name(places[i]), account

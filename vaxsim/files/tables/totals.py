@@ -56,6 +56,7 @@ def without_totals(
     amounts = np.nan_to_num(values)
     for column in labels:
         totals = keep & column.mask(is_total(text, column.name) for text in column.texts)
+        totals |= keep & _both_sexes(keys, amounts, column)
         parts = keep & ~totals
         totals &= np.bincount(keys[parts], minlength=size)[keys] > 0
         if not totals.any():
@@ -90,6 +91,16 @@ def without_totals(
                 "were used; pick the total with 'where' if it is the one that you mean"
             )
     return keep
+
+
+def _both_sexes(keys: Indices, amounts: Array, column: Column) -> Mask:
+    """Of three codes for sex, the one whose rows always equal the other two, such as 0 or MF."""
+    if is_sex(column.name) and len(column.texts) == 3:
+        by_code = [np.bincount(keys, amounts * (column.codes == code)) for code in range(3)]
+        halves = [np.allclose(2 * sums, sum(by_code), rtol=0.001) for sums in by_code]
+        if sum(halves) == 1:
+            return np.asarray(column.codes == halves.index(True))
+    return np.zeros(len(keys), bool)
 
 
 def check_parts(

@@ -9,7 +9,7 @@ import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, shorten
-from vaxsim.files.tables.running import says_cumulative
+from vaxsim.files.tables.running import levels_off, says_cumulative
 from vaxsim.files.tables.series import Series
 from vaxsim.scenario.additions import evaluate
 from vaxsim.scenario.instances import ModelBuilder
@@ -59,16 +59,13 @@ def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
     builder = _observing(plan, target)
     data = read_data(keys.data, plan.place / "fit" / "data", replacement, target.is_total)
     with plan.document.at("fit", "data"):
-        series, warnings = _usable(data.series, target)
+        series, warnings = _usable(data.series, target, data.stored["stored"]["read_with"])
         start_date = _start_date(plan, series, target)
         times = (series.days, series.instants, series.starts, series.ends)
         sampling = Sampling(*(days - (start_date or 0) for days in times))
         _check(sampling.needed(target), series, len(bounds), keys)
-    if target.is_total and sampling.instants[0] == 0 and series.values[0] > 0:
-        warnings.append(
-            f"the first row's {show(float(series.values[0]))} is compared with a total on day 0, "
-            "which is 0. If each row is the total when its day or week ends, say 'period: starting'"
-        )
+    if target.is_total:
+        warnings += _head_start(series.values, sampling.instants)
     return FitBlock(
         builder=builder,
         target=target,
@@ -84,6 +81,23 @@ def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
     )
 
 
+def _head_start(values: Array, days: Array) -> list[str]:
+    """A model's total is 0 on day 0, and a file's may not be."""
+    first = show(float(values[0]))
+    fastest = (np.diff(values) / np.diff(days)).max(initial=0)
+    if values[0] > 2 * fastest * max(days[0], 1):
+        return [
+            f"the running total is already {first} on day {show(float(days[0]))}, and the model's "
+            "starts from 0. Add what came before day 0 under 'to'"
+        ]
+    if days[0] == 0 < values[0]:
+        return [
+            f"the first row's {first} is compared with a total on day 0, which is 0. If each row "
+            "is the total when its day or week ends, say 'period: starting'"
+        ]
+    return []
+
+
 def _observing(plan: Plan, target: Target) -> ModelBuilder:
     def with_target(equations: Equations, symbols: Mapping[str, Value]) -> Equations:
         equations = plan.builder.extend(equations, symbols)
@@ -96,7 +110,7 @@ def _observing(plan: Plan, target: Target) -> ModelBuilder:
     return builder
 
 
-def _usable(series: Series, target: Target) -> tuple[Series, list[str]]:
+def _usable(series: Series, target: Target, how: dict[str, Any]) -> tuple[Series, list[str]]:
     """The rows that the target can be compared with, and the warnings."""
     warnings = list(series.warnings)
     if target.uses(DAILY) and series.step > 1:
@@ -104,7 +118,13 @@ def _usable(series: Series, target: Target) -> tuple[Series, list[str]]:
             f"the rows are {show(series.step)} days apart, and daily() is the rise over one day. "
             "If each row holds its whole period's count, use new()"
         )
-    if (target.uses(NEW) or target.uses(DAILY)) and says_cumulative(series.label):
+    is_running = how.get("cumulate") or says_cumulative(series.label) or levels_off(series.values)
+    if target.uses(NEW) and how.get("per_day") and series.step > 1:
+        warnings.append(
+            "'per_day' gives a day's worth, and new() a whole period's. Remove 'per_day', unless "
+            "'to' divides by the days too"
+        )
+    if (target.uses(NEW) or target.uses(DAILY)) and is_running:
         warnings.append(
             f"'{shorten(series.label)}' sounds like a running total, and is compared with a rise. "
             "If it is one, remove new() or daily()"

@@ -36,8 +36,21 @@ NamedValues = Annotated[dict[Text, Any], OrEmpty]
 Texts = Annotated[list[Text], OneOrMore]
 
 
+_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
+
+
+def _with_bounds(schema: dict[str, Any], block: type[BaseModel]) -> None:
+    """Where a number may also be text, Pydantic drops its bounds or leaves its own words."""
+    for name, info in block.model_fields.items():
+        entry = schema["properties"][info.alias or name]
+        for ours, theirs in _BOUNDS.items():
+            for part in (entry, *entry.get("anyOf", ())):
+                part.pop(ours, None)
+            entry |= {theirs: getattr(rule, ours) for rule in info.metadata if hasattr(rule, ours)}
+
+
 class Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
+    model_config = ConfigDict(extra="forbid", defer_build=True, json_schema_extra=_with_bounds)
 
 
 def validate(schema: type[M], tree: Any, locate: Locate) -> M:

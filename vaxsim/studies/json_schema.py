@@ -14,8 +14,6 @@ from vaxsim.system.parameters import Spec, specs
 
 # Where a file may give one thing in place of a list of them.
 _ONE_OR_MORE = ("metrics", "curves", "subject_to", "maximise", "shared", "expect")
-# Pydantic leaves its own words for these where a number may also be text.
-_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
 def json_schema() -> str:
@@ -23,9 +21,6 @@ def json_schema() -> str:
     _, schema = models_json_schema([(scenario_file, "validation"), (ModelFile, "validation")])
     for block in schema["$defs"].values():
         for key, entry in block["properties"].items():
-            for part in (entry, *entry.get("anyOf", ())):
-                for ours in _BOUNDS.keys() & part.keys():
-                    part[_BOUNDS[ours]] = part.pop(ours)
             if key in _ONE_OR_MORE and entry.get("type") == "array":
                 del entry["type"]
                 if key == "curves":

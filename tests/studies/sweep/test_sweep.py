@@ -86,7 +86,12 @@ def under_way(*more):
     """A long sweep that has finished some chunks, and not all."""
     command = [*VAXSIM, "sweep", write("s.yaml", "model: paltiel"), *LONG, "--out", "o", *more]
     process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores Ctrl-C, and hands that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     journal = Path("o/.unfinished-sweep")
     while not (journal.exists() and journal.stat().st_size > 1e6):

@@ -14,7 +14,7 @@ from vaxsim.errors import InputError, Problem, suggest
 from vaxsim.report.columns import Columns
 from vaxsim.report.csv_files import read_csv, timeseries_columns
 from vaxsim.report.folder import read_manifest
-from vaxsim.scenario.load import Scenario
+from vaxsim.scenario.documents import Scenario
 from vaxsim.scenario.options import Options
 from vaxsim.studies.folder import perform_into
 from vaxsim.studies.request import Request

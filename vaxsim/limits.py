@@ -1,6 +1,7 @@
 """Bounds on input, far above real use. docs/scenario-files.md lists them."""
 
 FILE_BYTES = 1_000_000
+MANIFEST_BYTES = 200_000_000
 NESTING = 30
 VALUES = 100_000  # in one YAML file, with its aliases written out
 DAYS = 100_000
@@ -18,7 +19,12 @@ GROUPS = 400
 STAGES = 200
 OPERATIONS = 400_000
 SCHEDULE_ROWS = 20_000
+FORMULA_ROWS = 500  # of a schedule, or periods, with expressions in them
+FORMULA_DAYS = 50
 SCHEDULED_LAG_ROWS = 50
+EXTENDS = 20  # files, one on another
+PARTICLES = 100_000
+DRAWS = 200_000  # rows of a file
 PULSES = 20_000
 DATA_ROWS = 2_000_000  # rows kept after filtering
 UNPACKED_BYTES = 500_000_000  # of a gzip file, a zip file or a workbook

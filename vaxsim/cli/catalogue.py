@@ -31,7 +31,7 @@ def describe(name: str) -> None:
     say(console, f"{source}It runs for {exact(plan.settings.days)} days.")
     console.print()
     for sheet in (
-        model_sheets.defaults_sheet(model),
+        model_sheets.defaults_sheet(plan),
         *model_sheets.flows_sheets(system.equations),
         model_sheets.quantities_sheet("Metrics", system.metrics),
         model_sheets.quantities_sheet("Series, besides the compartments", system.series),

@@ -25,6 +25,7 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"the file is nested deeper than the limit of {limits.NESTING}", "Flatten it."
 # 1,8 and 1.234,5 and 1,234.5 are one number each. 0.3,0.35 can only be two.
 _WITH_COMMA = re.compile(r"[+-]?(?:\d+(?:\.\d{3})*,\d+|\d+,\d{3}\.\d+)%?")
+_SMALL = 2 * limits.VALUES  # bytes that cannot hold too many values
 NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -37,13 +38,32 @@ class Document:
     lines: dict[Key, int] = field(default_factory=dict)
     # Parts that came from somewhere else, such as an option on the command line.
     origins: dict[Key, str] = field(default_factory=dict)
+    # Parts that came from a file that this one extends, each with its key there.
+    inherited: dict[Key, tuple[Document, Key]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was read from the tables that it names
+
+    @property
+    def names(self) -> set[str]:
+        """Of all that the document was made from."""
+        bases = {id(base): base for base, _ in self.inherited.values()}.values()
+        return {self.name, *self.origins.values()}.union(*(base.names for base in bases))
+
+    def chain_to(self, key: Key) -> list[Document]:
+        """This document, and those that it extends, down to the one that gives the key."""
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.inherited:
+                base, its_key = self.inherited[key[:length]]
+                return [self, *base.chain_to((*its_key, *key[length:]))]
+        return [self]
 
     def problem(self, key: Key, cause: str, remedy: str = "") -> Problem:
         for length in range(len(key), 0, -1):
             if origin := self.origins.get(key[:length]):
                 return Problem(cause, remedy, origin)
+            if key[:length] in self.inherited:
+                base, its_key = self.inherited[key[:length]]
+                return base.problem((*its_key, *key[length:]), cause, remedy)
             if line := self.lines.get(key[:length]):
                 return self.on_line(line, cause, remedy)
         return Problem(cause, remedy, self.name)
@@ -78,6 +98,16 @@ def read_document(path: Path) -> Document:
         encoding = encoding_of(file)
         text = file.read().decode(encoding, errors="replace")
     return parse_document(text, str(path), path.parent)
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file that `read_document` may find too large; else None."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.suffix == ".json" and _SMALL < path.stat().st_size <= limits.MANIFEST_BYTES:
+            import orjson
+
+            return orjson.loads(path.read_bytes())
+    return None
 
 
 def parse_document(text: str, name: str, folder: Path = Path()) -> Document:

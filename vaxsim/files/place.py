@@ -42,7 +42,11 @@ class Place:
 
     def table(self, schema: type[T], value: Any) -> tuple[Path, T]:
         how = self.validate(schema, {"file": value} if isinstance(value, str | Path) else value)
-        return self.document.folder / how.file.replace("\\", "/"), how
+        return (self / "file").path(how.file), how
+
+    def path(self, written: str) -> Path:
+        """From the folder of the file that names it."""
+        return self.document.chain_to(self.key)[-1].folder / written.replace("\\", "/")
 
     def day(self, text: object) -> float:
         """A day number, or a date counted from the start date."""

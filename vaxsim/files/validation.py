@@ -46,7 +46,8 @@ def _with_bounds(schema: dict[str, Any], block: type[BaseModel]) -> None:
         for ours, theirs in _BOUNDS.items():
             for part in (entry, *entry.get("anyOf", ())):
                 part.pop(ours, None)
-            entry |= {theirs: getattr(rule, ours) for rule in info.metadata if hasattr(rule, ours)}
+            for rule in (rule for rule in info.metadata if hasattr(rule, ours)):
+                entry[theirs] = getattr(rule, ours)
 
 
 class Block(BaseModel):

@@ -24,12 +24,15 @@ def build(definition: Definition, p: Parameters) -> Equations:
     metrics = build_metrics(draft)
     if draft.problems:
         raise InputError(*sorted(draft.problems, key=lambda problem: problem.line))
+    lets = _lets(draft)
     return Equations(
         initial=initial,
         history=history,
         flows=moves,
         metrics=metrics,
-        series=_series(draft),
+        series={name: value for name, value in lets.items() if value.dynamic},
+        terms={name: value for name, value in lets.items() if not value.dynamic},
+        groups=draft.groups.labels,
         checks=[*draft.checks, *reciprocity_checks(draft)],
         unit=file.unit,
         curves=list(file.compartments)[:8],
@@ -47,12 +50,10 @@ def _declare_lets(draft: Draft) -> None:
             names[name] = values
 
 
-def _series(draft: Draft) -> dict[str, Expr]:
-    """The entries of `let` that change with time."""
-    series = {}
+def _lets(draft: Draft) -> dict[str, Expr]:
+    lets = {}
     for name in draft.file.let:
         values = draft.scope.names[name]
         for index, labels in draft.groups.each(values.shape):
-            if values[index].dynamic:
-                series[indexed(name, labels)] = values[index]
-    return series
+            lets[indexed(name, labels)] = values[index]
+    return lets

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import graphlib
-import re
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import create_model, model_validator
 
 from vaxsim.errors import Fault, InputError, Key, Problem, shorten
 from vaxsim.files.place import Place, is_file
 from vaxsim.files.tables.by_group import Holds
 from vaxsim.files.validation import validate
 from vaxsim.language.by_age import ByAge
+from vaxsim.language.declaring import (
+    check_name,
+    described,
+    field_of,
+    has_formula,
+    plain_part,
+    with_stand_ins,
+)
 from vaxsim.language.definition import Definition
 from vaxsim.language.equations import build
 from vaxsim.language.groupings import Groupings
@@ -27,10 +34,8 @@ from vaxsim.language.parameter_values import (
 from vaxsim.language.schema import Described, ModelFile
 from vaxsim.system.groups import square
 from vaxsim.system.model import Model
-from vaxsim.system.parameters import ByGroup, Parameters, parameter, specs
-from vaxsim.system.parser import NAME, Name, Tree, parse, parts
-
-_RESERVED = {"t": "time", "day": "a column", "scenario": "a column", "error": "a column"}
+from vaxsim.system.parameters import ByGroup, Parameters, specs
+from vaxsim.system.parser import Name, Tree, parse, parts
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ def read_model(tree: Any, place: Place, name: str) -> OwnModel:
         groupings = Groupings(file.groups)
     _check_names(file, place, problems)
     declared = {
-        key: _Declared(_described(value, place / "parameters" / key), place / "parameters" / key)
+        key: _Declared(described(value, place / "parameters" / key), place / "parameters" / key)
         for key, value in file.parameters.items()
     } | _matrices(file, groupings, place)
     starts = {}
@@ -81,9 +86,9 @@ def read_model(tree: Any, place: Place, name: str) -> OwnModel:
     defaults = _checked(declared, written, by_age)
     schema = _schema(declared, defaults, by_age)
     schedules = {
-        key: read_parameter_value(key, it.entry.value, specs(schema)[key], it.place)
+        key: read_parameter_value(it.entry.value, specs(schema)[key], it.place, declared)
         for key, it in declared.items()
-        if is_scheduled(it.entry.value)
+        if is_scheduled(it.entry.value) or has_formula(it.entry.value, declared, it.place)
     }
     contacts = {it.grouping: key for key, it in declared.items() if it.grouping is not None}
     with place.at("compartments"):
@@ -110,10 +115,8 @@ def _written(declared: dict[str, _Declared], problems: list[Problem]) -> dict[st
     written = {}
     for key, it in declared.items():
         with it.place.at(into=problems):
-            value = it.entry.value
-            while is_scheduled(value):
-                value = value.get("before", 0)
-            written[key] = read_table(value, key, it.place, it.holds(key))
+            value = read_table(plain_part(it.entry.value), key, it.place, it.holds(key))
+            written[key] = with_stand_ins(value, it.entry, declared, it.place)
     if problems:
         raise InputError(*problems)
     return written
@@ -129,26 +132,14 @@ def _checked(
     return checked.model_dump(by_alias=True)
 
 
-def _described(value: Any, place: Place) -> Described:
-    if isinstance(value, dict) and "value" in value:
-        return place.validate(Described, value)
-    return Described(value=value)
-
-
 def _check_names(file: ModelFile, place: Place, problems: list[Problem]) -> None:
     # Flows and metrics have names of their own: a flow `recovery` may use a rate `recovery`.
     for sections in (("compartments", "parameters", "let"), ("flows",), ("pulses",), ("metrics",)):
-        taken = dict(_RESERVED)
+        taken = dict[str, str]()
         for section in sections:
             for name in getattr(file, section):
                 with place.at(section, name, into=problems):
-                    if not re.fullmatch(NAME, name):
-                        remedy = "Use letters, digits and _, and start with a letter."
-                        raise Fault(f"'{shorten(name)}' cannot be a name", remedy)
-                    if name in taken:
-                        raise Fault(
-                            f"the name '{name}' is already used for {taken[name]}", "Rename it."
-                        )
+                    check_name(name, taken)
                     taken[name] = f"one of the {section}"
 
 
@@ -189,9 +180,11 @@ def _schema(
         @model_validator(mode="after")
         def _align(self) -> Self:
             for name, spec in specs(type(self)).items():
-                value, it = getattr(self, spec.attribute), declared[name]
-                value = by_age.fitted(value, name, it.holds(name), it.grouping)
-                if (grouping := it.grouping) is not None:
+                it = declared.get(name)  # a scenario file may define more
+                holds = it.holds(name) if it else what_it_holds("", spec.unit)
+                grouping = it.grouping if it else None
+                value = by_age.fitted(getattr(self, spec.attribute), name, holds, grouping)
+                if grouping is not None:
                     value = square(value, groupings.labels[grouping], (name,))
                     if any(
                         isinstance(x, list | dict) for row in value.values() for x in row.values()
@@ -206,11 +199,7 @@ def _schema(
     fields: dict[str, Any] = {}
     kind: Any = ByGroup if groupings.shape else float
     for i, name in enumerate(declared):
-        it = declared[name].entry
-        info = parameter(
-            defaults[name], it.meaning, unit=it.unit, source=it.source, ge=it.min, le=it.max
-        )
-        fields[f"p{i}"] = (Annotated[kind, Field(alias=name)], info)
+        fields[f"p{i}"] = field_of(name, kind, declared[name].entry, defaults[name])
     return create_model("OwnParameters", __base__=Aligned, **fields)
 
 

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from vaxsim import limits
-from vaxsim.errors import Fault, Key
+from vaxsim.errors import Fault, Key, suggest
 from vaxsim.files.place import Place, is_date, is_file
 from vaxsim.files.tables.by_group import Holds, read_by_group
 from vaxsim.files.tables.keys import GroupFile
+from vaxsim.language.formula_changes import FormulaPeriods, FormulaRows
+from vaxsim.language.formulas import Formula, Term, as_written, read_formula
 from vaxsim.language.schedule_file import read_schedule
 from vaxsim.language.schema import Scheduled
 from vaxsim.system.groups import indexed, tidy_label
 from vaxsim.system.numbers import describe
 from vaxsim.system.parameters import Spec, map_entries
+from vaxsim.system.parser import NAME
 from vaxsim.system.schedule import Schedule
 
 # Stands for "keep the value of the layer beneath".
@@ -28,7 +33,7 @@ class Change:
     """One schedule, or one list of periods, for a parameter or for one group's part of it."""
 
     name: str
-    schedule: Schedule
+    schedule: Schedule | FormulaRows | FormulaPeriods
     multiplies: bool
     inline: dict[str, Any]
 
@@ -67,25 +72,26 @@ def read_table(value: Any, name: str, place: Place, holds: Holds) -> Any:
     return found.values
 
 
-def read_parameter_value(name: str, value: Any, spec: Spec, place: Place) -> ParameterValue:
+def read_parameter_value(
+    value: Any, spec: Spec, place: Place, names: Collection[str]
+) -> ParameterValue:
+    """`names` are the parameters that a formula may use."""
     with place.at():
+        return _Reader(spec, names).entry(value, place)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    spec: Spec
+    names: Collection[str]
+
+    def entry(self, value: Any, place: Place) -> ParameterValue:
+        spec = self.spec
         if not is_scheduled(value):
-            if spec.kind == "number" and (isinstance(value, dict | list) or is_file(value)):
-                raise Fault(
-                    f"{name} takes one number, and not {describe(value)}",
-                    "For a value that changes, write {schedule: {0: 1, 30: 0.5}} or "
-                    "{schedule: file.csv}. For several values, use 'vary'.",
-                )
-            if spec.unit == "day" and is_date(value):
-                value = place.day(value)
-            if spec.kind == "groups":
-                value = read_table(value, name, place, what_it_holds(name, spec.unit))
-            if spec.kind == "number" and value is not None:
-                value = spec.number(value)
-            return ParameterValue(value, (), place, value)
+            return self._plain(value, place)
         if spec.kind not in ("number", "groups"):
             raise Fault(
-                f"{name} is not a quantity, so it cannot follow a schedule", "Use scenarios."
+                f"{spec.name} is not a quantity, so it cannot follow a schedule", "Use scenarios."
             )
         how = place.validate(Scheduled, value)
         if (how.schedule is None) == (how.periods is None):
@@ -93,72 +99,129 @@ def read_parameter_value(name: str, value: Any, spec: Spec, place: Place) -> Par
                 "give either 'schedule' or 'periods'",
                 "For both, write {periods: [...], before: {schedule: ...}}.",
             )
-        beneath = _beneath(name, how.before, spec, place / "before")
-        inline = {} if how.before is None else {"before": beneath.inline}
+        beneath, inline = ParameterValue(INHERIT, (), place, None), {}
+        if how.before is not None:
+            with place.at("before"):
+                beneath = self.entry(how.before, place / "before")
+            inline["before"] = beneath.inline
         if how.periods is not None:
-            periods = _periods(how, place / "periods")
-            inline["periods"] = [
-                {"from": a, "times": factor} | ({"to": b} if b < math.inf else {})
-                for a, b, factor in periods
-            ]
-            own = {"periods": inline["periods"]}
-            changes = [Change(name, Schedule.of_periods(periods), True, own)]
+            changes = [self._periods(how, place / "periods")]
+            inline |= changes[0].inline
         else:
-            rows = _rows(how, spec, place / "schedule")
-            inline |= {"schedule": rows, "between": how.between}
-            changes = _by_entry(name, rows, how.between)
+            rows = self._rows(how, place / "schedule")
+            inline |= {"schedule": _rows_as_written(rows), "between": how.between}
+            changes = _by_entry(spec.name, rows, how.between)
         return ParameterValue(beneath.value, (*beneath.changes, *changes), place, inline)
 
+    def _plain(self, value: Any, place: Place) -> ParameterValue:
+        spec = self.spec
+        if spec.kind == "number" and (isinstance(value, dict | list) or is_file(value)):
+            raise Fault(
+                f"{spec.name} takes one number, and not {describe(value)}",
+                "For a value that changes, write {schedule: {0: 1, 30: 0.5}} or "
+                "{schedule: file.csv}. For several values, use 'vary'.",
+            )
+        if spec.unit == "day" and is_date(value):
+            value = place.day(value)
+        if spec.kind == "groups":
+            value = read_table(value, spec.name, place, what_it_holds(spec.name, spec.unit))
+            value = map_entries(value, lambda x, _: read_formula(x, self.names, place) or x)
+        if spec.kind == "number" and value is not None:
+            value = self._term(value, spec, place)
+        return ParameterValue(value, (), place, as_written(value))
 
-def _beneath(name: str, before: Any, spec: Spec, place: Place) -> ParameterValue:
-    """What `before` holds: nothing, a plain value, or a schedule of its own."""
-    if is_scheduled(before):
-        return read_parameter_value(name, before, spec, place)
-    holds = what_it_holds(name, spec.unit)
-    value = INHERIT if before is None else read_table(before, name, place, holds)
-    return ParameterValue(value, (), place, value)
+    def _term(self, written: object, spec: Spec, place: Place, key: Key = ()) -> Term:
+        try:
+            return read_formula(written, self.names, place) or spec.number(written, key)
+        except Fault as fault:
+            if isinstance(written, str) and re.fullmatch(NAME, written):
+                fault.remedy += self._advice(written)
+            raise
+
+    def _day(self, written: object, place: Place) -> Term:
+        if formula := read_formula(written, self.names, place):
+            return formula
+        try:
+            return float(place.day(written))
+        except Fault as fault:
+            if isinstance(written, str) and re.fullmatch(NAME, written):
+                fault.remedy += self._advice(written)
+            raise
+
+    def _advice(self, name: str) -> str:
+        nearest = suggest(name, self.names)
+        return f" {nearest}" if "mean" in nearest else " A name needs an entry under 'define'."
+
+    def _periods(self, how: Scheduled, place: Place) -> Change:
+        periods: list[Any] = []
+        factor_spec = replace(self.spec, name="times", low=0, high=math.inf, above_low=False)
+        for i, period in enumerate(how.periods or ()):
+            with place.at(i):
+                first = self._day(period.first, place / i)
+                last = math.inf if period.to is None else self._day(period.to, place / i)
+                if isinstance(first, float) and isinstance(last, float) and last <= first:
+                    raise Fault("the period ends before it starts", "Make 'to' later than 'from'.")
+                factor = self._term(period.times, factor_spec, place / i, ("times",))
+                periods.append((first, last, factor))
+        written = [
+            {"from": a, "times": factor} | ({} if b == math.inf else {"to": b})
+            for a, b, factor in periods
+        ]
+        schedule = (
+            FormulaPeriods(periods) if _has_formula(periods) else Schedule.of_periods(periods)
+        )
+        return Change(self.spec.name, schedule, True, {"periods": as_written(written)})
+
+    def _rows(self, how: Scheduled, place: Place) -> dict[Term, Any]:
+        given = how.schedule
+        rows: dict[Term, Any] = {}
+        with place.at():
+            if is_file(given):
+                given = read_schedule(given, self.spec, place, holds=how.between == "step")
+            if not isinstance(given, dict) or not given:
+                raise Fault("a schedule needs rows", "Write {0: 1, 30: 0.5}, or name a CSV file.")
+            if len(given) > limits.SCHEDULE_ROWS:
+                raise Fault(
+                    f"the schedule has more than the limit of {limits.SCHEDULE_ROWS:,} rows"
+                )
+        for when, value in given.items():
+            with place.at(when):
+                day, here = self._day(when, place / when), place / when
+                if day in rows:
+                    raise Fault(f"day {day:g} is given twice", "Keep one of them.")
+                rows[day] = map_entries(value, partial(self._level, here))
+        return rows
+
+    def _level(self, place: Place, written: object, key: Key) -> Term:
+        return self._term(written, self.spec, place, key)
 
 
-def _periods(how: Scheduled, place: Place) -> list[tuple[float, float, float]]:
-    periods = []
-    for i, period in enumerate(how.periods or ()):
-        with place.at(i):
-            first = place.day(period.first)
-            last = math.inf if period.to is None else place.day(period.to)
-            if last <= first:
-                raise Fault("the period ends before it starts", "Make 'to' later than 'from'.")
-            periods.append((first, last, period.times))
-    return periods
+def _has_formula(rows: list[Any]) -> bool:
+    if not any(isinstance(term, Formula) for row in rows for term in row):
+        return False
+    moving = sum(isinstance(row[0], Formula) for row in rows)
+    if len(rows) > limits.FORMULA_ROWS or moving > limits.FORMULA_DAYS:
+        raise Fault(
+            f"with expressions, the limit is {limits.FORMULA_ROWS} rows, of which "
+            f"{limits.FORMULA_DAYS} may have one as their day",
+            "Put the plain rows in a schedule of their own, under 'before'.",
+        )
+    return True
 
 
-def _rows(how: Scheduled, spec: Spec, place: Place) -> dict[float, Any]:
-    given = how.schedule
-    rows: dict[float, Any] = {}
-    with place.at():
-        if is_file(given):
-            given = read_schedule(given, spec, place, holds=how.between == "step")
-        if not isinstance(given, dict) or not given:
-            raise Fault("a schedule needs rows", "Write {0: 1, 30: 0.5}, or name a CSV file.")
-        if len(given) > limits.SCHEDULE_ROWS:
-            raise Fault(f"the schedule has more than the limit of {limits.SCHEDULE_ROWS:,} rows")
-    for when, value in given.items():
-        with place.at(when):
-            day = float(place.day(when))
-            if day in rows:
-                raise Fault(f"day {day:g} is given twice", "Keep one of them.")
-            rows[day] = map_entries(value, spec.number)
-    return rows
+def _rows_as_written(rows: Mapping[Term, Any]) -> dict[Any, Any]:
+    return {as_written(day): as_written(level) for day, level in rows.items()}
 
 
-def _by_entry(name: str, rows: dict[float, Any], between: str) -> list[Change]:
+def _by_entry(name: str, rows: dict[Term, Any], between: str) -> list[Change]:
     """A schedule for each number in the rows: one, or one for each group."""
-    columns: dict[str, list[tuple[float, float]]] = {}
+    columns: dict[str, list[Any]] = {}
     for day, value in rows.items():
 
-        def note(number: float, key: Key, day: float = day) -> None:
+        def note(level: Term, key: Key, day: Term = day) -> None:
             if any(isinstance(part, int) for part in key):
                 raise Fault("a schedule's values by group need labels", "Write {young: 1, old: 2}.")
-            columns.setdefault(indexed(name, map(tidy_label, key)), []).append((day, number))
+            columns.setdefault(indexed(name, map(tidy_label, key)), []).append((day, level))
 
         map_entries(value, note)
     if name in columns and len(columns) > 1:
@@ -166,9 +229,11 @@ def _by_entry(name: str, rows: dict[float, Any], between: str) -> list[Change]:
     return [
         Change(
             entry,
-            Schedule.of_rows(column, linear=between == "linear"),
+            (FormulaRows if _has_formula(column) else Schedule.of_rows)(
+                column, between == "linear"
+            ),
             multiplies=False,
-            inline={"schedule": dict(column), "between": between},
+            inline={"schedule": _rows_as_written(dict(column)), "between": between},
         )
         for entry, column in columns.items()
     ]

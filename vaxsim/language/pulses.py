@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from vaxsim.files.place import Place, is_date
+from vaxsim.language.formulas import with_days
 from vaxsim.language.schema import PulseEntry
 
 T = TypeVar("T")
@@ -15,4 +16,7 @@ def pulse_fields(
     for name in ("at", "share", "people", "every", "until"):
         if (text := getattr(entry, name)) is not None:
             with place.at(name):
-                yield name, evaluate(str(place.day(text)) if is_date(text) else text)
+                yield (
+                    name,
+                    evaluate(str(place.day(text)) if is_date(text) else with_days(text, place)),
+                )

@@ -21,7 +21,7 @@ from vaxsim.version import FORMAT_VERSION
 class Period(Block):
     first: Text = Field(alias="from")
     to: Text | None = None
-    times: Number = Field(ge=0)
+    times: Text
 
 
 class Scheduled(Block):

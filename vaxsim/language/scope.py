@@ -13,6 +13,7 @@ from vaxsim.system import functions as f
 from vaxsim.system.expression import Expr, Value, walk
 from vaxsim.system.interpret import (
     MATHEMATICS,
+    Functions,
     Grid,
     Interpreter,
     check_arguments,
@@ -21,6 +22,14 @@ from vaxsim.system.interpret import (
 )
 from vaxsim.system.matrices import Contacts, crossed_radius
 from vaxsim.system.parser import Call, Name
+
+_OVER_TIME: Functions = {
+    "peak": (f.peak, 1),
+    "final": (f.final, 1),
+    "start": (f.start, 1),
+    "integral": (f.integral, 1),
+    "discounted": (f.discounted, 2),
+}
 
 
 class Scope:
@@ -35,6 +44,10 @@ class Scope:
             "lag": (self._lag, 2),
             "start": (f.start, 1),
             "empty": (self._empty, 1),
+            "daily": (f.daily, 1),
+            "new": (f.new, 1),
+            "integral": (f.integral, 1),
+            "discounted": (f.discounted, 2),
         }
         self.special = {
             "total": self.total,
@@ -66,7 +79,7 @@ class Scope:
         return self.groupings.pick(totals, name.labels)
 
     def _lag(self, value: Value, days: Expr) -> Expr:
-        if any(e.op in ("state", "time", "total", "flow") for e in walk([days])):
+        if any(e.op in ("state", "time", "total", "flow", "integral") for e in walk([days])):
             raise Fault(
                 "the length of a lag cannot depend on t or on a compartment",
                 "Use a number or parameters.",
@@ -119,9 +132,12 @@ class Scope:
             return self.groupings.add_over(values, axes)
 
         def over_time(call: Call) -> Grid:
-            check_arguments(call, 1)
-            function = {"peak": f.peak, "final": f.final, "start": f.start}[call.function]
-            return elementwise(function, pool(self.evaluate(call.arguments[0])))
+            function, arguments = _OVER_TIME[call.function]
+            check_arguments(call, arguments)
+            value, *rate = map(self.evaluate, call.arguments)
+            if rate and rate[0].size > 1:
+                raise Fault("the rate of discounted() differs by group", "Give one for all.")
+            return elementwise(function, pool(value), *rate)
 
         def constant(name: Name) -> Grid:
             values = self.lookup(name)
@@ -137,6 +153,6 @@ class Scope:
             inner = self.metric(pooled=False)(call.arguments[0])
             return self.groupings.add_over(inner, range(len(self.groupings.shape)))
 
-        special = dict.fromkeys(("peak", "final", "start"), over_time)
+        special = dict.fromkeys(_OVER_TIME, over_time)
         special |= {"total": lambda call: pool(self.total(call)), "sum": summed}
         return Interpreter(constant, MATHEMATICS, special)

@@ -11,7 +11,7 @@ from typing import Any
 from vaxsim.report.columns import Columns
 from vaxsim.report.output import Output
 from vaxsim.scenario.plan import Plan
-from vaxsim.system.parameters import specs, value_of
+from vaxsim.system.parameters import specs
 from vaxsim.version import FORMAT_VERSION, __version__
 
 
@@ -34,9 +34,9 @@ def resolved_parameters(plan: Plan) -> dict[str, dict[str, Any]]:
     """For each scenario, every parameter that is not varied, defaults included."""
     resolved = {}
     for scenario in plan.scenarios:
-        parameters = plan.first_instance(scenario).parameters
+        instance = plan.first_instance(scenario)
         resolved[scenario] = {
-            name: value_of(parameters, name)
+            name: instance.value(name)
             for name in specs(plan.model.parameters)
             if name not in plan.axes or plan.holds(scenario, name)
         }

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 
 from vaxsim.errors import shorten
+from vaxsim.language.formulas import as_written
+from vaxsim.language.parameter_values import INHERIT
 from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
 from vaxsim.system.expression import Value
 from vaxsim.system.groups import labels_of, stem
-from vaxsim.system.model import Model
 from vaxsim.system.numbers import exact, show
-from vaxsim.system.parameters import Spec, specs, value_of
+from vaxsim.system.parameters import Spec, specs
 from vaxsim.system.printing import definitions, to_text
 
 _MOST_FLOWS = 80
@@ -32,14 +33,17 @@ def _origin(spec: Spec) -> str:
     return f"published: {spec.source}" if spec.source else "assumed"
 
 
-def defaults_sheet(model: Model) -> Sheet:
+def defaults_sheet(plan: Plan) -> Sheet:
+    laid_over = {
+        k: as_written(v.value) for k, v in plan.common[0].items() if v.value is not INHERIT
+    }
     rows = [
         [
             spec.name,
-            f"{_value(spec.default)} {spec.unit}".strip(),
+            f"{_value(laid_over.get(spec.name, spec.default))} {spec.unit}".strip(),
             "; ".join(filter(None, [_meaning(spec), spec.allowed, _origin(spec)])),
         ]
-        for spec in specs(model.parameters).values()
+        for spec in specs(plan.model.parameters).values()
     ]
     return Sheet("Parameters", ["Name", "Default", "Meaning; range; origin"], rows, prose=True)
 
@@ -56,7 +60,7 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
             if name in changing and not plan.holds(scenario, name):
                 texts[scenario] = changing[name]
             else:
-                texts[scenario] = _value(value_of(instance.parameters, name))
+                texts[scenario] = _value(instance.value(name))
             if any(stem(key) == name and s.days for key, s in instance.schedules.items()):
                 texts[scenario] += ", then scheduled"
         if len(distinct := set(texts.values())) == 1:

@@ -1,4 +1,4 @@
-"""What a scenario file adds to any model's equations: starting values, pulses, a fitted series."""
+"""What a scenario file adds to any model's equations: starting values, pulses, its own names."""
 
 from __future__ import annotations
 
@@ -8,96 +8,64 @@ from typing import Any
 
 from vaxsim.errors import Fault, InputError, Key, Problem, unknown
 from vaxsim.files.place import Place
+from vaxsim.language.formulas import read_formula
 from vaxsim.language.pulses import pulse_fields
 from vaxsim.language.schema import PulseEntry
-from vaxsim.system import functions as f
-from vaxsim.system.equations import Equations, Pulse, Quantity
-from vaxsim.system.expression import Expr, Value, add_up, wrap
+from vaxsim.scenario.define import with_quantities
+from vaxsim.scenario.schema import ScenarioFile
+from vaxsim.scenario.vocabulary import Vocabulary, matching
+from vaxsim.system.equations import Equations, Flow, Pulse
+from vaxsim.system.expression import Expr, Value
 from vaxsim.system.groups import groups_in, indexed, labels_of, stem
-from vaxsim.system.interpret import MATHEMATICS, Grid, Interpreter, check_arguments, grid
 from vaxsim.system.numbers import describe, read_number
 from vaxsim.system.parameters import map_entries
-from vaxsim.system.parser import Call, Name, Tree, parse
+from vaxsim.system.parser import parse
 
 
 def members(equations: Equations, name: str) -> list[Expr]:
-    """The compartments that a name stands for: `S`, all of `S[...]`, or `S[old]`."""
-    wanted = set(labels_of(name))
-    found = [
-        state
-        for state in equations.initial
-        if stem(state.value) == stem(name).strip() and wanted <= set(labels_of(state.value))
-    ]
-    if not found:
-        names = [state.value for state in equations.initial]
-        raise unknown("compartment", name, dict.fromkeys([*map(stem, names), *names]))
-    return found
-
-
-def evaluate(tree: Tree, equations: Equations, symbols: Mapping[str, Value]) -> Expr:
-    """An expression of a model's compartments, series, flows and parameters."""
-    flows = dict.fromkeys(name for move in equations.flows for name in (stem(move.name), move.name))
-    compartments = dict.fromkeys(stem(state.value) for state in equations.initial)
-
-    def lookup(name: Name) -> Grid:
-        full = indexed(name.name, name.labels)
-        if full in equations.series:
-            entry = equations.series[full]
-            return grid(entry.value if isinstance(entry, Quantity) else entry)
-        if name.name in compartments:
-            return grid(add_up(members(equations, full)))
-        if full in symbols:
-            return grid(symbols[full])
-        if full in flows:
-            return grid(f.flow(full))
-        if full == "t":
-            return grid(f.t)
-        raise unknown("name", full, [*equations.series, *compartments, *flows, *symbols])
-
-    def total(call: Call) -> Grid:
-        check_arguments(call, 1)
-        name = call.arguments[0]
-        full = indexed(name.name, name.labels) if isinstance(name, Name) else "..."
-        if full not in flows:
-            raise unknown("flow", full, flows)
-        return grid(f.total(full))
-
-    return wrap(Interpreter(lookup, MATHEMATICS, {"total": total})(tree).item())
+    """The compartments that a name stands for."""
+    states = {state.value: state for state in equations.initial}
+    if not (found := matching(states, name)):
+        raise unknown("compartment", name, dict.fromkeys([*map(stem, states), *states]))
+    return [states[each] for each in found]
 
 
 def with_additions(
     equations: Equations,
     symbols: Mapping[str, Value],
     initial: Mapping[str, Any],
-    pulses: Mapping[str, PulseEntry],
+    file: ScenarioFile,
     place: Place,
 ) -> Equations:
     problems: list[Problem] = []
     starts, flows = dict(equations.initial), list(equations.flows)
+    # A pulse may use a defined series, and a defined metric a pulse's total.
+    names = [Flow(name, None, None, per_day=0) for name in file.pulses]
+    defined = replace(equations, flows=[*flows, *names])
+    defined = with_quantities(defined, symbols, file.define, place / "define")
+    words = Vocabulary(defined, symbols)
     for name, written in initial.items():
-        with place.document.at("initial", name, into=problems):
-            starts |= _starts(equations, name, written)
-    for name, entry in pulses.items():
-        with place.document.at("pulses", name, into=problems):
-            flows += _pulses(equations, symbols, name, entry, place / "pulses" / name)
+        with place.at("initial", name, into=problems):
+            starts |= _starts(equations, words, name, written, place)
+    for name, entry in file.pulses.items():
+        with place.at("pulses", name, into=problems):
+            flows += _pulses(equations, words, name, entry, place / "pulses" / name)
     if problems:
         raise InputError(*problems)
-    return replace(equations, initial=starts, flows=flows)
+    return replace(defined, initial=starts, flows=flows)
 
 
-def _starts(equations: Equations, name: str, written: Any) -> dict[Expr, Value]:
+def _starts(
+    equations: Equations, words: Vocabulary, name: str, written: Any, place: Place
+) -> dict[Expr, Value]:
+    parameters = set(map(stem, words.constants))
     starts: dict[Expr, Value] = {}
 
     def note(entry: Any, key: Key) -> None:
         if any(isinstance(part, int) for part in key):
             raise Fault("starting values by group need labels", "Write {young: 10, old: 0}.")
-        remedy = "Allowed for a starting value: 0 or more."
-        try:
-            number = read_number(entry)
-        except Fault as fault:
-            raise Fault(f"{name}: {fault.cause}", f"{fault.remedy} {remedy}", key) from None
-        if number < 0:
-            raise Fault(f"{name}: {describe(entry)} is out of range", remedy, key)
+        formula = read_formula(entry, parameters, place)
+        number = words.read(formula.tree) if formula else _starting_number(name, entry, key)
         for state in members(equations, indexed(name, key)):
             later = set(labels_of(state.value)) - {*groups_in(state.value), *labels_of(name)}
             starts[state] = 0 if later - {"stage 1"} else number  # everyone starts in stage 1
@@ -106,12 +74,23 @@ def _starts(equations: Equations, name: str, written: Any) -> dict[Expr, Value]:
     return starts
 
 
+def _starting_number(name: str, entry: object, key: Key) -> float:
+    remedy = "Allowed for a starting value: 0 or more."
+    try:
+        number = read_number(entry)
+    except Fault as fault:
+        raise Fault(f"{name}: {fault.cause}", f"{fault.remedy} {remedy}", key) from None
+    if number < 0:
+        raise Fault(f"{name}: {describe(entry)} is out of range", remedy, key)
+    return number
+
+
 def _pulses(
-    equations: Equations, symbols: Mapping[str, Value], name: str, entry: PulseEntry, place: Place
+    equations: Equations, words: Vocabulary, name: str, entry: PulseEntry, place: Place
 ) -> Iterator[Pulse]:
     if entry.source is None or entry.to is None:
         raise Fault(f"pulse '{name}' needs both 'from' and 'to'", "Name two compartments.")
-    fields = dict(pulse_fields(entry, place, lambda x: evaluate(parse(x), equations, symbols)))
+    fields = dict(pulse_fields(entry, place, lambda x: words.read(parse(x))))
     sources, targets = members(equations, entry.source), members(equations, entry.to)
     for state in sources:
         own = groups_in(state.value)

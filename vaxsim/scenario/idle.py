@@ -90,6 +90,6 @@ def _idle_by_zero(plan: Plan) -> Iterator[str]:
     }
     instances = [plan.first_instance(scenario) for scenario in plan.scenarios]
     for name, needed in instances[0].system.equations.needs.items():
-        is_zero = all(i.numbers[needed] == 0 and needed not in i.schedules for i in instances)
+        is_zero = all(i.numbers.get(needed) == 0 and needed not in i.schedules for i in instances)
         if name in compared and is_zero and needed not in changing:
             yield f"{name} has no effect, as {needed} is 0"

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from vaxsim.errors import Key
 from vaxsim.files.place import Place
 from vaxsim.scenario.layers import Layer, resolve
+from vaxsim.scenario.symbols import Symbols, combined
 from vaxsim.solver.program import Program, lower
 from vaxsim.system.assemble import System, assemble
 from vaxsim.system.equations import Equations
 from vaxsim.system.expression import Expr, Rewriter, Value, leaves, walk, wrap
-from vaxsim.system.groups import indexed, stem
-from vaxsim.system.model import Model, symbolise
+from vaxsim.system.groups import indexed
+from vaxsim.system.model import Model
 from vaxsim.system.parameters import Parameters, map_entries, specs, value_of
 from vaxsim.system.schedule import Schedule
 
@@ -30,9 +31,20 @@ class ModelInstance:
 
     system: System
     program: Program
-    parameters: Parameters
-    numbers: dict[str, float]
-    schedules: dict[str, Schedule]
+    symbols: Symbols
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.symbols.parameters
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """Those that a study may change: not what a formula gives."""
+        return self.symbols.numbers
+
+    @cached_property
+    def schedules(self) -> dict[str, Schedule]:
+        return {name: combined(stack) for name, stack in self.symbols.stacks.items()}
 
     @property
     def idle_schedules(self) -> list[str]:
@@ -47,10 +59,8 @@ class ModelInstance:
         ]
 
     def value(self, name: str) -> Any:
-        """A number, a switch, or all of a parameter by group."""
-        if name in self.numbers:
-            return self.numbers[name]
-        return value_of(self.parameters, stem(name))
+        """A number, a formula's text, a switch, or all of a parameter by group."""
+        return self.symbols.written(name)
 
     @property
     def overridden(self) -> set[str]:
@@ -86,9 +96,9 @@ class ModelBuilder:
         self._built: dict[str, tuple[dict[str, Value], System, Program]] = {}
 
     def build(self, layers: Sequence[Layer]) -> ModelInstance:
-        parameters, schedules = resolve(self.model, layers, self.place)
-        symbolic, numbers = symbolise(parameters, schedules)
-        tree = {name: value_of(symbolic, name) for name in specs(type(parameters))}
+        resolved = resolve(self.model, layers, self.place)
+        symbolic = resolved.symbolic()
+        tree = {name: value_of(symbolic, name) for name in specs(type(symbolic))}
         symbols: dict[str, Value] = {}
 
         def identity(entry: Any, key: Key) -> Any:
@@ -101,7 +111,9 @@ class ModelBuilder:
         key = repr(map_entries(tree, identity))
         if key not in self._built:
             with self.place.at():
-                system = assemble(self.extend(self.model.equations(symbolic), symbols))
+                equations = self.model.equations(symbolic)
+                equations = replace(equations, checks=[*equations.checks, *resolved.checks()])
+                system = assemble(self.extend(equations, symbols))
                 program = lower(system)
             self._built[key] = (symbols, system, program)  # keeps the ids in use
             if program.operations > _SLOW and len(self._built) == 1:
@@ -109,4 +121,4 @@ class ModelBuilder:
                     f"The model has {len(program.states):,} states and {program.operations:,} "
                     "operations a step, so each run may take a while."
                 )
-        return ModelInstance(*self._built[key][1:], parameters, numbers, schedules)
+        return ModelInstance(*self._built[key][1:], resolved)

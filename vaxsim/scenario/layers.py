@@ -1,19 +1,21 @@
 """Layers of values, from the model's own up to a scenario's, made into one set of parameters."""
 
+import contextlib
 import copy
-import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from vaxsim.errors import Fault, Key, Problem, shorten, suggest, unknown
 from vaxsim.files.place import Place
 from vaxsim.files.validation import validate
+from vaxsim.language.formulas import Formula, stand_in
 from vaxsim.language.parameter_values import INHERIT, Change, ParameterValue
+from vaxsim.scenario.symbols import Symbols, combined, entries_of, is_plain
 from vaxsim.system.groups import indexed, labels_of, stem
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import Parameters, Spec, groups_of, map_entries, specs, value_of
-from vaxsim.system.schedule import CONSTANT, Schedule
+from vaxsim.system.schedule import Schedule
 
 Layer = Mapping[str, ParameterValue]
 
@@ -50,15 +52,6 @@ def changes_in_force(layers: Sequence[Layer]) -> dict[str, tuple[Change, ...]]:
     return stacks
 
 
-@functools.lru_cache(maxsize=4096)  # one object for one stack, so its equations are built once
-def _combined(stack: tuple[Change, ...]) -> Schedule:
-    schedule = CONSTANT
-    for change in stack:
-        combine = schedule.times if change.multiplies else schedule.until
-        schedule = combine(change.schedule)
-    return schedule
-
-
 def written_out(layers: Sequence[Layer], name: str, value: Any) -> dict[str, Any]:
     """The entries that give a parameter this plain value, beneath all its changes in the layers."""
     stacks = changes_in_force(layers)
@@ -78,37 +71,86 @@ def written_out(layers: Sequence[Layer], name: str, value: Any) -> dict[str, Any
     return entries
 
 
-def resolve(
-    model: Model, layers: Sequence[Layer], model_place: Place
-) -> tuple[Parameters, dict[str, Schedule]]:
-    """The checked parameters, and the schedules that they follow. A later layer wins."""
+def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbols:
+    """The checked parameters, with their formulas and schedules. A later layer wins."""
     written: dict[str, Any] = {}
     places: dict[str, Place] = {}
-    schedules = {name: _combined(stack) for name, stack in changes_in_force(layers).items()}
+    stacks = changes_in_force(layers)
     for layer in layers:
         for name, entry in layer.items():
             places[name] = entry.place
             if entry.value is not INHERIT:
                 written = {k: v for k, v in written.items() if stem(k) != name}
                 written[name] = entry.value
+    checking = _Checking(model, written, stacks, places, model_place)
+    parameters = checking.parameters()
+    symbols = Symbols(parameters, checking.formulas_in(parameters), stacks)
+    if symbols.formulas:  # a model may fill in other parameters from these, so give it the truth
+        for name, formula in symbols.formulas.items():
+            spec, number = spec_of(model, name), symbols.plain_number(name)
+            with contextlib.suppress(Fault):  # a run with this value is refused
+                checking.numbers[formula] = spec.number(number)
+        symbols = Symbols(checking.parameters(), symbols.formulas, stacks)
+    for name, stack in stacks.items():
+        if is_plain(stack) and name not in symbols.formulas:
+            with (places.get(name) or places[stem(name)]).at():
+                _check_periods(spec_of(model, name), symbols.parameters, combined(stack))
+    return symbols
 
-    def locate(key: Key, cause: str, remedy: str) -> Problem:
-        if key and str(key[0]) in places:
-            return places[str(key[0])].locate(key[1:], cause, remedy)
-        return model_place.locate((), cause, remedy)
 
-    whole = {name: value for name, value in written.items() if stem(name) == name}
-    parameters = validate(model.parameters, whole, locate)
-    for name in dict.fromkeys([*written, *schedules]):
-        with (places.get(name) or places[stem(name)]).at():
-            if stem(name) != name:
-                _set_part(model, parameters, name, written.get(name, INHERIT))
-            elif name in schedules and value_of(parameters, name) is None:
-                raise Fault(f"{name} has no value for its schedule to start from", "Add 'before'.")
-    for name, schedule in schedules.items():
-        with (places.get(name) or places[stem(name)]).at():
-            _check_periods(spec_of(model, name), parameters, schedule)
-    return parameters, schedules
+@dataclass
+class _Checking:
+    """A model checks numbers, so each formula goes in as one that can be found again."""
+
+    model: Model
+    written: dict[str, Any]
+    stacks: dict[str, tuple[Change, ...]]
+    places: dict[str, Place]
+    model_place: Place
+    numbers: dict[Formula, float] = field(default_factory=dict)
+    checked: set[float] = field(default_factory=set)  # before any group's part was changed
+
+    def parameters(self) -> Parameters:
+        plain = {name: self._as_numbers(name, value) for name, value in self.written.items()}
+        whole = {name: value for name, value in plain.items() if stem(name) == name}
+        parameters = validate(self.model.parameters, whole, self._locate)
+        if self.numbers:
+            self.checked = {*entries_of(parameters).values()}
+            self.checked |= {x for x in plain.values() if isinstance(x, float)}
+        for name in dict.fromkeys([*plain, *self.stacks]):
+            with (self.places.get(name) or self.places[stem(name)]).at():
+                if stem(name) != name:
+                    _set_part(self.model, parameters, name, plain.get(name, INHERIT))
+                elif name in self.stacks and value_of(parameters, name) is None:
+                    cause = f"{name} has no value for its schedule to start from"
+                    raise Fault(cause, "Add 'before'.")
+        return parameters
+
+    def formulas_in(self, parameters: Parameters) -> dict[str, Formula]:
+        if not self.numbers:
+            return {}
+        for formula, number in self.numbers.items():
+            if number not in self.checked:
+                with formula.place.at():
+                    raise Fault("an expression cannot be regrouped", "Use the model's own groups.")
+        by_number = {number: formula for formula, number in self.numbers.items()}
+        return {name: by_number[x] for name, x in entries_of(parameters).items() if x in by_number}
+
+    def _as_numbers(self, name: str, value: Any) -> Any:
+        def number(entry: Any, _: Key) -> Any:
+            if not isinstance(entry, Formula):
+                return entry
+            spec = spec_of(self.model, name)
+            return self.numbers.setdefault(
+                entry, stand_in(spec.low, spec.high, len(self.numbers) + 1)
+            )
+
+        return map_entries(value, number)
+
+    def _locate(self, key: Key, cause: str, remedy: str) -> Problem:
+        if key and str(key[0]) in self.places:
+            return self.places[str(key[0])].locate(key[1:], cause, remedy)
+        return self.model_place.locate((), cause, remedy)
 
 
 def _check_periods(spec: Spec, parameters: Parameters, schedule: Schedule) -> None:

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, InputError, Problem, unknown
@@ -25,6 +22,8 @@ from vaxsim.language.parameter_values import (
 from vaxsim.models import built_in
 from vaxsim.scenario.additions import with_additions
 from vaxsim.scenario.axes import Axis, as_range, axis_length, read_axis, too_many
+from vaxsim.scenario.define import with_parameters
+from vaxsim.scenario.documents import Scenario, plain, read_scenario
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.layers import Layer, resolve, spec_of, written_out
 from vaxsim.scenario.options import Options
@@ -34,10 +33,9 @@ from vaxsim.scenario.schema import ScenarioFile, StudyFields, with_studies
 from vaxsim.solver.batch import Settings
 from vaxsim.system.groups import stem
 from vaxsim.system.model import Model
-from vaxsim.system.parameters import specs, value_of
+from vaxsim.system.parameters import specs
 from vaxsim.version import FORMAT_VERSION
 
-Scenario = str | os.PathLike[str] | Mapping[str, Any]
 SOLVERS = ("compiled", "scipy")
 _FILE_KEYS = ("days", "output_every", "tolerance", "start_date")
 
@@ -48,7 +46,7 @@ def load(
     """`studies` names the further blocks that the file may have."""
     studies = studies or {}
     options = options or Options()
-    document = _document(scenario)
+    document = read_scenario(scenario)
     problems: list[Problem] = []
     tree = _with_options(document, options)
     file = _validated(with_studies(studies, tree), tree, document, problems)
@@ -58,6 +56,7 @@ def load(
     top = Place(document, (), start_date)
     try:
         model, own_layer, model_inline = _model(file.model, top)
+        model, defined, defined_inline = with_parameters(model, file.define, top / "define")
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
     problems = [_as_parameter(problem, model) for problem in problems]
@@ -67,8 +66,8 @@ def load(
         k: v for k, v in options.set.items() if k not in _FILE_KEYS or k in specs(model.parameters)
     }
     document.origins |= {("--set", name): f"--set {name}" for name in overrides}
-    common = [
-        own_layer,
+    common: list[Layer] = [
+        {**own_layer, **defined},
         layer(file.parameters, top / "parameters"),
         layer(overrides, top / "--set"),
     ]
@@ -82,7 +81,7 @@ def load(
     axes = _axes(file, options, model, top, problems)
 
     initial = {k: read_table(v, k, top / "initial" / k, "people") for k, v in file.initial.items()}
-    extend = functools.partial(with_additions, initial=initial, pulses=file.pulses, place=top)
+    extend = functools.partial(with_additions, initial=initial, file=file, place=top)
     settings = Settings(float(file.days or model.days), file.tolerance, options.solver)
     if options.solver not in SOLVERS:
         fault = unknown("solver", options.solver, SOLVERS)
@@ -96,6 +95,8 @@ def load(
         "initial": initial,
         "scenarios": {name: _inline(values) for name, values in scenarios.items()},
     }
+    if defined:
+        inputs["define"] = document.tree["define"] | {"parameters": defined_inline}
     inputs["vary"] = {
         name: as_range(file.vary[name])
         if isinstance(as_range(file.vary[name]), dict) and name not in overrides
@@ -117,9 +118,7 @@ def load(
         inputs,
     )
     # Without a table that could not be read, the checks would find faults that are not there.
-    if not any(
-        problem.file not in (document.name, *document.origins.values()) for problem in problems
-    ):
+    if all(problem.file in document.names for problem in problems):
         check_plan(plan, problems)
     if problems:
         raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
@@ -134,38 +133,11 @@ def _write_override(plan: Plan, name: str, entry: ParameterValue) -> None:
     own = {name: entry.inline}
     if entry.value is INHERIT and stem(name) in map(stem, written):
         name = stem(name)
-        parameters, _ = resolve(plan.model, plan.common, plan.place)
-        own = written_out(plan.common, name, value_of(parameters, name))
+        symbols = resolve(plan.model, plan.common, plan.place)
+        own = written_out(plan.common, name, symbols.written(name))
     for key in [key for key in written if stem(key) == name != key]:
         del written[key]
     written |= own
-
-
-def _document(scenario: Scenario) -> Document:
-    if isinstance(scenario, Mapping):
-        return Document(_plain(scenario))
-    with Document(None).at():
-        document = read_document(Path(scenario))
-    if not isinstance(document.tree, dict):
-        cause = "the file is empty" if document.tree is None else "this is not a scenario file"
-        raise document.error((), cause, "Start with 'model: paltiel', or run: vaxsim init table3")
-    if "vaxsim" in document.tree and isinstance(document.tree.get("inputs"), dict):
-        return Document(document.tree["inputs"], document.name, document.folder)  # a manifest
-    if "compartments" in document.tree and "model" not in document.tree:  # a model file alone
-        document.tree = {"model": document.tree}
-        document.lines = {("model", *key): line for key, line in document.lines.items()}
-    return document
-
-
-def _plain(value: Any) -> Any:
-    """A caller's mapping as the lists, dicts and numbers that a file would give."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(entry) for entry in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _with_options(document: Document, options: Options) -> dict[str, Any]:
@@ -176,10 +148,11 @@ def _with_options(document: Document, options: Options) -> dict[str, Any]:
     changes = {k: v for k, v in changes.items() if not (isinstance(own, dict) and k in own)}
     for name in ("vary", "baseline", "tolerance"):
         if (value := getattr(options, name)) is not None:
-            changes[name] = (_plain(value), f"--{name}")
+            changes[name] = (plain(value), f"--{name}")
     for name, (value, origin) in changes.items():
         tree[name] = value
         document.lines = {key: line for key, line in document.lines.items() if key[:1] != (name,)}
+        document.inherited = {k: v for k, v in document.inherited.items() if k[0] != name}
         document.origins[name,] = origin
     return tree
 
@@ -219,7 +192,7 @@ def _model(written: Any, top: Place) -> tuple[Model, Layer, Any]:
     place, name = top / "model", "own model"
     with top.document.at("model"):
         if isinstance(written, str) and written.lower().endswith((".yaml", ".yml")):
-            document = read_document(top.document.folder / written.replace("\\", "/"))
+            document = read_document(place.path(written))
             place, name, written = (
                 Place(document, (), top.start_date),
                 Path(written).stem,
@@ -242,11 +215,11 @@ def _model(written: Any, top: Place) -> tuple[Model, Layer, Any]:
 def read_layer(
     written: Mapping[str, Any], place: Place, model: Model, problems: list[Problem]
 ) -> dict[str, ParameterValue]:
-    layer = {}
+    layer, names = {}, specs(model.parameters)
     for name, value in written.items():
         with place.at(name, into=problems):
             spec = spec_of(model, name)
-            layer[name] = read_parameter_value(name, _plain(value), spec, place / name)
+            layer[name] = read_parameter_value(plain(value), spec, place / name, names)
     return layer
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from vaxsim.files.document import Document
 from vaxsim.files.place import Place
+from vaxsim.language.formulas import Formula
 from vaxsim.language.parameter_values import INHERIT, ParameterValue
 from vaxsim.scenario.axes import Axis
 from vaxsim.scenario.instances import ModelBuilder, ModelInstance
@@ -47,9 +48,8 @@ class Plan:
         texts, days = list(self.document.warnings), self.settings.days
         for layer in (*self.common, *self.scenarios.values()):
             for name, entry in layer.items():
-                first = min(
-                    (day for each in entry.changes for day in each.schedule.days), default=0
-                )
+                changes = (day for each in entry.changes for day in each.schedule.days)
+                first = min((0 if isinstance(x, Formula) else x for x in changes), default=0)
                 if first >= days:
                     texts.append(
                         f"{name} first changes on day {exact(first)}, and the run ends on day "

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, create_model
+from pydantic import BeforeValidator, Field, create_model
 
 from vaxsim import limits
 from vaxsim.files.validation import (
     Block,
+    Caption,
     NamedValues,
     Number,
     OneOrMore,
@@ -30,6 +31,29 @@ class Range(Block):
     count: Whole | None = Field(None, ge=1)
 
 
+class DefinedQuantity(Block):
+    """An expression, alone or with the words for tables and plots."""
+
+    value: Text
+    label: Caption = ""
+    unit: Caption = ""
+
+
+_OrExpression = BeforeValidator(
+    lambda given: given if isinstance(given, dict) else {"value": given},
+    json_schema_input_type=Text | DefinedQuantity,
+)
+_Quantities = Annotated[dict[Text, Annotated[DefinedQuantity, _OrExpression]], OrEmpty]
+
+
+class Define(Block):
+    """One's own names, for any model."""
+
+    parameters: NamedValues = {}
+    series: _Quantities = {}
+    metrics: _Quantities = {}
+
+
 class ScenarioFile(Block):
     """A vaxsim scenario file."""
 
@@ -40,6 +64,8 @@ class ScenarioFile(Block):
     start_date: Text | None = Field(None, description="The date of day 0")
     output_every: Number = Field(1, gt=0, description="Days between rows of timeseries.csv")
     tolerance: Number = Field(1e-6, ge=1e-12, le=1e-2, description="The solver's relative error")
+    extends: Text | None = Field(None, description="A file whose keys lie under this one's")
+    define: Annotated[Define, OrEmpty] = Field(default_factory=Define)
     parameters: NamedValues = {}
     initial: NamedValues = Field({}, description="Starting values by compartment")
     pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from vaxsim.report.output import Output
-from vaxsim.scenario.load import Scenario, load
+from vaxsim.scenario.documents import Scenario
+from vaxsim.scenario.load import load
 from vaxsim.scenario.options import Options
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.request import Request

@@ -67,8 +67,10 @@ def assemble(equations: Equations) -> System:
     metrics = _quantities(sizes, equations.metrics)
     written_pulses = [move for move in equations.flows if isinstance(move, Pulse)]
     pulses = [_resolved_pulse(sizes, pulse) for pulse in written_pulses]
+    integrals = sizes.sum_up()
 
     derivative = {state: sizes.change(state) for state in equations.initial}
+    derivative |= {each.state: each.integrand for each in integrals}
     for name, state in sizes.totals.items():
         derivative[state] = add_up(moved[i] for i in sizes.called[name])
     unmoved: dict[str, Expr] = {}
@@ -79,6 +81,7 @@ def assemble(equations: Equations) -> System:
     for wait in waits.values():
         derivative |= _wait_derivatives(sizes, wait)
     jumped = Instant(waits, sizes.totals, unmoved).after(pulses)
+    jumped |= {each.state: each.after(jumped) for each in integrals if each.pulsed}
     for name, state in unmoved.items():
         derivative.setdefault(state, ZERO)
         label = f"Not moved by {name}"

@@ -111,6 +111,9 @@ class Equations:
     # The fields below serve the built-in models, and are not part of the public API.
     # Compartments that keep count of something, and are not part of the population.
     ledgers: Sequence[Expr] = ()
+    # The labels of each grouping; and what has a name but is no series, as it never changes.
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    terms: Mapping[str, Value] = field(default_factory=dict)
     # The curves that a report draws, unless the scenario file names its own.
     curves: Sequence[str] = ()
     # The day whose rates `analyse` uses.

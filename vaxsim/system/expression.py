@@ -13,7 +13,10 @@ from vaxsim.system.operations import ON_NUMBERS
 Value: TypeAlias = "Expr | float"
 
 # Operations that make an expression change during a run.
-DYNAMIC = frozenset({"state", "time", "mid", "piece", "total", "flow", "peak", "peak_day", "input"})
+DYNAMIC = frozenset(
+    {"state", "time", "mid", "piece", "total", "flow", "peak", "peak_day", "input"}
+    | {"integral", "daily", "new"}
+)
 
 
 class Expr:

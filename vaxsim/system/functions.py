@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 
+from vaxsim.errors import Fault
 from vaxsim.system.expression import TIME, Expr, Value, apply, node, wrap
 
 t = TIME
@@ -45,6 +46,32 @@ def total(name: str) -> Expr:
 def flow(name: str) -> Expr:
     """The number of people a day that the flows of this name are moving."""
     return node("flow", value=name)
+
+
+def integral(value: Value) -> Expr:
+    """The value summed over time, from day 0 on."""
+    return node("integral", wrap(value))
+
+
+def discounted(value: Value, rate: Value) -> Expr:
+    """As `integral`, with what comes y years on divided by (1 + rate)^y. A year is 365.25 days."""
+    rate = wrap(rate)
+    if rate.dynamic or (rate.op == "const" and not -1 < rate.value < 1):
+        raise Fault(
+            "the rate of discounted() must be constant, and between -1 and 1",
+            "Write 3% a year as 0.03.",
+        )
+    return integral(value * exp(-log(1 + rate) / 365.25 * t))
+
+
+def daily(value: Value) -> Expr:
+    """The rise of the value over the day that has just ended."""
+    return node("daily", wrap(value))
+
+
+def new(value: Value) -> Expr:
+    """The rise of the value over the period of a row of data. Only a fit can read it."""
+    return node("new", wrap(value))
 
 
 def peak(value: Value) -> Expr:

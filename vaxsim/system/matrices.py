@@ -14,7 +14,8 @@ from vaxsim.system.equations import Check
 from vaxsim.system.expression import ZERO, Expr, Value, add_up, leaves, node, walk, wrap
 from vaxsim.system.functions import unscheduled
 from vaxsim.system.operations import Array
-from vaxsim.system.schedule import Schedule
+from vaxsim.system.schedule import CONSTANT, Schedule
+from vaxsim.system.timing import pieces_on
 
 # Up to this many groups, a product is quicker written out term by term.
 WRITTEN_OUT = 20
@@ -69,16 +70,25 @@ class Contacts:
 
     def __init__(self, rows: Sequence[Sequence[Value]]) -> None:
         self.rows = rows
-        parts = [_name_and_schedule(wrap(entry)) for row in rows for entry in row]
-        self.unscheduled = node("matrix", value=_entries(tuple(name for name, _ in parts)))
-        self.schedules = {schedule for _, schedule in parts}
+        entries = [wrap(entry) for row in rows for entry in row]
+        before = pieces_on(-math.inf)
+        plain = [before(entry) if entry.dynamic else entry for entry in entries]
+        pieces = leaves((entry for entry in entries if entry.dynamic), "piece")
+        self.schedule: Schedule = pieces[0].value[0] if pieces else CONSTANT
+        # Whether it is a table of numbers that all follow one schedule of numbers.
+        self.is_whole = all(entry.op == "param" for entry in plain)
+        if self.is_whole:
+            self.unscheduled = node("matrix", value=_entries(tuple(e.value for e in plain)))
+        else:
+            self.unscheduled = node("square", *plain)
+        self.is_whole &= entries == list(map(self.schedule.applied_to, plain))
 
     def times(self, vector: Sequence[Value]) -> list[Expr]:
         """For each group, the sum over the groups that it meets of contacts times the value."""
-        if len(vector) <= WRITTEN_OUT or len(self.schedules) > 1:
+        if len(vector) <= WRITTEN_OUT or not self.is_whole:
             return [add_up(c * x for c, x in zip(row, vector, strict=True)) for row in self.rows]
-        sums, (schedule,) = _product(self.unscheduled, vector), self.schedules
-        if schedule is None:
+        sums, schedule = _product(self.unscheduled, vector), self.schedule
+        if schedule is CONSTANT:
             return sums
         level = schedule.applied_to(ZERO) * add_up(vector)
         return [schedule.factor * each + level for each in sums]
@@ -108,9 +118,3 @@ def crossed_radius(groupings: Sequence[Contacts | int], weights: Sequence[Value]
     ]
     whole = functools.reduce(lambda a, b: node("kronecker", a, b), matrices)
     return node("radius", whole, *map(unscheduled, weights))
-
-
-def _name_and_schedule(entry: Expr) -> tuple[str, Schedule | None]:
-    if entry.op == "param":
-        return entry.value, None
-    return leaves([entry], "param")[0].value, leaves([entry], "piece")[0].value[0]

@@ -32,9 +32,13 @@ def _largest_eigenvalue(matrices: Any) -> Any:
     return np.where(np.isfinite(matrices).all(axis=(-2, -1)), largest, np.nan)
 
 
-def _dominant_eigenvalue(*entries: Any) -> Any:
+def _square(*entries: Any) -> Any:
     size, flat = math.isqrt(len(entries)), _vector(entries).real
-    return _largest_eigenvalue(flat.reshape(*flat.shape[:-1], size, size))
+    return flat.reshape(*flat.shape[:-1], size, size)
+
+
+def _dominant_eigenvalue(*entries: Any) -> Any:
+    return _largest_eigenvalue(_square(*entries))
 
 
 def _radius(matrix: Any, *weights: Any) -> Any:
@@ -62,6 +66,7 @@ def _compared(comparison: Callable[..., Any], *ranks: Any) -> Any:
 _WITH_MATRICES: Operations = {
     "product": lambda matrix, *entries: (matrix @ _vector(entries)[..., None])[..., 0],
     "entry": lambda vector, place: vector[..., int(place)],
+    "square": _square,
     "radius": _radius,
     "kronecker": _kronecker,
     "asymmetry": _asymmetry,

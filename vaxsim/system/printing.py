@@ -2,6 +2,7 @@
 
 from vaxsim.errors import shorten
 from vaxsim.system.expression import Expr, Value, walk, wrap
+from vaxsim.system.schedule import Step
 
 _INFIX = {
     "lt": ("<", 0),
@@ -45,6 +46,8 @@ def _one(expr: Expr, args: list[tuple[str, int]]) -> tuple[str, int]:
             return "t", _ATOM
         case "total" | "flow":
             return f"{expr.op}({expr.value})", _ATOM
+        case "piece" if isinstance(expr.value[0], Step):
+            return f"t >= {bracketed(0, 1)}", 0
         case "piece":
             return f"schedule_{('factor', 'level', 'slope')[expr.value[1]]}(t)", _ATOM
         case "neg":

@@ -82,6 +82,17 @@ class Schedule:
         return value + slope * TIME if any(piece[2] for piece in self.pieces) else value
 
 
+@dataclass(frozen=True, eq=False)
+class Step(Schedule):
+    """From 0 to 1. The solver can shift any schedule, run by run, so its day need be no number."""
+
+    days: tuple[float, ...] = (0.0,)
+    pieces: tuple[Piece, ...] = (UNCHANGED, (1.0, 1.0, 0.0))
+
+    def since(self, day: Expr) -> Expr:
+        return node("piece", day, value=(self, 1))
+
+
 CONSTANT = Schedule((), (UNCHANGED,))
 
 

@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from vaxsim.errors import Fault, unknown
-from vaxsim.system.equations import Check, Equations, Flow
+from vaxsim.system.equations import Check, Equations, Flow, Pulse
 from vaxsim.system.expression import ONE, TIME, ZERO, Expr, Rewriter, Value, add_up
 from vaxsim.system.functions import compartment, empty, maximum, where
 from vaxsim.system.groups import stem
+from vaxsim.system.integrals import Integral, integral_of
 from vaxsim.system.timing import SLOPE, delayed, pieces_on
 from vaxsim.system.waits import Wait
 
@@ -41,7 +42,8 @@ class Sizes:
         self._served: dict[Expr, Expr] = {}
         self._arrivals_served: dict[Expr, Expr] = {}
         self._pending: set[Expr | Wait] = set()
-        self.resolve = Rewriter(self._resolve)
+        self.resolve = Rewriter(self._resolve, stop=lambda e: e.op == "integral")
+        self._summed: dict[Expr, Expr] = {}  # each integrand's state
         self.on_day_0 = Rewriter(self._on_day_0, stop=lambda e: e.op in ("lag", "empty"))
         self._unscheduled = pieces_on(-math.inf)
 
@@ -79,6 +81,16 @@ class Sizes:
                 return delayed(expr.args[0], expr.args[1], lambda: DUST * self.population())
             case "start":
                 return self.on_day_0(expr.args[0])
+            case "daily":
+                return expr.args[0] - delayed(expr.args[0], ONE, lambda: DUST * self.population())
+            case "new":
+                raise Fault(
+                    "new() is the rise over a row of data, so it can stand only in a fit's 'to'",
+                    "Use daily(X), or X - lag(X, 7).",
+                )
+            case "integral":
+                state = compartment(f"total(of integrand {len(self._summed) + 1})")
+                return self._summed.setdefault(expr.args[0], state)
             case "unscheduled":
                 return self._unscheduled(expr.args[0])
             case "total":
@@ -94,6 +106,18 @@ class Sizes:
                 finally:
                     self._pending.remove(expr)
         return None
+
+    def sum_up(self) -> list[Integral]:
+        """For every integral that has been met. Each is read late, as it may feed its own flow."""
+        found: list[Integral] = []
+        while len(found) < len(self._summed):
+            integrand, state = list(self._summed.items())[len(found)]
+            found.append(integral_of(state, integrand, self._jumps, self.resolve))
+        return found
+
+    def _jumps(self, name: str) -> bool:
+        moves = (move for move in self.equations.flows if move.name in self._members(name))
+        return any(isinstance(move, Pulse) or move.after is not None for move in moves)
 
     def _enter(self, expr: Expr, cause: str) -> None:
         if expr in self._pending:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -23,7 +24,8 @@ from vaxsim.system.expression import (
     walk,
     wrap,
 )
-from vaxsim.system.functions import during, maximum, nearest_integer
+from vaxsim.system.functions import during, maximum, nearest_integer, where
+from vaxsim.system.schedule import Step
 
 # Days closer than this are the same day.
 SAME_DAY = 1e-9
@@ -87,24 +89,57 @@ class Timing(NamedTuple):
         return (ahead > -SAME_DAY / 10) * (ahead <= SAME_DAY) * (day <= self.until + SAME_DAY)
 
 
-def pieces_on(day: float) -> Rewriter:
+def pieces_on(day: Value) -> Rewriter:
     """Fixes every schedule at its piece for one day."""
-    return Rewriter(lambda e: e.value[0].on(day)[e.value[1]] if e.op == "piece" else None)
+    when = wrap(day)
+
+    def fixed(expr: Expr) -> Value | None:
+        if expr.op != "piece":
+            return None
+        schedule, part = expr.value
+        if isinstance(schedule, Step):
+            return ZERO if when is wrap(-math.inf) else expr.args[0] <= when
+        if when.op == "const":
+            return float(schedule.on(when.value)[part])
+        value: Value = schedule.pieces[0][part]
+        for first, piece in zip(schedule.days, schedule.pieces[1:], strict=True):
+            value = where(when >= first, piece[part], value)
+        return value
+
+    return Rewriter(fixed)
+
+
+def _change_days(value: Expr) -> list[Expr]:
+    days = [wrap(-math.inf)]
+    for piece in leaves([value], "piece"):
+        schedule = piece.value[0]
+        days += piece.args if isinstance(schedule, Step) else map(wrap, schedule.days)
+    return list(dict.fromkeys(days))
+
+
+def extremes(parameter: Expr) -> list[Expr]:
+    """A parameter's values at both ends of each stretch between the changes of its schedules."""
+    plain, *days = _change_days(parameter)
+    found = [pieces_on(plain)(parameter)]
+    sides = (0, SAME_DAY) if leaves([parameter], "time") else (0,)
+    for day in days:
+        on_the_day = Rewriter({TIME: day}.get)
+        found += [on_the_day(pieces_on(day - side)(parameter)) for side in sides]
+    numbers = [value.value for value in found if value.op == "const"]
+    found = [value for value in found if value.op != "const"]
+    return list(dict.fromkeys(found + [wrap(end(numbers)) for end in (min, max) if numbers]))
 
 
 def greatest(parameter: Value) -> Expr:
     """The highest value that a parameter has, under any schedule."""
-    pieces = leaves([wrap(parameter)], "piece")
-    if not pieces:
-        return wrap(parameter)
-    schedule, plain = pieces[0].value[0], pieces_on(-math.inf)(parameter)
-    factor = max(factor for factor, _, _ in schedule.pieces)
-    return maximum(factor * plain, max(schedule.levels(), default=0))
+    return maximum(*extremes(wrap(parameter)))
 
 
 def _between_changes(value: Expr) -> list[tuple[float, float, Rewriter]]:
-    days = sorted({day for piece in leaves([value], "piece") for day in piece.value[0].days})
-    edges = zip([-math.inf, *days], [*days, math.inf], strict=True)
+    changes = _change_days(value)
+    if any(day.op != "const" for day in changes):
+        raise Fault("the length of a lag must change on fixed days", "Give the days as numbers.")
+    edges = itertools.pairwise([*sorted(day.value for day in changes), math.inf])
     return [(first, last, pieces_on(first)) for first, last in edges]
 
 
@@ -152,7 +187,7 @@ class Switches:
         if expr.op == "floor" or leaves([root], "mid"):
             self.crossings[Crossing(*line, of_whole_numbers=expr.op == "floor")] = None
         else:
-            self.days.update({fixed(root): None for _, _, fixed in _between_changes(root)})
+            self.days.update({pieces_on(day)(root): None for day in _change_days(root)})
         if expr.op not in ("lt", "le", "floor"):
             return None
         frozen = self._at_middle(expr)

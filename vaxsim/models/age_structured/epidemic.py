@@ -188,6 +188,7 @@ def equations(p: AgeParameters) -> Equations:
     metrics = _outcomes(p, bands)
     return Equations(
         initial={c: v for band in bands for c, v in band.initial().items()} | plan.ledgers,
+        groups={"age": labels},
         ledgers=list(plan.ledgers),
         flows=flows + plan.flows,
         series={

@@ -111,10 +111,10 @@ class AgeParameters(Parameters):
                     member *= age.DEFAULTS["fatality_rate"]
                 setattr(self, name, (member @ by_age / member.sum(axis=1)).tolist())
         for name, spec in specs(type(self)).items():
-            value = getattr(self, name)
+            value = getattr(self, spec.attribute)
             if spec.kind == "groups" and name != "contacts" and isinstance(value, list | dict):
-                setattr(self, name, by_label(value, labels, (name,)))
-                _require_numbers(getattr(self, name).values(), name)
+                setattr(self, spec.attribute, by_band := by_label(value, labels, (name,)))
+                _require_numbers(by_band.values(), name)
         if empty := [label for label in labels if not of(self.population, label) > 0]:
             remedy = "Every band's population must be above 0. Join it to another."
             raise Fault(f"the band '{empty[0]}' has no one in it", remedy, ("population",))
@@ -150,15 +150,15 @@ class AgeParameters(Parameters):
             regrouper.count_people(dict(zip(map(str, range(len(people))), people, strict=True)))
         regrouper.count_people(self.population)
         for name, spec in specs(type(self)).items():
-            value, key = getattr(self, name), (name,)
-            if name in ("population", "shares"):
-                setattr(self, name, regrouper.summed(value, key))
+            value, key = getattr(self, spec.attribute), (name,)
+            if name == "shares" or (spec.kind == "groups" and spec.unit == "people"):
+                setattr(self, spec.attribute, regrouper.summed(value, key))
             elif name == "contacts":
                 self.contacts = regrouper.contacts(value, key)
             elif name == "years_lost":
                 self.years_lost = regrouper.averaged(value, key, age.default_fatality)
             elif spec.kind == "groups":
-                setattr(self, name, regrouper.averaged(value, key))
+                setattr(self, spec.attribute, regrouper.averaged(value, key))
 
     def _from_country(self, name: str, labels: list[str]) -> countries.Country:
         country, member = countries.load(name, self.year), age.membership(labels, "'country'")

@@ -11,9 +11,9 @@ from vaxsim import limits
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables.running import levels_off, says_cumulative
 from vaxsim.files.tables.series import Series
-from vaxsim.scenario.additions import evaluate
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.plan import Plan
+from vaxsim.scenario.vocabulary import Vocabulary
 from vaxsim.studies.cases import missing_block, read_bounds, searched
 from vaxsim.studies.fit.data import read_data
 from vaxsim.studies.fit.keys import Fit
@@ -102,7 +102,10 @@ def _observing(plan: Plan, target: Target) -> ModelBuilder:
     def with_target(equations: Equations, symbols: Mapping[str, Value]) -> Equations:
         equations = plan.builder.extend(equations, symbols)
         with plan.document.at("fit", "to"):
-            terms = {k: evaluate(tree, equations, symbols) for k, (_, tree) in target.terms.items()}
+            terms = {
+                k: Vocabulary(equations, symbols).read(tree)
+                for k, (_, tree) in target.terms.items()
+            }
         return replace(equations, series=terms)
 
     builder = ModelBuilder(plan.model, plan.builder.place, with_target)

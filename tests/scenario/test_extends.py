@@ -1,0 +1,87 @@
+"""`extends`: one file standing on another."""
+
+import shutil
+
+import pytest
+from support import refusal, row, write
+
+import vaxsim
+
+BASE = """\
+model: fill.yaml
+days: 10
+define:
+  parameters: {k: {value: 2, min: 0, max: 5}}
+parameters:
+  r: {schedule: pace.csv}
+  extra: 3
+"""
+MODEL = """\
+compartments: {X: 0}
+parameters: {r: 0, extra: 0}
+flows: {fill: {to: X, per_day: r + extra}}
+metrics: {x: final(X)}
+"""
+
+
+@pytest.fixture(autouse=True)
+def base():
+    write("past/base.yaml", BASE)
+    write("past/fill.yaml", MODEL)
+    write("past/pace.csv", "day,r\n0,1\n1,1\n2,2\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "total"),
+    [
+        ("", 48),
+        ("parameters:", 48),
+        ("days: 20\nparameters: {extra: k}", 78),
+        ("parameters: {r: 1}", 40),
+        ("parameters: {extra: {schedule: {5: 0}}}", 33),
+        ("parameters: {r: {schedule: {1: 0}}}", 31),
+        ("parameters: {r: {periods: [{from: 5, times: k}]}}", 58),
+        ("scenarios: {a: {r: {periods: [{from: 5, times: k}]}}}\ndefine: {parameters: {k: 0}}", 38),
+    ],
+)
+def test_mappings_merge_and_schedules_change_what_lies_under(text, total):
+    result = vaxsim.run(write("s.yaml", f"extends: past/base.yaml\n{text}"))
+    assert result.summary["x"] == pytest.approx([total])
+
+
+def test_a_chain_of_files_leaves_a_manifest_that_stands_alone():
+    write("middle/m.yaml", "extends: ../past/base.yaml\nscenarios: {a: {extra: 0}, b: {}}")
+    path = write("s.yaml", "extends: middle/m.yaml\nscenarios: {c: {r: 0}}")
+    assert vaxsim.run(path, out="o").summary["x"] == pytest.approx([18, 48, 30])
+    shutil.rmtree("past")
+    assert vaxsim.run("o/manifest.json").summary["x"] == pytest.approx([18, 48, 30])
+    assert row(vaxsim.run({"extends": "o/manifest.json", "days": 2}))["x"] == pytest.approx(2)
+
+
+def test_each_error_names_its_own_file_and_line():
+    write("past/base.yaml", BASE.replace("extra: 3", "extra: lots"))
+    message = refusal("extends: past/base.yaml\nparameters:\n  wrong: 1")
+    assert "base.yaml:7: extra: 'lots'" in message
+    assert "s.yaml:3: unknown parameter 'wrong'" in message
+    layered = refusal("extends: past/base.yaml\nparameters: {extra: {schedule: {1: 2}}}")
+    assert "base.yaml:7: extra: 'lots'" in layered
+    assert "k: '9' is out of range" in refusal(
+        "extends: past/base.yaml\ndefine: {parameters: {k: 9}}"
+    )
+
+
+def test_a_circle_a_long_chain_and_a_missing_file_are_refused():
+    write("past/base.yaml", "extends: ../s.yaml")
+    assert "base.yaml:1: the files extend each other in a circle" in refusal(
+        "extends: past/base.yaml"
+    )
+    assert "s.yaml:2:" in refusal("days: 3\nextends: nowhere.yaml")
+    for i in range(30):
+        write(f"{i}.yaml", f"extends: {i + 1}.yaml")
+    assert "limit of 20 files" in refusal("extends: 0.yaml")
+
+
+def test_a_new_scenario_that_misses_every_others_values_is_warned_of():
+    write("two.yaml", "extends: past/base.yaml\nscenarios: {a: {k: 1}, b: {k: 3}}")
+    result = vaxsim.run({"extends": "two.yaml", "scenarios": {"c": {}}})
+    assert "sets k for itself, and 'c' gets none" in result.warnings[0]

@@ -1,0 +1,141 @@
+"""`define`: one's own parameters, series and metrics, for any model."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from pydantic import create_model
+
+from vaxsim.errors import InputError, Problem, shorten
+from vaxsim.files.place import Place, is_date, is_file
+from vaxsim.language.declaring import check_name, described, field_of, plain_part, stand_in_for
+from vaxsim.language.parameter_values import INHERIT, ParameterValue, read_parameter_value
+from vaxsim.language.schema import Described
+from vaxsim.scenario.schema import Define, DefinedQuantity
+from vaxsim.scenario.vocabulary import Vocabulary
+from vaxsim.system.equations import Equations, Quantity
+from vaxsim.system.expression import Value
+from vaxsim.system.groups import stem
+from vaxsim.system.model import Model
+from vaxsim.system.parameters import ByGroup, specs
+from vaxsim.system.parser import Name, Tree, parse, parts
+
+
+def with_parameters(
+    model: Model, define: Define, place: Place
+) -> tuple[Model, dict[str, ParameterValue], dict[str, Any]]:
+    """The model with these parameters too; their values; and how a manifest writes them."""
+    if not define.parameters:
+        return model, {}, {}
+    place, own = place / "parameters", specs(model.parameters)
+    names, problems = [*own, *define.parameters], list[Problem]()
+    entries, fields = {}, dict[str, Any]()
+    taken = dict.fromkeys(own, "one of the model's parameters, which 'parameters' can set")
+    for i, (name, written) in enumerate(define.parameters.items()):
+        with place.at(name, into=problems):
+            check_name(name, taken)
+            entry = described(written, place / name)
+            if is_date(entry.value):
+                entry = entry.model_copy(update={"unit": "day"})
+            plain = plain_part(entry.value)
+            kind = ByGroup if isinstance(plain, dict | list) or is_file(plain) else float
+            default = stand_in_for(entry)  # the layer gives the value
+            fields[f"defined_{i}"], entries[name] = field_of(name, kind, entry, default), entry
+    schema = create_model("DefinedParameters", __base__=model.parameters, **fields)
+    layer = {}
+    for name, entry in entries.items():
+        with place.at(name, into=problems):
+            value = read_parameter_value(entry.value, specs(schema)[name], place / name, names)
+            layer[name] = replace(value, value=0.0) if value.value is INHERIT else value
+    if problems:
+        raise InputError(*problems)
+    inline = {name: _inline(entries[name], value) for name, value in layer.items()}
+    return replace(model, parameters=schema), layer, inline
+
+
+def _inline(entry: Described, value: ParameterValue) -> Any:
+    description = entry.model_dump(exclude_unset=True) | {"value": value.inline}
+    return description if len(description) > 1 else value.inline
+
+
+def with_quantities(
+    equations: Equations, symbols: Mapping[str, Value], define: Define, place: Place
+) -> Equations:
+    """The equations with the defined series and metrics."""
+    if not (define.parameters or define.series or define.metrics):
+        return equations
+    problems: list[Problem] = []
+    _check_names(equations, symbols, define, place, problems)
+    words = Vocabulary(equations, symbols)
+    found = {"series": dict(equations.series), "metrics": dict(equations.metrics)}
+    for section, read, known in (
+        ("series", words.read, words.series),
+        ("metrics", words.read_metric, words.metrics),
+    ):
+        entries: dict[str, DefinedQuantity] = getattr(define, section)
+        values: dict[str, Value] = dict.fromkeys(entries, 0)  # stands in if it has a mistake
+        for name, tree in _in_order(entries, place / section, problems):
+            with place.at(section, name, into=problems):
+                values[name] = read(tree)
+            known[name] = values[name]
+        for name, entry in entries.items():
+            found[section][name] = Quantity(values[name], entry.label, entry.unit)
+    if problems:
+        raise InputError(*problems)
+    curves = [*equations.curves, *define.series] if equations.curves else ()
+    return replace(equations, series=found["series"], metrics=found["metrics"], curves=curves)
+
+
+def _check_names(
+    equations: Equations,
+    symbols: Mapping[str, Value],
+    define: Define,
+    place: Place,
+    problems: list[Problem],
+) -> None:
+    states = {stem(state.value): "a compartment" for state in equations.initial}
+    terms = dict.fromkeys(map(stem, equations.terms), "one of the model's terms")
+    series = dict.fromkeys(map(stem, equations.series), "one of the model's series")
+    metrics = dict.fromkeys(map(stem, equations.metrics), "one of the model's metrics")
+    parameters = dict.fromkeys(map(stem, symbols), "a parameter")
+    flows = {stem(move.name): "a flow" for move in equations.flows}
+    for section, taken in (
+        ("parameters", states | terms | series | metrics),
+        ("series", states | terms | parameters | flows),
+        ("metrics", metrics | parameters),
+    ):
+        for name in getattr(define, section):
+            with place.at(section, name, into=problems):
+                check_name(name, taken)
+    # No error, so that a file still runs when its model gains a series of that name.
+    place.document.warnings.extend(
+        f"the series '{name}' under 'define' takes the place of the model's own"
+        for name in define.series
+        if name in series
+    )
+
+
+def _in_order(
+    entries: Mapping[str, DefinedQuantity], place: Place, problems: list[Problem]
+) -> Iterator[tuple[str, Tree]]:
+    """Each after those that it uses. Its own name is the model's, as in `cases: final(cases)`."""
+    trees = {}
+    for name, entry in entries.items():
+        with place.at(name, into=problems):
+            trees[name] = parse(entry.value)
+    uses = {
+        name: {x.name for x in parts(tree) if isinstance(x, Name)} & trees.keys() - {name}
+        for name, tree in trees.items()
+    }
+    try:
+        order = list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        cause = f"a cycle in 'define': {shorten(' -> '.join(circle), 200)}"
+        problems.append(place.locate((circle[0],), cause, "Define one without the others."))
+        return
+    for name in order:
+        yield name, trees[name]

@@ -1,0 +1,74 @@
+"""A scenario as one document, whether it is a mapping, a file, a manifest or a chain of files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vaxsim import limits
+from vaxsim.errors import Fault
+from vaxsim.files.document import Document, read_document, read_json
+from vaxsim.files.place import Place
+from vaxsim.files.validation import read_text
+from vaxsim.scenario.extending import lay_over
+
+Scenario = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def read_scenario(scenario: Scenario) -> Document:
+    if isinstance(scenario, Mapping):
+        return _extended(Document(plain(scenario)), [])
+    with Document(None).at():
+        return _extended(_from_file(Path(scenario)), [Path(scenario)])
+
+
+def _extended(document: Document, chain: list[Path]) -> Document:
+    """`chain` has the files that stand on this one, and then its own."""
+    if (written := document.tree.pop("extends", None)) is None:
+        return document
+    with document.at("extends"):
+        if isinstance(written, list):
+            raise Fault("a file can extend only one other", "Let that one extend the next.")
+        path = Place(document, ()).path(read_text(written))
+        base = _from_file(path)
+        if any(path.samefile(other) for other in chain):
+            circle = " -> ".join(map(str, [*chain, path]))
+            raise Fault(f"the files extend each other in a circle: {circle}", "Remove one link.")
+        if len(chain) > limits.EXTENDS:
+            cause = f"more than the limit of {limits.EXTENDS} files extend one another"
+            raise Fault(cause, "Join some of them.")
+    lay_over(_extended(base, [*chain, path]), document)
+    return document
+
+
+def _from_file(path: Path) -> Document:
+    large = read_json(path)  # a manifest holds all its tables, and so may pass the usual limits
+    document = Document(large) if _is_manifest(large) else read_document(path)
+    if _is_manifest(document.tree):
+        return Document(document.tree["inputs"], str(path), path.parent)
+    if not isinstance(document.tree, dict):
+        cause = "the file is empty" if document.tree is None else "this is not a scenario file"
+        raise document.error((), cause, "Start with 'model: paltiel', or run: vaxsim init table3")
+    if "compartments" in document.tree and "model" not in document.tree:  # a model file alone
+        document.tree = {"model": document.tree}
+        document.lines = {("model", *key): line for key, line in document.lines.items()}
+    return document
+
+
+def _is_manifest(tree: Any) -> bool:
+    return isinstance(tree, dict) and "vaxsim" in tree and isinstance(tree.get("inputs"), dict)
+
+
+def plain(value: Any) -> Any:
+    """A caller's mapping as the lists, dicts and numbers that a file would give."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

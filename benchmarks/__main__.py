@@ -15,6 +15,7 @@ PARTS = (
     "stiff",
     "sweeps",
     "data",
+    "bayes",
 )
 ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",

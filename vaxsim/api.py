@@ -124,11 +124,14 @@ def fit(
     *,
     data: Folder | None = None,
     set: Values = None,
+    jobs: int | None = None,
     out: Folder | None = None,
     report: bool = False,
 ) -> Result:
     """The fitted values for each scenario, by the `fit` block. `data` replaces its file."""
-    request = Request(data=None if data is None else Path(data), report=report)
+    request = Request(
+        workers=Workers(jobs), data=None if data is None else Path(data), report=report
+    )
     return _study("fit", scenario, Options(set or {}), request, out)
 
 

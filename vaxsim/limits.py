@@ -23,6 +23,7 @@ FORMULA_ROWS = 500  # of a schedule, or periods, with expressions in them
 FORMULA_DAYS = 50
 SCHEDULED_LAG_ROWS = 50
 EXTENDS = 20  # files, one on another
+FITTED_SERIES = 100
 PARTICLES = 100_000
 DRAWS = 200_000  # rows of a file
 PULSES = 20_000

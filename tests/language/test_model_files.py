@@ -23,7 +23,7 @@ GROUPS = HEAD + "  groups: [a, b]\n"
         (HEAD + "  flows:\n    f: {from: S, rate: -gamma}", 5, "rate of 'f' is negative"),
         (HEAD + "  flows:\n    f: {from: S, rate: 1, per_day: 1}", 5, "exactly one"),
         (HEAD + "  flows:\n    f: {to: S, rate: 1}", 5, "no source"),
-        (HEAD + "  flows:\n    f: {from: S, rate: min(1, 2)}", 5, "in quotes"),
+        (HEAD + "  flows:\n    f: {from: S, rate: 1, 2)}", 5, "in quotes"),
         (HEAD + "  flows:\n    f: {from: S, rate: peak(S)}", 5, "cannot stand here"),
         (HEAD + "  flows:\n    f: {from: S, rate: f}", 1, "its own size"),
         (HEAD + "  metrics: {x: S}", 4, "final(S)"),

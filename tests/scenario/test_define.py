@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import SOLVERS, metrics, refusal, row, sir
+from support import SOLVERS, metrics, refusal, row, sir, write
 
 import vaxsim
 
@@ -241,3 +241,9 @@ def test_a_manifest_keeps_the_expressions():
 )
 def test_a_mistake_is_named(text, words):
     assert words in refusal(f"model: age-structured\n{text}")
+
+
+def test_a_comma_inside_braces_does_not_cut_an_expression():
+    text = "model: paltiel\ndefine: {metrics: {a: 2 * max(1, min(3, 4), 2) + 1, b: 5}}"
+    found = row(vaxsim.run(write("s.yaml", text)))
+    assert (found["a"], found["b"]) == (7, 5)

@@ -138,9 +138,11 @@ def fit(
     report: flags.Report = False,
     solver: flags.Solver = "compiled",
     tolerance: flags.Tolerance = None,
+    jobs: flags.Jobs = None,
 ) -> None:
-    """Fit each scenario to data, and rank them by AIC."""
+    """Fit each scenario to data, and rank them."""
     arguments = Arguments(
+        jobs=jobs,
         data=data,
         changes=changes,
         vary=vary,

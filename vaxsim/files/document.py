@@ -236,7 +236,10 @@ class _Reader:
             first = self.document.lines.setdefault((*key, name), line)
             given = next(self.events)
             value = self._value(given, (*key, name))
-            if (
+            last = next(reversed(own), "")
+            if value is None and _is_unfinished(previous, own.get(last)):
+                own[last] += f", {name}"  # a comma inside { } cut an expression in two
+            elif (
                 value is None
                 and isinstance(previous, yaml.ScalarEvent)
                 and self._torn(previous, event)
@@ -266,6 +269,11 @@ class _Reader:
         else:
             return False
         return True
+
+
+def _is_unfinished(event: Any, text: object) -> bool:
+    is_bare = isinstance(event, yaml.ScalarEvent) and not event.style
+    return is_bare and isinstance(text, str) and text.count("(") > text.count(")")
 
 
 def _line(event: Any) -> int:

@@ -14,6 +14,8 @@ from vaxsim.report.model_sheets import flows_sheets, values_sheet
 from vaxsim.report.output import Output
 from vaxsim.report.plots import Plot, draw
 
+_TOO_LONG = "# With its tables, it is too long to show. It is in manifest.json."
+
 
 @functools.cache
 def _templates(package: str) -> jinja2.Environment:
@@ -64,5 +66,5 @@ def write_report(output: Output, folder: Path) -> None:
         diagram=diagram(equations),
         flows=flows_sheets(equations),
         parameters=values_sheet(plan, output.chosen),
-        scenario_file=to_yaml(inputs),
+        scenario_file=to_yaml(inputs) if len(repr(inputs)) < 200_000 else _TOO_LONG,
     )

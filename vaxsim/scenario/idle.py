@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from vaxsim.errors import InputError
 from vaxsim.language.parameter_values import INHERIT
@@ -90,6 +90,9 @@ def _idle_by_zero(plan: Plan) -> Iterator[str]:
     }
     instances = [plan.first_instance(scenario) for scenario in plan.scenarios]
     for name, needed in instances[0].system.equations.needs.items():
-        is_zero = all(i.numbers.get(needed) == 0 and needed not in i.schedules for i in instances)
-        if name in compared and is_zero and needed not in changing:
-            yield f"{name} has no effect, as {needed} is 0"
+        if name in compared and changing.isdisjoint(needed) and _are_zero(instances, needed):
+            yield f"{name} has no effect, as {needed[0]} is 0"
+
+
+def _are_zero(instances: list[ModelInstance], names: Sequence[str]) -> bool:
+    return all(i.numbers.get(n) == 0 and n not in i.schedules for i in instances for n in names)

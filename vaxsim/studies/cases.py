@@ -117,16 +117,18 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
             raise Fault(cause, "Name the ones that matter.")
     for name, written in over.items():
         with plan.document.at(study, "over", name):
-            spec = spec_of(plan.model, name)
-            if name in plan.axes:
-                raise Fault(f"{name} is under both 'vary' and 'over'", "Keep it in one of them.")
-            if name in plan.quantities():
-                raise Fault(f"'{name}' is both a parameter and a metric", "Rename one of them.")
-            if spec.kind in ("whole", "other") and written != "order":
-                raise Fault(
-                    f"{name} is a switch, not a quantity", "Compare its values as scenarios."
-                )
+            check_searchable(plan, name, is_order=written == "order")
         yield name, written
+
+
+def check_searchable(plan: Plan, name: str, is_order: bool = False) -> None:
+    spec = spec_of(plan.model, name)
+    if name in plan.axes:
+        raise Fault(f"{name} is under both 'vary' and 'over'", "Keep it in one of them.")
+    if name in plan.quantities():
+        raise Fault(f"'{name}' is both a parameter and a metric", "Rename one of them.")
+    if spec.kind in ("whole", "other") and not is_order:
+        raise Fault(f"{name} is a switch, not a quantity", "Compare its values as scenarios.")
 
 
 def read_bounds(

@@ -120,7 +120,7 @@ class Equations:
     analysis_day: Value = 0
     # What to say when a study varies one of these parameters.
     cautions: Mapping[str, str] = field(default_factory=dict)
-    # For a parameter, another that must be above 0 for it to have any effect.
-    needs: Mapping[str, str] = field(default_factory=dict)
+    # For a parameter, others of which one must be above 0 for it to have any effect.
+    needs: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # Well-known policies, as parameter values, that `optimise` shows beside its own.
     strategies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

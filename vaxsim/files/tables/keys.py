@@ -30,6 +30,12 @@ class GroupFile(TableFile):
     bands: Texts = Field([], description="Labels or first ages, for a file that has none")
 
 
+class DrawsFile(TableFile):
+    """Rows of equal weight, such as a posterior's."""
+
+    columns: Texts = Field([], description="By default, all that are parameters")
+
+
 class SeriesFile(TableFile):
     """Values by date, by period or by day number."""
 

@@ -48,6 +48,10 @@ class AgeParameters(Parameters):
     initial_exposed: ByGroup = _share(1e-4, "share in E on day 0")
     initial_infectious: ByGroup = _share(1e-4, "share in I on day 0")
     initial_immune: ByGroup = _share(0, "share in R on day 0")
+    initial_vaccinated: ByGroup = _share(0, "share who had a full course before day 0")
+    immunity_days: float | None = parameter(
+        None, "mean length of immunity after infection; null is for life", unit="days", gt=0
+    )
 
     vaccine: Literal["all-or-nothing", "leaky"] = parameter(
         "all-or-nothing", "protects some fully, or all in part"

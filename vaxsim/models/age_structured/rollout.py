@@ -39,6 +39,11 @@ def _fraction(part: Value, whole: Value) -> Expr:
     return minimum(maximum(ratio(part, whole), 0), 1)
 
 
+def _willing(p: AgeParameters, band: str) -> Expr:
+    """The share that waits for a first dose on day 0."""
+    return maximum(1 - of(p.refusal, band) - of(p.initial_vaccinated, band), 0)
+
+
 def _served(p: AgeParameters, supply: Expr, waiting: dict[str, Expr]) -> dict[str, Expr]:
     """The share of each band's queue dosed a day: by shares first, then by priority."""
     by_share: dict[str, Value] = dict.fromkeys(waiting, 0)
@@ -62,7 +67,7 @@ def priority_check(p: AgeParameters, sizes: dict[str, Expr]) -> Check:
     is_large = supply > 0.05 * add_up(sizes.values())
     if p.total_doses is not None:
         first = add_up(
-            (wrap(p.priority[band]) <= minimum(*ranks)) * (1 - of(p.refusal, band)) * size
+            (wrap(p.priority[band]) <= minimum(*ranks)) * _willing(p, band) * size
             for band, size in sizes.items()
         )
         spills = (supply > p.total_doses / 4) * (supply + p.total_doses > first)
@@ -100,7 +105,7 @@ def rollout(p: AgeParameters, sizes: dict[str, Expr]) -> Rollout:
     waiting = {band: maximum(queue, 0) for band, queue in queues.items()}
     served = _served(p, supply - add_up(second.values()), waiting)
     first = {band: served[band] * waiting[band] for band in sizes}
-    plan.ledgers |= {queues[b]: (1 - of(p.refusal, b)) * sizes[b] for b in sizes}
+    plan.ledgers |= {queues[b]: _willing(p, b) * sizes[b] for b in sizes}
     plan.flows += [Flow(f"dose1[{b}]", queues[b], None, rate=served[b]) for b in sizes]
     unused = maximum(supply - add_up([*first.values(), *second.values()]), 0)
     plan.flows.append(Flow("spare", None, None, per_day=unused))
@@ -115,12 +120,13 @@ def rollout(p: AgeParameters, sizes: dict[str, Expr]) -> Rollout:
                 backlog = _backlog(f"dose{dose}[{band}]", name, p.protection_days)
                 taking_effect = maximum(1 - p.protection_days, 0) * given[band] + backlog
                 plan.flows.append(Flow(name, None, None, per_day=taking_effect))
+            unvaccinated = size * (1 - start(of(p.initial_vaccinated, band)))
             if dose == 2:
                 lacking = total(f"{effect}1[{band}]") - total(f"{effect}2[{band}]")
             else:
-                lacking = size - total(f"{effect}1[{band}]")
+                lacking = unvaccinated - total(f"{effect}1[{band}]")
             if dose == 1 and p.protection_days is None:  # the same, without the cancellation
-                lacking = waiting[band] + (size - start(queues[band]))
+                lacking = waiting[band] + (unvaccinated - start(queues[band]))
             rate = _fraction(taking_effect, lacking)
             plan.gaining[-1][band] = named(f"gaining{dose}[{band}]", rate)
     return plan

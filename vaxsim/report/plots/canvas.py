@@ -1,10 +1,12 @@
 """What all plots share: size, colours, labels with units, and a legend that hides nothing."""
 
+import datetime
 import io
 import textwrap
 from dataclasses import dataclass
 from typing import Any
 
+from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -69,12 +71,32 @@ def ticks() -> FuncFormatter:
     return FuncFormatter(_tick)
 
 
+def titled_figure(title: str, height: float) -> Figure:
+    figure = Figure((5.6, height), layout="constrained")
+    figure.suptitle(wrapped(title, 52), fontsize=11.5, fontweight="bold")
+    return figure
+
+
+def legend_below(figure: Figure, keys: list[tuple[Any, str]]) -> None:
+    # The space keeps Matplotlib from dropping a label that starts with _.
+    labels = [f" {shorten(label, 56)}" for _, label in keys]
+    columns = min(max(52 // (max(map(len, labels)) + 5), 1), 4)
+    figure.set_figheight(figure.get_figheight() + 0.23 * -(-len(labels) // columns))
+    handles = [handle for handle, _ in keys]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=10)
+
+
+def as_plot(figure: Figure, kind: str, title: str) -> Plot:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
+    return Plot(kind, title, png.getvalue())
+
+
 class Canvas:
     def __init__(self, title: str, x: str, y: str, height: float = 3.7) -> None:
         self.title = title
-        self.figure = Figure((5.6, height), layout="constrained")
+        self.figure = titled_figure(title, height)
         self.axes = self.figure.add_subplot()
-        self.figure.suptitle(wrapped(title, 52), fontsize=11.5, fontweight="bold")
         self.axes.set(xlabel=wrapped(x, 55), ylabel=wrapped(y, 32))
         self.axes.grid()
         for axis in (self.axes.xaxis, self.axes.yaxis):
@@ -101,19 +123,36 @@ class Canvas:
 
     def finish(self, kind: str) -> Plot:
         if len(self.keys) > 1:
-            # The space keeps Matplotlib from dropping a label that starts with _.
-            labels = [f" {shorten(label, 56)}" for _, label in self.keys]
-            columns = min(max(52 // (max(map(len, labels)) + 5), 1), 4)
-            self.figure.set_figheight(
-                self.figure.get_figheight() + 0.23 * -(-len(labels) // columns)
+            legend_below(self.figure, self.keys)
+        return as_plot(self.figure, kind, self.title)
+
+
+class TimeCanvas(Canvas):
+    """Takes the model's days, and shows dates if day 0 has one."""
+
+    def __init__(self, title: str, y: str, start_date: int | None) -> None:
+        super().__init__(title, "" if start_date else "Time (days)", y)
+        self._zero = 0
+        if start_date:
+            self._zero = (
+                start_date - datetime.date.fromisoformat(dates.get_epoch()[:10]).toordinal()
             )
-            handles = [handle for handle, _ in self.keys]
-            self.figure.legend(
-                handles, labels, loc="outside lower center", ncols=columns, fontsize=10
-            )
-        png = io.BytesIO()
-        self.figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
-        return Plot(kind, self.title, png.getvalue())
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+            self.axes.xaxis.set_major_locator(locator)
+            self.axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+    def line(self, x: Any, y: Any, label: str, style: int | None = None, **more: Any) -> None:
+        super().line(x + self._zero, y, label, style, **more)
+
+    def points(self, days: Any, values: Any) -> None:
+        look: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "zorder": 3}
+        self.line(days, values, "Data", color="black", alpha=0.7, markeredgewidth=0, **look)
+
+    def band(self, days: Any, ends: Any, label: str, style: int = 0, alpha: float = 0.16) -> None:
+        colour = COLOURS[style % MOST_LINES]
+        band = self.axes.fill_between(days + self._zero, *ends, color=colour, alpha=alpha, lw=0)
+        if label:
+            self.keys.append((band, label))
 
 
 def bars(title: str, axis: str, values: dict[str, float]) -> Canvas:

@@ -1,172 +1,177 @@
 """The `fit` block, checked against the model, with its data read."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vaxsim import limits
-from vaxsim.errors import Fault, shorten
-from vaxsim.files.tables.running import levels_off, says_cumulative
-from vaxsim.files.tables.series import Series
-from vaxsim.scenario.instances import ModelBuilder
+from vaxsim.errors import Fault, suggest
+from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
-from vaxsim.scenario.vocabulary import Vocabulary
 from vaxsim.studies.cases import missing_block, read_bounds, searched
-from vaxsim.studies.fit.data import read_data
+from vaxsim.studies.distributions import Distribution, read_distribution
 from vaxsim.studies.fit.keys import Fit
-from vaxsim.studies.fit.target import DAILY, NEW, Sampling, Target
-from vaxsim.system.equations import Equations
-from vaxsim.system.expression import Value
-from vaxsim.system.numbers import show
-from vaxsim.system.operations import Array
-from vaxsim.system.parser import parse
+from vaxsim.studies.observations.keys import ObservedSeries
+from vaxsim.studies.observations.observed import Entries, Observations, Observed, read_observations
+from vaxsim.system.groups import stem
+from vaxsim.system.parameters import Spec, specs
 
 _EXAMPLE = "fit:\n  data: data.csv\n  to: $series\n  over: {$parameter: $range}"
 
 
 @dataclass(frozen=True)
 class FitBlock:
-    builder: ModelBuilder  # of models whose series are the target's terms
-    target: Target
-    series: Series
-    sampling: Sampling
-    start_date: int | None  # of day 0, if the data have dates
-    stored: dict[str, Any]  # the data, for the manifest
-    warnings: list[str]
-    bounds: dict[str, tuple[float, float]]
-    poisson: bool
+    observations: Observations
+    priors: dict[str, Distribution]  # for the best fit, only their ends count
+    own_noise: list[str]  # those that are no parameter of the model
+    unnamed: list[str]  # the noise that the file leaves out
+    is_bayesian: bool
     starts: int
+    particles: int
+    level: float  # the width of every interval
     seed: int
+    notes: list[str]
+    warnings: list[str]
 
     @property
-    def last_day(self) -> float:
-        return float(self.sampling.needed(self.target)[-1])
+    def series(self) -> list[Observed]:
+        return self.observations.series
+
+    @property
+    def noise(self) -> set[str]:
+        return {each.noise for each in self.series if isinstance(each.noise, str)}
+
+    @property
+    def size(self) -> int:
+        return sum(len(each.series.values) for each in self.series)
+
+    @property
+    def interval_name(self) -> str:
+        return f"{100 * self.level:g}% interval"
+
+    def stored(self) -> dict[str, Any]:
+        """The keys that say what is observed, with the data in them."""
+        if not self.series[0].name:
+            return self.series[0].stored
+        return {"series": {each.name: each.stored for each in self.series}}
+
+
+def series_keys(plan: Plan, keys: Fit) -> Entries:
+    place = plan.place / "fit"
+    if not keys.series:
+        return {"": (keys, place)}
+    for name in ObservedSeries.model_fields:
+        if name in keys.model_fields_set and getattr(keys, name) is not None:
+            cause = f"'{name}' stands beside 'series'"
+            raise plan.document.error(("fit", name), cause, "Give each series its own.")
+    return {name: (entry, place / "series" / name) for name, entry in keys.series.items()}
 
 
 def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
     """`replacement` is read in place of the file that the block names."""
     if (keys := plan.block("fit", Fit)) is None:
         raise missing_block(plan, "fit", _EXAMPLE)
-    bounds = {
-        name: read_bounds(plan, name, written, "fit")
-        for name, written in searched(plan, keys.over, "fit")
+    entries, known = series_keys(plan, keys), specs(plan.model.parameters)
+    named_noise = {entry.noise for entry, _ in entries.values() if entry.noise}
+    own_noise = [name for name in keys.over if name in named_noise and stem(name) not in known]
+    of_model = {name: written for name, written in keys.over.items() if name not in own_noise}
+    if of_model or not own_noise:
+        list(searched(plan, of_model, "fit"))
+    priors = {
+        name: _prior(plan, keys, name, _noise_spec(name) if name in own_noise else None)
+        for name in keys.over
     }
-    with plan.document.at("fit", "to"):
-        target = Target.of(parse(keys.to), "fitted series")
-    builder = _observing(plan, target)
-    data = read_data(keys.data, plan.place / "fit" / "data", replacement, target.is_total)
-    with plan.document.at("fit", "data"):
-        series, warnings = _usable(data.series, target, data.stored["stored"]["read_with"])
-        start_date = _start_date(plan, series, target)
-        times = (series.days, series.instants, series.starts, series.ends)
-        sampling = Sampling(*(days - (start_date or 0) for days in times))
-        _check(sampling.needed(target), series, len(bounds), keys)
-    if target.is_total:
-        warnings += _head_start(series.values, sampling.instants)
-    return FitBlock(
-        builder=builder,
-        target=target,
-        series=series,
-        sampling=sampling,
-        start_date=start_date,
-        stored=data.stored,
-        warnings=warnings,
-        bounds=bounds,
-        poisson=keys.likelihood == "poisson",
+    notes = [text for prior in priors.values() for text in prior.words_for_cut()]
+    if replacement is not None:
+        _check_one_file(plan, entries)
+    observations = read_observations(plan, entries, replacement)
+    unnamed = {}
+    for each, (entry, _) in zip(observations.series, entries.values(), strict=True):
+        if entry.noise is None and isinstance(each.noise, str) and each.likelihood.noise_range:
+            ends = list(each.likelihood.noise_range(each.series.values))
+            unnamed[each.noise] = read_distribution({"loguniform": ends}, _noise_spec(each.noise))
+        elif each.likelihood.noise_range:
+            with each.place.at("noise"):
+                _check_noise(plan, each, priors)
+    block = FitBlock(
+        observations=observations,
+        priors=priors | unnamed,
+        own_noise=[*own_noise, *unnamed],
+        unnamed=list(unnamed),
+        is_bayesian=keys.method == "bayes",
         starts=keys.starts,
+        particles=keys.particles,
+        level=keys.interval,
         seed=keys.seed,
+        notes=notes,
+        warnings=observations.warnings + _doubts(keys, observations),
     )
+    if not block.is_bayesian and block.size <= len(priors):
+        cause = f"{block.size} observations cannot determine {len(priors)} parameters"
+        raise plan.document.error(("fit", "data"), cause, "Use more data, or fit fewer parameters.")
+    return block
 
 
-def _head_start(values: Array, days: Array) -> list[str]:
-    """A model's total is 0 on day 0, and a file's may not be."""
-    first = show(float(values[0]))
-    fastest = (np.diff(values) / np.diff(days)).max(initial=0)
-    if values[0] > 2 * fastest * max(days[0], 1):
-        return [
-            f"the running total is already {first} on day {show(float(days[0]))}, and the model's "
-            "starts from 0. Add what came before day 0 under 'to'"
-        ]
-    if days[0] == 0 < values[0]:
-        return [
-            f"the first row's {first} is compared with a total on day 0, which is 0. If each row "
-            "is the total when its day or week ends, say 'period: starting'"
-        ]
-    return []
+def _noise_spec(name: str) -> Spec:
+    return Spec(name, name, "number", 1, False, (), "noise", "", "", "", 0, math.inf, False)
 
 
-def _observing(plan: Plan, target: Target) -> ModelBuilder:
-    def with_target(equations: Equations, symbols: Mapping[str, Value]) -> Equations:
-        equations = plan.builder.extend(equations, symbols)
-        with plan.document.at("fit", "to"):
-            terms = {
-                k: Vocabulary(equations, symbols).read(tree)
-                for k, (_, tree) in target.terms.items()
-            }
-        return replace(equations, series=terms)
-
-    builder = ModelBuilder(plan.model, plan.builder.place, with_target)
-    replace(plan, builder=builder).first_instance()  # finds a mistake before the data are read
-    return builder
-
-
-def _usable(series: Series, target: Target, how: dict[str, Any]) -> tuple[Series, list[str]]:
-    """The rows that the target can be compared with, and the warnings."""
-    warnings = list(series.warnings)
-    if target.uses(DAILY) and series.step > 1:
-        warnings.append(
-            f"the rows are {show(series.step)} days apart, and daily() is the rise over one day. "
-            "If each row holds its whole period's count, use new()"
-        )
-    is_running = how.get("cumulate") or says_cumulative(series.label) or levels_off(series.values)
-    if target.uses(NEW) and how.get("per_day") and series.step > 1:
-        warnings.append(
-            "'per_day' gives a day's worth, and new() a whole period's. Remove 'per_day', unless "
-            "'to' divides by the days too"
-        )
-    if (target.uses(NEW) or target.uses(DAILY)) and is_running:
-        warnings.append(
-            f"'{shorten(series.label)}' sounds like a running total, and is compared with a rise. "
-            "If it is one, remove new() or daily()"
-        )
-    if not target.uses(NEW):
-        return series, warnings
-    is_known = ~np.isnan(series.starts + series.ends)
-    if not is_known.any():
-        raise Fault(
-            "new() needs the period that each row covers",
-            "Say 'period: starting' or 'period: ending' in 'data', as its times mark either.",
-        )
-    if not is_known.all():
-        which = "last" if is_known[0] else "first"
-        warnings.append(
-            f"the rows are unevenly spaced, so the {which} one's period is not known, and it is "
-            "left out. A row with no value can mark that period's other end"
-        )
-    return series[is_known], warnings
+def _prior(plan: Plan, keys: Fit, name: str, own: Spec | None) -> Distribution:
+    written, spec = keys.over[name], own or spec_of(plan.model, name)
+    with plan.document.at("fit", "over", name):
+        if keys.method == "bayes":
+            return read_distribution(
+                {"uniform": written} if isinstance(written, list) else written, spec
+            )
+        if isinstance(written, dict):
+            remedy = f"Add 'method: bayes', or write {name}: [low, high]."
+            raise Fault(f"{name} has a prior, and the best fit needs its two bounds", remedy)
+        ends = written if own else list(read_bounds(plan, name, written, "fit"))
+        return read_distribution({"uniform": ends}, spec)
 
 
-def _start_date(plan: Plan, series: Series, target: Target) -> int | None:
-    """Without `start_date`, day 0 is when the first row, or what it counts, begins."""
-    if not series.dated or plan.place.start_date:
-        return plan.place.start_date if series.dated else None
-    counts_period = target.uses(NEW) or series.instants[0] != series.days[0]
-    return int(series.starts[0] if counts_period else series.days[0])
+def _check_one_file(plan: Plan, entries: Entries) -> None:
+    def file_of(data: Any) -> object:
+        if isinstance(data, dict) and isinstance(data.get("stored"), dict):
+            return file_of(data["stored"].get("read_with"))
+        return data.get("file") if isinstance(data, dict) else data
+
+    if len({repr(file_of(entry.data)) for entry, _ in entries.values()}) > 1:
+        cause = "--data stands for one file, and the series have several"
+        raise plan.document.error(("fit", "series"), cause, "Name each file here.")
 
 
-def _check(days: Array, series: Series, parameters: int, keys: Fit) -> None:
-    if days[0] < 0:
-        raise Fault(
-            f"the data begin {show(float(-days[0]))} days before day 0",
-            "Keep later rows with 'from', or move 'start_date'.",
-        )
-    if days[-1] > limits.DAYS:
-        raise Fault(f"the data go beyond the limit of {limits.DAYS:,} days", "Check 'date'.")
-    if len(series.values) <= parameters:
-        cause = f"{len(series.values)} observations cannot determine {parameters} parameters"
-        raise Fault(cause, "Use more data, or fit fewer parameters.")
-    if keys.likelihood == "poisson" and series.values.min() < 0:
-        raise Fault("a Poisson likelihood needs counts, and a value is negative", "Use 'normal'.")
+def _check_noise(plan: Plan, observed: Observed, priors: dict[str, Distribution]) -> None:
+    noise, may_be_zero = observed.noise, observed.likelihood.is_for_counts
+    if noise in priors:
+        if priors[str(noise)].low < 0:
+            raise Fault(f"the noise {noise} could be negative", "Declare it with 'min: 0'.")
+        lowest = [1.0]
+    else:
+        lowest = [noise] if isinstance(noise, float) else []
+    if isinstance(noise, str) and (
+        noise not in priors or stem(noise) in specs(plan.model.parameters)
+    ):
+        for scenario in plan.scenarios:
+            instance = plan.first_instance(scenario)
+            if noise not in instance.numbers or stem(noise) in instance.schedules:
+                remedy = suggest(noise, instance.numbers) + " Or put it under 'over'."
+                raise Fault(f"the noise '{noise}' is not a parameter with one number", remedy)
+            if noise not in priors or plan.holds(scenario, noise):
+                lowest.append(instance.numbers[noise])
+    if min(lowest) < 0 or (min(lowest) == 0 and not may_be_zero):
+        raise Fault("the noise must be above 0", "Leave it out to have it estimated.")
+
+
+def _doubts(keys: Fit, observations: Observations) -> list[str]:
+    idle = "starts" if keys.method == "bayes" else "particles"
+    texts = [f"'{idle}' has no effect with this method"] if idle in keys.model_fields_set else []
+    for each in observations.series:
+        if each.likelihood.is_for_counts and np.any(each.series.values % 1):
+            texts.append(
+                f"'{each.label}' has values that are not whole, and a {each.likelihood.name} "
+                "likelihood is for counts: with rates or averages, its intervals are wrong"
+            )
+    return texts

@@ -1,77 +1,16 @@
-"""The data of a fit: read from their file, or as a manifest has stored them."""
+"""Whether the data that a `fit` block names are there."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from vaxsim.errors import Fault
-from vaxsim.files.place import Place
-from vaxsim.files.tables.keys import SeriesFile
-from vaxsim.files.tables.series import Series, read_series
 from vaxsim.scenario.plan import Plan
-from vaxsim.studies.fit.keys import Fit, StoredData
-
-
-@dataclass(frozen=True)
-class Data:
-    series: Series
-    stored: dict[str, Any]  # what stands for `data` in a manifest, and needs no file
+from vaxsim.studies.fit.block import series_keys
+from vaxsim.studies.fit.keys import Fit
+from vaxsim.studies.observations import data
 
 
 def absent_file(plan: Plan) -> Path | None:
-    keys = plan.block("fit", Fit)
-    written = keys.data if keys else None
-    if _is_stored(written):
+    if (keys := plan.block("fit", Fit)) is None:
         return None
-    path = _file(written, plan.place / "fit" / "data", None)[0]
-    return None if path.exists() else path
-
-
-def read_data(written: Any, place: Place, replacement: Path | None, is_total: bool) -> Data:
-    """`replacement` is read in place of the file that is named, with the same keys."""
-    if _is_stored(written):
-        stored = (place / "stored").validate(StoredData, written["stored"])
-        if replacement is None:
-            with place.at("stored", "rows"):
-                return Data(_restored(stored), written)
-        written = stored.read_with
-    path, how = _file(written, place, replacement)
-    with place.at():
-        series = read_series(path, how, day_zero=place.start_date, is_total=is_total)
-    keys = how.model_dump(by_alias=True, exclude_unset=True) | {"file": path.name}
-    arrays = (series.days, series.starts, series.ends, series.instants, series.values)
-    rows = [
-        ",".join(repr(x).removesuffix(".0") for x in row) for row in np.array(arrays).T.tolist()
-    ]
-    facts = {
-        name: getattr(series, name) for name in ("label", "dated", "step", "account", "warnings")
-    }
-    return Data(series, {"stored": {"read_with": keys, **facts, "rows": " ".join(rows)}})
-
-
-def _is_stored(written: Any) -> bool:
-    return isinstance(written, dict) and list(written) == ["stored"]
-
-
-def _file(written: Any, place: Place, replacement: Path | None) -> tuple[Path, SeriesFile]:
-    if written is None and replacement is None:
-        cause = "there is no data to fit"
-        raise place.document.error(place.key[:-1], cause, "Add 'data:', or pass --data.")
-    written = written if isinstance(written, dict) else {"file": written}
-    if replacement is not None:
-        written = written | {"file": str(replacement)}
-    path, how = place.table(SeriesFile, written)
-    return replacement or path, how
-
-
-def _restored(stored: StoredData) -> Series:
-    try:
-        days, starts, ends, instants, values = np.array(
-            [row.split(",") for row in stored.rows.split()], float
-        ).T
-    except ValueError:
-        raise Fault("the stored rows are damaged", "Pass the data file with --data.") from None
-    facts = (stored.dated, stored.step, stored.label, stored.account, stored.warnings)
-    return Series(days, starts, ends, instants, values, *facts)
+    entries = series_keys(plan, keys).values()
+    paths = (data.absent_file(entry.data, place / "data") for entry, place in entries)
+    return next(filter(None, paths), None)

@@ -1,41 +1,124 @@
 """fitted.yaml: the scenario file with the fitted values in it."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from vaxsim.files.tables import dates
 from vaxsim.files.writing import to_yaml
+from vaxsim.language.parameter_values import is_scheduled
 from vaxsim.scenario.layers import Layer, written_out
-from vaxsim.studies.fit.result import FitResult
+from vaxsim.studies.fit.result import Candidate, FitResult, Fitted
 from vaxsim.system.groups import stem
 from vaxsim.system.numbers import exact
 
-_HEADING = "# The fitted values, ready for `vaxsim run`.\n"
+_BEST = "# The fitted values, ready for `vaxsim run`, or for `extends`.\n"
+_BAYES = """\
+# The fit, for `extends`. `vaxsim uncertainty` draws from posterior.csv, and `vaxsim run` takes
+# the values below, which are its likeliest row.
+"""
 _SEVERAL = """\
 # There were several fits, and each scenario holds its own. A new scenario gets none of them:
 # copy one's values into it, or move them under `parameters`.
 """
+_MOST_DATA = 300_000  # characters, which leave the file well within its limit
 
 
 def fitted_file(result: FitResult) -> str:
     """One fit's values go under `parameters`, where any scenario that is added stands on them."""
-    plan, block, alone = result.plan, result.block, len(result.candidates) == 1
-    parameters, scenarios = plan.inputs["parameters"], {}
-    for candidate, fit in result.fits:
-        scenario, point = candidate.case.scenario, candidate.case.point
-        varied = {k: v for k, v in point.items() if not plan.holds(scenario, k)}
-        name = ", ".join([scenario, *(f"{k} = {exact(v)}" for k, v in varied.items())])
-        own, found = plan.inputs["scenarios"][scenario], varied | fit.values
-        if alone:
-            parameters, scenarios[name] = _with_values(parameters, plan.common, found), own
-        else:
-            scenarios[name] = _with_values(own, [*plan.common, plan.scenarios[scenario]], found)
-    dropped = ("fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ()))
+    plan, block = result.plan, result.block
+    dropped = ["fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ())]
+    is_alone = len(result.candidates) == 1 or block.is_bayesian
+    if is_alone and len(result.candidates) > 1:
+        dropped += ["baseline", "versus"]
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
-    tree |= {"parameters": parameters, "scenarios": scenarios}
-    tree["days"] = max(plan.settings.days, block.last_day)
-    if block.start_date:
-        tree["start_date"] = dates.iso(block.start_date)
-    return (_HEADING if alone else _HEADING + _SEVERAL) + to_yaml(tree)
+    best, fit = result.ranked_fits[0]
+    heading = _BAYES if block.is_bayesian else _BEST
+    if not is_alone:
+        heading += _SEVERAL
+        tree["scenarios"] = {_name(c): _as_scenario(result, c, f) for c, f in result.fits}
+    else:
+        own = plan.inputs["scenarios"][best.case.scenario]
+        layers = [*plan.common, plan.scenarios[best.case.scenario]]
+        values = _values(result, best, fit)
+        tree["parameters"] = _with_values(_laid_over(tree["parameters"], own), layers, values)
+        is_named = _name(best) != "default" and (len(result.candidates) == 1)
+        tree["scenarios"] = {_name(best): {}} if is_named or "baseline" in tree else {}
+    if is_alone and len(result.candidates) > 1:
+        heading += "# Of several fits, this is the one with the most evidence.\n"
+    tree["days"] = max(plan.settings.days, block.observations.last_day)
+    if any(each.series.dated for each in block.series):
+        tree["start_date"] = dates.iso(block.observations.start_date or 0)
+    run = best.case.instance({}, "fit")
+    if block.is_bayesian or any(name not in run.used for name in _values(result, best, fit)):
+        _add_observations(tree, result, fit)
+    if fit.posterior and fit.posterior.draws:
+        _add_posterior(tree, result, list(fit.posterior.draws))
+        if fit.posterior.trouble:
+            heading += "# The sampler had NOT converged.\n"
+    return heading + to_yaml(tree)
+
+
+def _varied(candidate: Candidate) -> dict[str, Any]:
+    case = candidate.case
+    return {k: v for k, v in case.point.items() if not case.plan.holds(case.scenario, k)}
+
+
+def _name(candidate: Candidate) -> str:
+    settings = (f"{name} = {exact(value)}" for name, value in _varied(candidate).items())
+    return ", ".join([candidate.case.scenario, *settings])
+
+
+def _values(result: FitResult, candidate: Candidate, fit: Fitted) -> dict[str, Any]:
+    values = fit.posterior.likeliest(result.block.priors) if fit.posterior else fit.values
+    return _varied(candidate) | {k: x for k, x in values.items() if k not in result.block.own_noise}
+
+
+def _as_scenario(result: FitResult, candidate: Candidate, fit: Fitted) -> dict[str, object]:
+    plan, scenario = result.plan, candidate.case.scenario
+    layers = [*plan.common, plan.scenarios[scenario]]
+    return _with_values(plan.inputs["scenarios"][scenario], layers, _values(result, candidate, fit))
+
+
+def _laid_over(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Two layers of values as one."""
+
+    def stacked(entry: Any, beneath: Any) -> Any:
+        if not is_scheduled(entry) or beneath is None:
+            return entry
+        return entry | {
+            "before": stacked(entry["before"], beneath) if "before" in entry else beneath
+        }
+
+    merged = dict(under)
+    for name, entry in over.items():
+        beneath = merged.pop(name, None)
+        merged[name] = stacked(entry, beneath)
+    return merged
+
+
+def _add_observations(tree: dict[str, Any], result: FitResult, fit: Fitted) -> None:
+    """For fan charts. A noise that the model lacks becomes a parameter."""
+    block = result.block
+    noise = {name: {"value": fit.values[name], "min": 0} for name in block.own_noise}
+    if noise:
+        define = dict(tree.get("define") or {})
+        tree["define"] = define | {"parameters": (define.get("parameters") or {}) | noise}
+    series = {each.label: each.stored for each in block.series}
+    for each in block.series:
+        if each.noise in block.unnamed:
+            series[each.label] = each.stored | {"noise": each.noise}
+    if len(repr(series)) < _MOST_DATA:
+        tree["uncertainty"] = (tree.get("uncertainty") or {}) | {"series": series}
+
+
+def _add_posterior(tree: dict[str, Any], result: FitResult, names: list[str]) -> None:
+    block = dict(tree.get("uncertainty") or {})
+    if over := block.pop("over", None):
+        block["over"] = {name: law for name, law in over.items() if name not in names}
+    draws: Any = "posterior.csv"
+    if len(result.candidates) > 1:
+        draws = {"file": draws, "where": {"rank": 1}, "columns": names}
+    tree["uncertainty"] = {"draws": draws} | {k: v for k, v in block.items() if k != "draws"}
 
 
 def _with_values(

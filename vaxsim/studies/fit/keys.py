@@ -1,37 +1,25 @@
 """The keys of the `fit` block."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from vaxsim.files.validation import (
-    Block,
-    NamedValues,
-    Number,
-    Text,
-    Texts,
-    Whole,
-)
+from vaxsim import limits
+from vaxsim.files.validation import Number, OrEmpty, Text, Whole
+from vaxsim.studies.observations.keys import ObservedSeries
 
 
-class StoredData(Block):
-    """A series as it was read."""
-
-    read_with: NamedValues
-    label: Text
-    dated: bool
-    step: Number
-    account: Text
-    warnings: Texts = []
-    rows: Text = Field(description="For each: day,start,end,instant,value")
-
-
-class Fit(Block):
-    data: Any = Field(None, description="A file, or a mapping that says how to read it")
-    to: Text = Field(description="A series or an expression; new(X) is the rise of X over a row")
-    over: dict[Text, Any] = Field(description="[low, high] for each parameter")
-    likelihood: Literal["normal", "poisson"] = "normal"
-    starts: Whole = Field(4, ge=1, le=200)
+class Fit(ObservedSeries):
+    series: Annotated[dict[Text, ObservedSeries], OrEmpty] = Field(
+        {}, max_length=limits.FITTED_SERIES, description="Several, in place of data and to"
+    )
+    over: dict[Text, Any] = Field(description="[low, high] for each parameter, or its prior")
+    method: Literal["best", "bayes"] = "best"
+    starts: Whole = Field(4, ge=1, le=200, description="Of the search for the best fit")
+    particles: Whole = Field(
+        2000, ge=400, le=limits.PARTICLES, description="The rows of a Bayesian fit's posterior"
+    )
+    interval: Number = Field(0.95, gt=0, lt=1)
     seed: Whole = Field(1, ge=0)
 
 

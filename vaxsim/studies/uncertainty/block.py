@@ -1,15 +1,20 @@
 """The `uncertainty` block, checked against the model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from vaxsim import limits
-from vaxsim.errors import unknown
+from vaxsim.errors import Fault, Key, unknown
+from vaxsim.language.parameter_values import INHERIT
 from vaxsim.scenario.axes import too_many
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import cases, missing_block, searched
+from vaxsim.studies.distributions import Distribution, read_distribution
 from vaxsim.studies.grid.solving import Grid
-from vaxsim.studies.uncertainty.draws import Distribution, read_distribution
+from vaxsim.studies.observations.observed import Observations, read_observations
+from vaxsim.studies.uncertainty.draws import Rows, read_rows
 from vaxsim.studies.uncertainty.keys import Uncertainty
 
 _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range}}"
@@ -18,12 +23,26 @@ _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range
 @dataclass(frozen=True)
 class UncertaintyBlock:
     distributions: dict[str, Distribution]
+    rows: Rows
+    observations: Observations | None
     samples: int
     seed: int
     level: float  # the width of every interval
     sobol: bool
     maximised: list[str]
+    notes: list[str]
     warnings: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.rows.columns, *self.distributions]
+
+    def stored(self) -> dict[str, Any]:
+        """The keys that name files, with their content."""
+        draws = {name: column.tolist() for name, column in self.rows.columns.items()}
+        series = self.observations.series if self.observations else ()
+        keys = {"draws": draws, "series": {each.name: each.stored for each in series}}
+        return {name: value for name, value in keys.items() if value}
 
     @property
     def interval_name(self) -> str:
@@ -38,22 +57,31 @@ class UncertaintyBlock:
 def read_block(plan: Plan) -> UncertaintyBlock:
     if (keys := plan.block("uncertainty", Uncertainty)) is None:
         raise missing_block(plan, "uncertainty", _EXAMPLE)
-    laws, warnings = {}, []
-    for name, written in searched(plan, keys.over, "uncertainty"):
-        with plan.document.at("uncertainty", "over", name):
-            laws[name] = law = read_distribution(written, spec_of(plan.model, name))
-        if law.cut > 1e-4:
-            warnings.append(
-                f"{100 * law.cut:.2g}% of the distribution of {name} lies outside its range "
-                f"({law.spec.allowed}), so the draws come from the part inside"
+    place = plan.place / "uncertainty"
+    rows = read_rows(plan, keys.draws, place / "draws")
+    laws, notes, warnings = {}, list(rows.notes), list(rows.warnings)
+    for name, written in searched(plan, keys.over, "uncertainty") if keys.over or not rows else ():
+        with place.at("over", name):
+            if name in rows.columns:
+                raise Fault(f"{name} is under both 'draws' and 'over'", "Keep it in one of them.")
+            laws[name] = read_distribution(written, spec_of(plan.model, name))
+        warnings += laws[name].words_for_cut()
+    for name in (*rows.columns, *laws):
+        warnings += _overruled(plan, name, ("over", name) if name in laws else ("draws",))
+    if keys.series:
+        warnings += _off_the_fit(plan, list(rows.columns))
+    samples, sobol = keys.samples, keys.sobol and not rows
+    if rows:
+        if "samples" not in keys.model_fields_set:
+            samples = len(rows) * (-(-samples // len(rows)) if laws else 1)
+        if keys.sobol:
+            notes.append(
+                "there are no Sobol indices: they need independent parameters, and those of "
+                "one row of 'draws' depend on each other"
             )
-        if all(plan.holds(scenario, name) for scenario in plan.scenarios):
-            warnings.append(f"every scenario sets {name}, so its distribution has no effect")
-        elif name in plan.common[-1]:
-            warnings.append(f"{name} is drawn, so the value that is set for it has no effect")
-    if keys.samples.bit_count() > 1:
+    elif samples.bit_count() > 1:
         warnings.append("a power of two for 'samples' spreads the draws more evenly")
-    runs = keys.samples * (len(laws) + 2 if keys.sobol else 1) * plan.points * len(plan.scenarios)
+    runs = samples * (len(laws) + 2 if sobol else 1) * plan.points * len(plan.scenarios)
     with plan.document.at("uncertainty", "samples"):
         if runs > limits.SWEEP_RUNS:
             raise too_many(runs)
@@ -64,6 +92,49 @@ def read_block(plan: Plan) -> UncertaintyBlock:
         with plan.document.at("uncertainty", "maximise", i):
             if name not in metrics:
                 raise unknown("metric", name, metrics)
+    entries = {name: (entry, place / "series" / name) for name, entry in keys.series.items()}
     return UncertaintyBlock(
-        laws, keys.samples, keys.seed, keys.interval, keys.sobol, keys.maximise, warnings
+        distributions=laws,
+        rows=rows,
+        observations=read_observations(plan, entries) if entries else None,
+        samples=samples,
+        seed=keys.seed,
+        level=keys.interval,
+        sobol=sobol,
+        maximised=keys.maximise,
+        notes=notes,
+        warnings=warnings,
     )
+
+
+def _off_the_fit(plan: Plan, fitted: list[str]) -> Iterator[str]:
+    """A plan that replaces a fitted value, or the schedule that held it, changes the past too."""
+    in_common = plan.builder.build(plan.common).used
+    for scenario in plan.scenarios:
+        used = plan.first_instance(scenario).used
+        lost = [n for n in fitted if n in in_common and (n not in used or plan.holds(scenario, n))]
+        if lost:
+            yield (
+                f"'{scenario}' does without the fitted {', '.join(lost)}, from day 0 on. To change "
+                "only what comes after the data, use 'schedule' or 'periods'"
+            )
+
+
+def _overruled(plan: Plan, name: str, key: Key) -> Iterator[str]:
+    """Where a value that the user set and a drawn one cannot both count."""
+    if all(plan.holds(scenario, name) for scenario in plan.scenarios):
+        yield f"every scenario sets {name}, so its distribution has no effect"
+        return
+    _, in_file, on_command_line = plan.common
+    drawn_in = len(plan.document.chain_to(("uncertainty", *key)))
+    is_set = name in on_command_line and on_command_line[name].value is not INHERIT
+    if name in in_file and in_file[name].value is not INHERIT:
+        key = ("parameters", name, *(("before",) if in_file[name].changes else ()))
+        is_set |= len(plan.document.chain_to(key)) < drawn_in
+    if len(plan.document.chain_to(("define", "parameters", name))) < drawn_in:
+        is_set |= name in plan.file.define.parameters
+    if is_set:
+        yield (
+            f"{name} is drawn, so the value that is set for it has no effect. To hold it, set it "
+            "in a scenario"
+        )

@@ -12,7 +12,7 @@ def headline(result: UncertaintyResult) -> Headline:
     """For the first metric shown, at the middle point of the grid."""
     plan, metric = result.plan, result.draws.shown[0]
     quantity = result.draws.quantities[metric]
-    label, unsure = in_sentence(quantity.label), count(len(result.block.distributions), "parameter")
+    label, unsure = in_sentence(quantity.label), count(len(result.block.names), "parameter")
     question = f"How sure is the {label} figure, with {unsure} uncertain?"
     spreads = result.spreads[metric][plan.points // 2 :: plan.points]
     best = max(spreads, key=lambda spread: spread.chance_best or 0)

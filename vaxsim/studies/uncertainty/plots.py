@@ -6,13 +6,25 @@ from dataclasses import astuple
 import numpy as np
 
 from vaxsim.report.colours import COLOURS
-from vaxsim.report.plots.canvas import Canvas, Plot, curve_words, titled, with_unit
+from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, curve_words, titled, with_unit
 from vaxsim.report.sheet import evenly
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 
 
 def plots(result: UncertaintyResult) -> list[Iterator[Plot]]:
-    return [_intervals(result), _rankings(result), _fans(result)]
+    return [_projections(result), _intervals(result), _rankings(result), _fans(result)]
+
+
+def _projections(result: UncertaintyResult) -> Iterator[Plot]:
+    start_date = result.block.observations.start_date if result.block.observations else None
+    for each in result.projections:
+        title = f"{each.observed.label}: data, median and {result.block.interval_name}"
+        canvas = TimeCanvas(title, each.observed.series.label, start_date)
+        canvas.points(each.observed.sampling.instants, each.observed.series.values)
+        for style, (label, (median, *ends)) in enumerate(each.bands.items()):
+            canvas.line(each.days, median, "Median" if label == "default" else label, style)
+            canvas.band(each.days, ends, "", style)
+        yield canvas.finish("projection")
 
 
 def _intervals(result: UncertaintyResult) -> Iterator[Plot]:
@@ -51,16 +63,10 @@ def _fans(result: UncertaintyResult) -> Iterator[Plot]:
         for i in evenly(len(result.labels), 4):
             median, low, high, lower, upper = fan.bands[:, i]
             title = titled(quantity.label, result.labels[i].text)
-            canvas = Canvas(title, "Time (days)", with_unit(quantity))
+            canvas = TimeCanvas(title, with_unit(quantity), result.plan.place.start_date)
             canvas.line(fan.days, median, "Median")
-            for ends, alpha, label in (
-                ((lower, upper), 0.4, "Middle half"),
-                ((low, high), 0.16, result.block.interval_name),
-            ):
-                band = canvas.axes.fill_between(
-                    fan.days, *ends, color=COLOURS[0], alpha=alpha, linewidth=0
-                )
-                canvas.keys.append((band, label))
+            canvas.band(fan.days, (lower, upper), "Middle half", alpha=0.4)
+            canvas.band(fan.days, (low, high), result.block.interval_name)
             # One scale, so that the scenarios compare.
             if (top := np.nanmax(fan.bands, initial=0)) > 0:
                 canvas.axes.set_ylim(top=1.05 * top)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import CaseLabel
 from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.observations.observed import Observed
 from vaxsim.studies.uncertainty.block import UncertaintyBlock
 from vaxsim.system.operations import Array
 
@@ -47,6 +48,13 @@ class Fan:
 
 
 @dataclass(frozen=True)
+class Projection:
+    observed: Observed
+    days: Array
+    bands: dict[str, Array]  # by case: [median, low, high; day]
+
+
+@dataclass(frozen=True)
 class UncertaintyResult:
     block: UncertaintyBlock
     draws: GridResult  # with the further runs that the Sobol indices need
@@ -54,6 +62,7 @@ class UncertaintyResult:
     spreads: dict[str, list[Spread]]  # for each metric, one for each case
     sensitivities: dict[str, list[Sensitivity]]  # for each metric shown, where it varies
     fans: dict[str, Fan]  # for each curve drawn
+    projections: list[Projection]
     warnings: list[str]
 
     @property

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vaxsim import limits
 from vaxsim.report.output import Output
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import (
@@ -21,9 +21,9 @@ from vaxsim.studies.request import Request
 from vaxsim.studies.uncertainty import sobol, tables
 from vaxsim.studies.uncertainty.block import UncertaintyBlock, read_block
 from vaxsim.studies.uncertainty.draws import design
+from vaxsim.studies.uncertainty.fans import OVER, fans_of, projections
 from vaxsim.studies.uncertainty.headline import headline
-from vaxsim.studies.uncertainty.result import Fan, Interval, Sensitivity, Spread, UncertaintyResult
-from vaxsim.studies.workers import Workers
+from vaxsim.studies.uncertainty.result import Interval, Sensitivity, Spread, UncertaintyResult
 from vaxsim.system.operations import Array
 
 if TYPE_CHECKING:
@@ -31,35 +31,36 @@ if TYPE_CHECKING:
 
 
 _MORE_IS_BETTER = ("vaccinated", "doses", "doses_given")
-_FAN_DRAWS = 256
-_OVER = ("uncertainty", "over")
 
 
 def perform(plan: Plan, request: Request) -> Output:
-    result = uncertainty(plan, read_block(plan), request)
+    block = read_block(plan)
+    result = uncertainty(plan, block, request)
+    inputs = plan.inputs | {"uncertainty": plan.inputs["uncertainty"] | block.stored()}
     summary = tables.summary(result)
     return Output(
         study="uncertainty",
-        plan=plan,
+        plan=replace(plan, inputs=inputs),
         summary=summary,
         tables=tables.further_tables(result),
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
         estimate=result.draws.estimate,
-        notes=result.draws.notes,
+        notes=block.notes + result.draws.notes,
         warnings=result.warnings,
         failures=result.draws.failures,
         stands_despite_failures="error" in summary and bool((summary["error"] == "").any()),
-        chosen=dict.fromkeys(result.block.distributions, "drawn"),
+        chosen=dict.fromkeys(block.names, "drawn"),
     )
 
 
 def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> UncertaintyResult:
     laws = block.distributions
-    unit = design(len(laws), block.samples, block.seed, block.sobol).reshape(-1, len(laws))
-    values = {name: law.quantile(unit[:, i]) for i, (name, law) in enumerate(laws.items())}
-    grid = Grid(plan, values, draws_key=_OVER)
+    unit = np.vstack(list(design(len(laws), block.samples, block.seed, block.sobol)))
+    values = block.rows.taken(block.samples, block.seed)
+    values |= {name: law.quantile(unit[:, i]) for i, (name, law) in enumerate(laws.items())}
+    grid = Grid(plan, values, draws_key=OVER)
     grid.solve(request.workers, request.progress)
     if len(grid.refused) == grid.runs:
         raise grid.refuse()
@@ -76,7 +77,10 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
                 name: list(_sensitivities(draws, block, labels, name))
                 for name in (draws.shown if block.sobol else ())
             },
-            fans=_fans(plan, block, values, request.workers) if request.report else {},
+            fans=fans_of(plan, block, values, request.workers) if request.report else {},
+            projections=[*projections(plan, block, values, request.workers)]
+            if request.report
+            else [],
             warnings=block.warnings + draws.warnings + grid.cautions(),
         )
 
@@ -122,23 +126,6 @@ def _sensitivities(
         )
         if total:
             yield Sensitivity(label, first_order, total)
-
-
-def _fans(
-    plan: Plan, block: UncertaintyBlock, values: dict[str, Array], workers: Workers
-) -> dict[str, Fan]:
-    """The median, the middle half and the interval of each curve, over the first draws."""
-    program, days = plan.first_instance().program, np.linspace(0, plan.settings.days, 121)
-    width = len(days) * (program.record_width + len(program.series_names))
-    room = limits.SERIES_CELLS // (width * plan.points * len(plan.scenarios))
-    taken = max(min(_FAN_DRAWS, block.samples, room), 1)
-    grid = Grid(plan, {name: drawn[:taken] for name, drawn in values.items()}, days, _OVER)
-    grid.solve(workers)
-    fans = {}
-    for name in (name for panel in plan.panels() for name in panel if name in grid.curves):
-        curves = grid.curves[name].reshape(-1, taken, len(days))
-        fans[name] = Fan(days, np.nanquantile(curves, [*block.quantiles, 0.25, 0.75], axis=1))
-    return fans
 
 
 def _plots(result: UncertaintyResult) -> list[Iterator[Plot]]:

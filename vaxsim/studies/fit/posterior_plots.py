@@ -1,0 +1,67 @@
+"""A posterior in small panels: each parameter against its prior, and each pair."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from vaxsim.errors import shorten
+from vaxsim.report.colours import COLOURS
+from vaxsim.report.plots.canvas import Plot, as_plot, legend_below, titled_figure
+from vaxsim.studies.distributions import Distribution
+from vaxsim.system.operations import Array
+
+_MOST_PAIRED = 6
+
+
+def _few_ticks(*axes: Any) -> None:
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(3, min_n_ticks=2))
+        axis.set_major_formatter(lambda value, _: f"{value:.5g}")
+        axis.set_tick_params(labelsize=8)
+
+
+def marginals(title: str, draws: Mapping[str, Array], priors: Mapping[str, Distribution]) -> Plot:
+    """Each panel shows as much of the prior as leaves the posterior visible."""
+    columns = 2 if len(draws) == 4 else min(len(draws), 3)
+    rows = -(-len(draws) // columns)
+    figure = titled_figure(title, 1.2 + 1.35 * rows)
+    for i, (name, x) in enumerate(draws.items(), start=1):
+        axes, (low, high) = figure.add_subplot(rows, columns, i), np.quantile(x, [0.001, 0.999])
+        reach = 2 * (high - low) or 1
+        first, last = priors[name].quantile(np.array([0.001, 0.999]))
+        edges = np.linspace(
+            min(max(first, low - reach), low), max(min(last, high + reach), high), 61
+        )
+        shares = np.histogram(x, edges)[0] / len(x)
+        posterior = axes.stairs(shares, edges, fill=True, color=COLOURS[0])
+        middles, by_prior = (edges[1:] + edges[:-1]) / 2, np.diff(priors[name].cdf(edges))
+        (prior,) = axes.plot(middles, by_prior, "--", color=COLOURS[1], linewidth=1.8)
+        axes.set_title(shorten(name, 22), fontsize=10)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+        _few_ticks(axes.xaxis)
+    legend_below(figure, [(prior, "Prior density"), (posterior, "Posterior density")])
+    return as_plot(figure, "posterior", title)
+
+
+def pairs(title: str, draws: Mapping[str, Array]) -> Plot:
+    """Of many parameters, those that are most closely tied to another."""
+    with np.errstate(all="ignore"):
+        ties = np.abs(np.nan_to_num(np.corrcoef(list(draws.values()))) - np.eye(len(draws)))
+    closest = np.sort(np.argsort(-ties.max(axis=0), kind="stable")[:_MOST_PAIRED])
+    names = [list(draws)[i] for i in closest]
+    if len(names) < len(draws):
+        title += f" (the {len(names)} most correlated)"
+    size, figure = len(names) - 1, titled_figure(title, 3.7 if len(names) == 2 else 5.6)
+    for (column, x), (row, y) in itertools.combinations(enumerate(names), 2):
+        axes = figure.add_subplot(size, size, (row - 1) * size + column + 1)
+        axes.plot(draws[x][:2000], draws[y][:2000], ".", color=COLOURS[0], ms=2, alpha=0.3, mew=0)
+        _few_ticks(axes.xaxis, axes.yaxis)
+        axes.tick_params(labelleft=column == 0, labelbottom=row == size)
+        axes.tick_params("x", labelrotation=90 if size > 3 else 0)
+        axes.set_xlabel(shorten(x, 14) if row == size else "", fontsize=9)
+        axes.set_ylabel(shorten(y, 14) if column == 0 else "", fontsize=9)
+    return as_plot(figure, "pairs", title)

@@ -60,3 +60,10 @@ def test_immunity_that_all_but_never_wanes_changes_nothing():
     given = {"doses_per_day": 5000, "doses": 2, "waning_days": 200}
     lasting = metrics("age-structured", parameters=given | {"immunity_days": 1e12})
     assert lasting["deaths"] == pytest.approx(metrics("age-structured", parameters=given)["deaths"])
+
+
+@pytest.mark.parametrize("more", [{"vaccine": "leaky"}, {"efficacy_transmission": 0.3, "doses": 2}])
+def test_waning_immunity_leaves_the_reproduction_number_alone(more):
+    given = ONE_BAND | {"R0": 3, "immunity_days": 100} | more
+    found = row(vaxsim.analyse({"model": "age-structured", "parameters": given}))
+    assert found["reproduction_number"] == pytest.approx(3)

@@ -247,3 +247,23 @@ def test_a_comma_inside_braces_does_not_cut_an_expression():
     text = "model: paltiel\ndefine: {metrics: {a: 2 * max(1, min(3, 4), 2) + 1, b: 5}}"
     found = row(vaxsim.run(write("s.yaml", text)))
     assert (found["a"], found["b"]) == (7, 5)
+
+
+def test_the_age_models_series_and_metrics_are_each_bands_own_within_sum():
+    own = {
+        "a": "final(sum(years_lost * deaths))",
+        "b": "sum(years_lost * deaths)",
+        "c": "integral(admissions[65+]) / total(admission[65+])",
+    }
+    given = {"fatality_rate": "hospital_rate / 2"}
+    found = metrics("age-structured", define={"metrics": own}, parameters=given)
+    assert [found["a"], found["b"]] == pytest.approx([found["years_of_life_lost"]] * 2)
+    assert found["c"] == pytest.approx(1)
+    text = "model: age-structured\ndefine: {series: {w: 2 * H, v: sum(years_lost * w)}}"
+    assert "'w' is of all groups together" in refusal(text)
+
+
+@pytest.mark.parametrize(("rows", "total"), [({"d": 0, 5: 3}, 20), ({5: 3, "d": 0}, 5)])
+def test_of_two_rows_on_one_day_the_later_written_wins(rows, total):
+    keys = {"define": {"parameters": {"d": 5}}, "parameters": {"r": {"schedule": rows}}}
+    assert metrics(FILL, days=10, **keys)["x"] == pytest.approx(total)

@@ -85,3 +85,21 @@ def test_a_new_scenario_that_misses_every_others_values_is_warned_of():
     write("two.yaml", "extends: past/base.yaml\nscenarios: {a: {k: 1}, b: {k: 3}}")
     result = vaxsim.run({"extends": "two.yaml", "scenarios": {"c": {}}})
     assert "sets k for itself, and 'c' gets none" in result.warnings[0]
+
+
+def test_a_whole_value_replaces_the_other_files_value_for_one_group():
+    write("ages.yaml", "model: age-structured\nparameters: {refusal: 0.1, 'refusal[65+]': 0}")
+    given = {"parameters": {"refusal": 1, "doses_per_day": 1000}}
+    assert row(vaxsim.run({"extends": "ages.yaml"} | given))["doses_given"] == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"start_date": "2021-02-01"}, "'start_date' moves day 0"),
+        ({"parameters": {"extra": 9}}, "sets extra, so setting it here has no effect"),
+    ],
+)
+def test_what_may_not_do_as_it_seems_is_warned_of(keys, words):
+    write("b.yaml", "extends: past/base.yaml\nstart_date: 2021-01-01\nscenarios: {a: {extra: 1}}")
+    assert words in vaxsim.run({"extends": "b.yaml"} | keys).warnings[0]

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 
 from vaxsim.errors import Fault
 from vaxsim.language.formulas import Formula, Term
-from vaxsim.system.expression import TIME, ZERO, Expr
+from vaxsim.system.expression import TIME, ZERO, Expr, wrap
 from vaxsim.system.functions import ratio, where
 from vaxsim.system.schedule import Step
 
+_Row = tuple[Expr, Expr, Expr]  # its day, its place as written, and its level
 Read = Callable[[Term], Expr]
 
 
@@ -37,18 +38,25 @@ class FormulaRows:
         return level + slope * TIME if self.is_linear else level
 
     def _in_order(self, read: Read) -> list[tuple[Expr, Expr]]:
-        """An insertion sort, as part of the graph: which day comes first depends on the run."""
-        fixed = [(day, level) for day, level in self.rows if not isinstance(day, Formula)]
-        rows = [(read(day), read(level)) for day, level in sorted(fixed, key=lambda row: row[0])]
-        for term, level in (row for row in self.rows if isinstance(row[0], Formula)):
-            day, value = _day(term, read), read(level)
-            is_placed: Expr = ZERO
-            for i, (other, its_value) in enumerate(rows):
-                is_placed = where(is_placed, 1, day < other)
-                rows[i] = where(is_placed, day, other), where(is_placed, value, its_value)
-                day, value = where(is_placed, other, day), where(is_placed, its_value, value)
-            rows.append((day, value))
-        return rows
+        """An insertion sort, as part of the graph: which day comes first depends on the run.
+
+        Of two rows on one day, the one that is written later comes later.
+        """
+        written = [(_day(day, read), wrap(i), read(x)) for i, (day, x) in enumerate(self.rows)]
+        rows = sorted(
+            (row for row in written if row[0].op == "const"), key=lambda row: row[0].value
+        )
+        for new in (row for row in written if row[0].op != "const"):
+            for i, other in enumerate(rows):
+                is_before = where(new[1] < other[1], new[0] <= other[0], new[0] < other[0])
+                rows[i], new = _either(is_before, new, other), _either(is_before, other, new)
+            rows.append(new)
+        return [(day, level) for day, _, level in rows]
+
+
+def _either(test: Expr, one: _Row, other: _Row) -> _Row:
+    day, place, level = (where(test, a, b) for a, b in zip(one, other, strict=True))
+    return day, place, level
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,12 +81,16 @@ def with_quantities(
             with place.at(section, name, into=problems):
                 values[name] = read(tree)
             known[name] = values[name]
+            words.wholes |= {name} & words.series.keys()
         for name, entry in entries.items():
             found[section][name] = Quantity(values[name], entry.label, entry.unit)
     if problems:
         raise InputError(*problems)
+    terms = {k: value for k, value in equations.terms.items() if stem(k) not in define.series}
     curves = [*equations.curves, *define.series] if equations.curves else ()
-    return replace(equations, series=found["series"], metrics=found["metrics"], curves=curves)
+    return replace(
+        equations, series=found["series"], metrics=found["metrics"], terms=terms, curves=curves
+    )
 
 
 def _check_names(
@@ -97,7 +101,8 @@ def _check_names(
     problems: list[Problem],
 ) -> None:
     states = {stem(state.value): "a compartment" for state in equations.initial}
-    terms = dict.fromkeys(map(stem, equations.terms), "one of the model's terms")
+    own_terms = {*map(stem, equations.terms)} - equations.series.keys()
+    terms = dict.fromkeys(own_terms, "one of the model's terms")
     series = dict.fromkeys(map(stem, equations.series), "one of the model's series")
     metrics = dict.fromkeys(map(stem, equations.metrics), "one of the model's metrics")
     parameters = dict.fromkeys(map(stem, symbols), "a parameter")

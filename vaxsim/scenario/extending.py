@@ -1,5 +1,6 @@
 """`extends`: one file's keys laid over another's, with each remembering where it came from."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from vaxsim.errors import Key
@@ -7,6 +8,7 @@ from vaxsim.files.document import Document
 from vaxsim.files.place import is_file
 from vaxsim.files.tables.keys import GroupFile, SeriesFile
 from vaxsim.language.parameter_values import is_scheduled
+from vaxsim.system.groups import labels_of, stem
 
 _TABLE_KEYS = {
     info.alias or name
@@ -20,6 +22,7 @@ def lay_over(base: Document, own: Document) -> None:
     under = dict(base.tree)
     if under.get("scenarios") in ({"default": {}}, {"default": None}):  # as a manifest writes none
         del under["scenarios"]
+    own.warnings += _surprises(under, own.tree, base.name)
     new_scenarios = _names(own.tree, "scenarios") - _names(under, "scenarios")
     own.tree = _merged(under, own.tree, (), base, own)
     own.warnings += base.warnings
@@ -33,6 +36,22 @@ def lay_over(base: Document, own: Document) -> None:
                     f"each scenario of {base.name} sets {lacking} for itself, and '{name}' gets "
                     "none of those values"
                 )
+
+
+def _surprises(under: dict[str, Any], over: dict[str, Any], base: str) -> Iterator[str]:
+    dates = (under.get("start_date"), over.get("start_date"))
+    if all(dates) and dates[0] != dates[1]:
+        yield f"'start_date' moves day 0, and with it every day number and fitted value of {base}"
+    scenarios = under.get("scenarios")
+    if isinstance(scenarios, dict) and _names(over, "scenarios") <= scenarios.keys():
+        for name in sorted(_names(over, "parameters")):
+            entries = (
+                scenarios[k][name] if name in _names(scenarios, k) else None for k in scenarios
+            )
+            if scenarios and all(
+                x is not None and (not is_scheduled(x) or "before" in x) for x in entries
+            ):
+                yield f"every scenario of {base} sets {name}, so setting it here has no effect"
 
 
 def _names(tree: dict[str, Any], key: str) -> set[str]:
@@ -57,6 +76,7 @@ def _merged(under: Any, over: Any, key: Key, base: Document, own: Document) -> A
         over = {}
     if not (isinstance(under, dict) and isinstance(over, dict) and _can_merge(under, over, key)):
         return over
+    under = {name: entry for name, entry in under.items() if not _is_replaced(name, over)}
     merged = under | over
     for name in under:
         if name in over:
@@ -64,6 +84,17 @@ def _merged(under: Any, over: Any, key: Key, base: Document, own: Document) -> A
         else:
             own.inherited[*key, name] = base, (*key, name)
     return merged
+
+
+def _is_replaced(name: str, over: dict[str, Any]) -> bool:
+    """Whether it is one group's part, such as `refusal[80+]`, of what is given afresh."""
+    if name in over or stem(name) not in over or is_scheduled(whole := over[stem(name)]):
+        return False
+    return (
+        not isinstance(whole, dict)
+        or is_file(whole)
+        or not whole.keys().isdisjoint(labels_of(name))
+    )
 
 
 def _describes(entry: dict[str, Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from vaxsim.scenario.symbols import Symbols, combined, entries_of, is_plain
 from vaxsim.system.groups import indexed, labels_of, stem
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import Parameters, Spec, groups_of, map_entries, specs, value_of
+from vaxsim.system.parser import Name, parts
 from vaxsim.system.schedule import Schedule
 
 Layer = Mapping[str, ParameterValue]
@@ -84,6 +85,9 @@ def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbol
                 written[name] = entry.value
     checking = _Checking(model, written, stacks, places, model_place)
     parameters = checking.parameters()
+    if split := dict(_split_by_group(written, parameters)):
+        checking = _Checking(model, written | split, stacks, places, model_place)
+        parameters = checking.parameters()
     symbols = Symbols(parameters, checking.formulas_in(parameters), stacks)
     if symbols.formulas:  # a model may fill in other parameters from these, so give it the truth
         for name, formula in symbols.formulas.items():
@@ -96,6 +100,17 @@ def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbol
             with (places.get(name) or places[stem(name)]).at():
                 _check_periods(spec_of(model, name), symbols.parameters, combined(stack))
     return symbols
+
+
+def _split_by_group(written: dict[str, Any], parameters: Parameters) -> Iterator[tuple[str, Any]]:
+    """One formula for all groups becomes one for each, if it reads what differs by group."""
+    known = specs(type(parameters))
+    for name, formula in written.items():
+        if isinstance(formula, Formula) and name in known and known[name].kind == "groups":
+            names = (x.name for x in parts(formula.tree) if isinstance(x, Name) and not x.labels)
+            values = (value_of(parameters, each) for each in names if each in known)
+            if labels := next((list(value) for value in values if isinstance(value, dict)), None):
+                yield name, {label: replace(formula) for label in labels}
 
 
 @dataclass

@@ -171,6 +171,8 @@ def _validated(
         with document.at(into=[]):
             top.validate(schema, {"model": tree["model"], key: value})
             sound[key] = value
+    if "define" in tree and "define" not in sound:  # every use of its names would be a fault too
+        raise InputError(*problems)
     if "scenarios" not in sound:
         sound = {k: v for k, v in sound.items() if k not in ("baseline", "versus")}
     return top.validate(schema, sound)

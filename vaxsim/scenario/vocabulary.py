@@ -17,11 +17,11 @@ from vaxsim.language.groupings import Groupings, Shape
 from vaxsim.language.scope import Scope
 from vaxsim.system import functions as f
 from vaxsim.system.equations import Equations, Quantity
-from vaxsim.system.expression import Expr, Value, add_up, wrap
+from vaxsim.system.expression import Expr, Value, add_up, walk, wrap
 from vaxsim.system.groups import groups_in, indexed, labels_of, stem
 from vaxsim.system.interpret import Grid, Interpreter, check_arguments, grid
 from vaxsim.system.matrices import Contacts
-from vaxsim.system.parser import Call, Name, Tree
+from vaxsim.system.parser import Call, Name, Tree, parts
 
 
 def matching(names: Iterable[str], name: str) -> list[str]:
@@ -43,6 +43,10 @@ class Vocabulary(Scope):
         self.constants = {**equations.terms, **symbols}
         self.metrics = {name: _value(entry) for name, entry in equations.metrics.items()}
         self.groups = equations.groups
+        # These have added up the groups already, unlike a model file's `let`.
+        self.wholes = {
+            name for name, entry in equations.series.items() if isinstance(entry, Quantity)
+        }
         self.special |= dict.fromkeys(("sum", "contacts", "contact_radius"), self._over_groups)
 
     def read(self, tree: Tree) -> Expr:
@@ -61,7 +65,20 @@ class Vocabulary(Scope):
             return inner.lookup(name)
 
         def summed(call: Call) -> Grid:
-            return self._one(self._by_group().metric(pooled=False)(call), call)
+            check_arguments(call, 1)
+            scope = self._by_group(call)
+            own, by_stem = scope.metric(pooled=False), _by_stem(k for k in self.metrics if "[" in k)
+
+            def each_group(name: Name) -> Grid:
+                if name.name not in by_stem:
+                    is_metric = name.name in self.metrics
+                    return grid(self.metrics[name.name]) if is_metric else own.lookup(name)
+                parts = {part: self.metrics[part] for part in by_stem[name.name]}
+                values = _gathered(scope.groupings, _shape(scope.groupings, list(parts)), parts)
+                return scope.groupings.pick(values, name.labels)
+
+            values = Interpreter(each_group, special=own.special)(call.arguments[0])
+            return grid(add_up(values.flat))
 
         return wrap(Interpreter(lookup, special={**inner.special, "sum": summed})(tree).item())
 
@@ -103,17 +120,25 @@ class Vocabulary(Scope):
         return list(dict.fromkeys([*self.series, *wholes, *self.constants, *self.names]))
 
     def _over_groups(self, call: Call) -> Grid:
-        return self._one(self._by_group().evaluate(call), call)
+        return self._one(self._by_group(call).evaluate(call), call)
 
     def _one(self, values: Grid, call: Call) -> Grid:
         if values.size > 1:
             raise Fault(f"{call.function}() differs by group here", "Put it all inside sum(...).")
         return grid(values.item())
 
-    def _by_group(self) -> Scope:
+    def _by_group(self, call: Call) -> Scope:
         """The scope that a model file with these groups would have."""
         scope = self._model_scope
-        scope.names |= {name: grid(value) for name, value in self.series.items() if "[" not in name}
+        split = {stem(name) for name in self.constants if "[" in name}
+        for name in {part.name for part in parts(call) if isinstance(part, Name)} - split:
+            if name in self.wholes and self.groups and _reads_people(self.series[name]):
+                raise Fault(
+                    f"'{name}' is of all groups together, so it cannot stand in {call.function}()",
+                    "Write its expression here, or keep it outside.",
+                )
+            if name in self.series:
+                scope.names[name] = grid(self.series[name])
         return scope
 
     @cached_property
@@ -130,11 +155,15 @@ class Vocabulary(Scope):
             name: _shape(groupings, parts) for name, parts in _by_stem(self.moves).items()
         }
         scope.names |= {k: v for k, v in groupings.numbers().items() if k not in scope.flows}
-        for named in (self.constants, self.states, self.series):
-            for name, parts in _by_stem(named).items():
-                if math.prod(shape := _shape(groupings, parts)):
-                    scope.names[name] = _gathered(groupings, shape, {k: named[k] for k in parts})
+        for named in (self.series, self.constants, self.states):
+            for name, own in _by_stem(named).items():
+                if math.prod(shape := _shape(groupings, own)):
+                    scope.names[name] = _gathered(groupings, shape, {k: named[k] for k in own})
         return scope
+
+
+def _reads_people(value: Value) -> bool:
+    return any(part.op in ("state", "flow", "total") for part in walk([wrap(value)]))
 
 
 def _by_stem(names: Iterable[str]) -> dict[str, list[str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import string
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ from vaxsim.solver.solve import Solution, solve
 from vaxsim.studies.checking import too_loose
 from vaxsim.studies.grid.solving import chunk_size, refusal
 from vaxsim.studies.workers import Part, Workers, cores
+from vaxsim.system.groups import stem
 from vaxsim.system.operations import Array
 from vaxsim.system.parameters import specs
 
@@ -121,10 +122,15 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
         yield name, written
 
 
-def check_searchable(plan: Plan, name: str, is_order: bool = False) -> None:
+def overlaps(name: str, others: Iterable[str]) -> bool:
+    """Whether one of them is this parameter, a group's part of it, or the whole of it."""
+    return any(name in (other, stem(other)) or stem(name) == other for other in others)
+
+
+def check_searchable(plan: Plan, name: str, key: str = "over", is_order: bool = False) -> None:
     spec = spec_of(plan.model, name)
-    if name in plan.axes:
-        raise Fault(f"{name} is under both 'vary' and 'over'", "Keep it in one of them.")
+    if overlaps(name, plan.axes):
+        raise Fault(f"{name} is under both 'vary' and '{key}'", "Keep it in one of them.")
     if name in plan.quantities():
         raise Fault(f"'{name}' is both a parameter and a metric", "Rename one of them.")
     if spec.kind in ("whole", "other") and not is_order:

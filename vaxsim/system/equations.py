@@ -111,7 +111,8 @@ class Equations:
     # The fields below serve the built-in models, and are not part of the public API.
     # Compartments that keep count of something, and are not part of the population.
     ledgers: Sequence[Expr] = ()
-    # The labels of each grouping; and what has a name but is no series, as it never changes.
+    # The labels of each grouping; and what has a name but is no series: a constant, or one
+    # group's part of a series.
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     terms: Mapping[str, Value] = field(default_factory=dict)
     # The curves that a report draws, unless the scenario file names its own.

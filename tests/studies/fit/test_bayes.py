@@ -10,6 +10,8 @@ from scipy import stats
 from support import CONFIGS, cli, read_rows, refusal, row, sir, write
 
 import vaxsim
+from vaxsim.studies.fit.posterior import Posterior
+from vaxsim.studies.fit.smc import Repeat
 
 Y = np.random.default_rng(3).normal(4, 2, 12).round(2)
 
@@ -164,3 +166,11 @@ def test_the_report_shows_the_band_the_priors_and_the_pairs():
     kinds = sorted(path.stem[3:] for path in Path("o").glob("*.png"))
     assert kinds == ["fitted", "pairs", "posterior", "residual"]
     assert list(read_rows("o/posterior.csv")[0]) == ["a", "b", "noise"]
+
+
+def test_a_narrow_mode_that_few_particles_found_is_no_convergence():
+    rng = np.random.default_rng(1)
+    repeats = [Repeat(x, -(x[:, 0] ** 2) / 2, (0, 0), True) for x in rng.normal(size=(4, 500, 1))]
+    assert not Posterior.of(["a"], repeats, 2000).trouble
+    repeats[0].log_likelihood[:20] = 6
+    assert "only some of its repeats" in Posterior.of(["a"], repeats, 2000).trouble

@@ -120,3 +120,10 @@ def test_residuals_in_streaks_are_reported():
     keys = {"data": table("d", counts(1)), "to": "size * t", "over": {"size": [0, 99]}}
     keys["likelihood"] = "lognormal"
     assert "run in streaks" in vaxsim.fit({"model": GROWTH, "fit": keys}).warnings[-1]
+
+
+def test_a_lognormal_fit_to_what_is_within_the_solvers_error_says_so():
+    model = GROWTH | {"flows": {"decay": {"from": "X", "rate": "r"}}}
+    keys = {"data": table("d", 100 * np.exp(-0.9 * DAYS)), "to": "X", "likelihood": "lognormal"}
+    result = vaxsim.fit({"model": model, "fit": keys | {"over": {"size": [1, 300], "r": [0, 2]}}})
+    assert "within the solver's error" in " ".join(result.warnings)

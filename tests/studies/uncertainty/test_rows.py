@@ -83,7 +83,7 @@ scenarios:
     assert result.summary["R0"].tolist() == 2 * posterior["R0"].tolist()
     assert len(result.warnings) == 2
     assert "R0 is drawn, so the value that is set for it has no effect" in result.warnings[0]
-    assert "'Always' does without the fitted lockdown" in result.warnings[1]
+    assert "'Always' changes the days that the data cover" in result.warnings[1]
     assert Path("o/01-projection.png").exists()
     shutil.rmtree("fit")
     assert (
@@ -95,3 +95,12 @@ def test_the_page_shows_the_file_that_ships():
     shipped = (CONFIGS / "examples" / "calibrate.yaml").read_text().partition("title:")[2]
     page = (ROOT / "docs" / "projecting.md").read_text(encoding="utf-8")
     assert shipped in page.replace("configs/examples/", "")
+
+
+@pytest.mark.parametrize(
+    "keys",
+    ["vary: {refusal: [0, 1]}\nuncertainty: {", "uncertainty: {over: {refusal: {beta: [1, 1]}}, "],
+)
+def test_one_groups_draws_clash_with_the_whole_parameter(keys):
+    text = f"model: age-structured\n{keys}draws: {{'refusal[65+]': [0.1, 0.2]}}}}"
+    assert "is under both" in refusal(text, vaxsim.uncertainty)

@@ -129,6 +129,11 @@ class Band:
                     yield Flow(f"waning[{self.label}]", source, waned, rate=1 / self.p.waning_days)
 
     def checks(self) -> Iterator[Check]:
+        yield Check(
+            of(self.p.initial_vaccinated, self.label) + of(self.p.refusal, self.label) <= 1 + 1e-9,
+            "initial_vaccinated and refusal add up to over 1, so fewer refuse than that says",
+            warn=True,
+        )
         if len(self.dosed) == 2 and not self.leaky:
             yield Check(
                 wrap(self.dosed[0].infection) <= self.dosed[1].infection,

@@ -89,6 +89,17 @@ def equations(p: AgeParameters) -> Equations:
     return Equations(
         initial={c: v for band in bands for c, v in band.initial().items()} | plan.ledgers,
         groups={"age": labels},
+        terms={
+            f"{name}[{b.label}]": value
+            for b in bands
+            for name, value in (
+                ("new_infections", flow(f"infection[{b.label}]")),
+                ("hospital", b["H"]),
+                ("deaths", b["D"]),
+                ("doses_given", metrics[f"doses_given[{b.label}]"].value),
+                ("admissions", flow(f"admission[{b.label}]")),
+            )
+        },
         ledgers=list(plan.ledgers),
         flows=flows + plan.flows,
         series={

@@ -16,6 +16,7 @@ from vaxsim.system.operations import Array
 _PLAIN_S = re.compile(r"s|sus|susceptibles?", re.IGNORECASE)
 _VACCINATED = re.compile(r"(s|.*_)?(v\d*|va[cx].*)", re.IGNORECASE)
 _VACCINATION = re.compile(r"va[cx]|dos[ei]|immun|protect", re.IGNORECASE)
+_DOSING = re.compile(r"vaccination|protection", re.IGNORECASE)
 _DEAD = re.compile(r"(d|dead|deaths?|died|deceased)(\d+|_.*)?", re.IGNORECASE)
 
 
@@ -33,6 +34,13 @@ class Populations:
         self.model, self.susceptible, self.exposure = model, susceptible, exposure
         self.transfers, self.infections = moves(model, False), moves(model, True)
         self.born = born_into(model)
+        self.dosing = {
+            (model.index[flow.source], model.index[flow.target])
+            for flow in model.system.flows
+            if flow.source is not None
+            and flow.target is not None
+            and _DOSING.fullmatch(stem(flow.name))
+        }
         ledgers = {model.index[state] for state in model.system.equations.ledgers}
         compartments = set(range(len(model.system.compartments))) - ledgers
         edges, hosts = moves(model) | set(self._side_by_side()), susceptible or entries
@@ -170,6 +178,8 @@ class Populations:
 
     def _follows_infection(self, j: int, i: int) -> bool:
         """Whether people come to j from i, and only by way of an infection."""
+        if i in reach([j], self.dosing):  # the vaccinated come back to S when immunity wanes
+            return False
         without = reach({i, *self.born}, self.transfers)
         return j not in without and j in reach([i], self.transfers | self.infections)
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from vaxsim.studies.fit import smc
 from vaxsim.studies.fit.posterior import Posterior
 from vaxsim.studies.fit.problem import Problem, too_scattered
 from vaxsim.studies.fit.result import Fitted
-from vaxsim.studies.observations.predicting import Predictor
 from vaxsim.system.operations import Array
 
 _CURVES = 1000  # draws behind the fitted curves and their bands
@@ -76,9 +74,7 @@ def _lost_runs(problem: Problem) -> Iterator[str]:
 
 def _inexact(problem: Problem, posterior: Posterior) -> Iterator[str]:
     """Some draws are solved again, more tightly, to see whether that changes their likelihood."""
-    usual = problem.predictor
-    settings = replace(usual.settings, rtol=max(usual.settings.rtol / 100, 1e-12))
-    tighter = Predictor(problem.instance, usual.series, settings, usual.workers)
+    tighter = problem.tighter()
     some = {name: column[:_RECHECKED] for name, column in posterior.draws.items()}
     scores = problem.scoring.log_likelihood(tighter(some, _RECHECKED), some)
     if not (change := np.abs(scores - posterior.log_likelihood[:_RECHECKED]).mean()) < 0.1:

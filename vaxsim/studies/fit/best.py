@@ -44,10 +44,25 @@ def fit_best(problem: Problem) -> Fitted | None:
         warnings=[
             *warnings,
             *_undetermined(problem, search, values, errors / search.box.widths(found.values)),
+            *_below_accuracy(problem, names, found),
             *too_scattered(problem, search.dispersions(found, found.noise)),
             *problem.misfits(curves, found.noise),
         ],
     )
+
+
+def _below_accuracy(problem: Problem, names: list[str], found: Maximum) -> Iterator[str]:
+    """A lognormal weighs the tiniest values as much as any, and the solver does not."""
+    series = problem.block.series
+    if all(each.likelihood.name != "lognormal" for each in series):
+        return
+    again = problem.tighter()(dict(zip(names, found.values[:, None], strict=True)), 1)
+    for each, one, other in zip(series, found.means, again, strict=True):
+        if each.likelihood.name == "lognormal" and not np.allclose(one, other, rtol=1e-3, atol=0):
+            yield (
+                f"{problem.case.name}: the smallest values of '{each.label}' are within the "
+                "solver's error, so a lognormal fit to them is wrong; leave them out with 'until'"
+            )
 
 
 def _noise_bounds(problem: Problem, name: str) -> tuple[float, float]:

@@ -158,6 +158,7 @@ def _check_noise(plan: Plan, observed: Observed, priors: dict[str, Distribution]
             instance = plan.first_instance(scenario)
             if noise not in instance.numbers or stem(noise) in instance.schedules:
                 remedy = suggest(noise, instance.numbers) + " Or put it under 'over'."
+                remedy = "Remove its schedule." if noise in instance.numbers else remedy
                 raise Fault(f"the noise '{noise}' is not a parameter with one number", remedy)
             if noise not in priors or plan.holds(scenario, noise):
                 lowest.append(instance.numbers[noise])

@@ -31,6 +31,8 @@ def fitted_file(result: FitResult) -> str:
     if is_alone and len(result.candidates) > 1:
         dropped += ["baseline", "versus"]
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
+    if earlier := tree.get("uncertainty"):  # those are of another fit
+        tree["uncertainty"] = {key: value for key, value in earlier.items() if key != "draws"}
     best, fit = result.ranked_fits[0]
     heading = _BAYES if block.is_bayesian else _BEST
     if not is_alone:
@@ -41,8 +43,7 @@ def fitted_file(result: FitResult) -> str:
         layers = [*plan.common, plan.scenarios[best.case.scenario]]
         values = _values(result, best, fit)
         tree["parameters"] = _with_values(_laid_over(tree["parameters"], own), layers, values)
-        is_named = _name(best) != "default" and (len(result.candidates) == 1)
-        tree["scenarios"] = {_name(best): {}} if is_named or "baseline" in tree else {}
+        tree["scenarios"] = {_name(best) if len(result.candidates) == 1 else "default": {}}
     if is_alone and len(result.candidates) > 1:
         heading += "# Of several fits, this is the one with the most evidence.\n"
     tree["days"] = max(plan.settings.days, block.observations.last_day)
@@ -118,7 +119,7 @@ def _add_posterior(tree: dict[str, Any], result: FitResult, names: list[str]) ->
     draws: Any = "posterior.csv"
     if len(result.candidates) > 1:
         draws = {"file": draws, "where": {"rank": 1}, "columns": names}
-    tree["uncertainty"] = {"draws": draws} | {k: v for k, v in block.items() if k != "draws"}
+    tree["uncertainty"] = {"draws": draws} | block
 
 
 def _with_values(

@@ -3,7 +3,7 @@
 import math
 
 from vaxsim.report.output import Headline
-from vaxsim.studies.fit.result import FitResult
+from vaxsim.studies.fit.result import FitResult, Fitted
 from vaxsim.system.numbers import show
 
 _MOST_NAMED = 4  # values with intervals, in one sentence
@@ -36,12 +36,7 @@ def _by_evidence(result: FitResult) -> str:
         whose = f" for '{lost[0]}'" if others else ""
         return f"The sampler has not converged{whose}, so there is no answer to rely on yet."
     names = [name for name in fit.values if name not in block.noise][:_MOST_NAMED]
-    values = ", ".join(
-        "{} = {} ({} to {})".format(
-            name, *(show(x, 3) for x in (fit.values[name], *fit.intervals[name]))
-        )
-        for name in names
-    )
+    values = ", ".join(_with_interval(name, fit) for name in names)
     outcome = f"The posterior means and {block.interval_name}s are {values}." if names else ""
     if len(names) < len(fit.values.keys() - block.noise):
         outcome = outcome.replace(" are ", " include ", 1)
@@ -54,3 +49,11 @@ def _by_evidence(result: FitResult) -> str:
     if lead < max(1, 3 * error):
         answer += " That is too little to choose by."
     return f"{answer} {outcome}".strip()
+
+
+def _with_interval(name: str, fit: Fitted) -> str:
+    """To as many digits as tell the three numbers apart."""
+    numbers = (fit.values[name], *fit.intervals[name])
+    digits = next((n for n in range(3, 9) if len({show(x, n) for x in numbers}) == 3), 9)
+    mean, low, high = (show(x, digits) for x in numbers)
+    return f"{name} = {mean} ({low} to {high})"

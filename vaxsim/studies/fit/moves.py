@@ -19,6 +19,7 @@ from vaxsim.system.operations import Array
 
 _FREEDOM = 8  # of the t distribution
 _LEAPS = 0.1  # the share of steps that take a whole difference, which leads from mode to mode
+_SHORT = 0.2  # the share that are far shorter, for particles in a narrow mode
 
 
 class Prior:
@@ -116,8 +117,10 @@ class Moves:
     def _step(self, own: Particles, others: Array, heat: float) -> Generator[Array, Array, None]:
         rng, size, shape = self.rng, len(own.x), Shape(others)
         is_fresh = rng.random(size) < self.fresh
-        is_leap = rng.random(size) < _LEAPS
-        lengths = np.where(is_leap, 1, self.scale * np.exp(0.5 * rng.standard_normal(size)))
+        kind, lengths = rng.random(size), self.scale * np.exp(0.5 * rng.standard_normal(size))
+        is_leap, is_short = kind < _LEAPS, kind > 1 - _SHORT
+        lengths[is_leap] = 1
+        lengths[is_short] *= 10 ** rng.uniform(-2, -0.5, is_short.sum())
         one, other = others[rng.integers(len(others), size=(2, size))]
         jitter = 1e-4 * self.scale * shape.sd * rng.standard_normal(own.x.shape)
         stepped = own.x + lengths[:, None] * (one - other) + jitter
@@ -131,7 +134,9 @@ class Moves:
         is_taken = -rng.exponential(size=size) < odds
 
         distances = is_taken * ((shape.whitened(x) - shape.whitened(own.x)) ** 2).sum(axis=1)
-        self._tune(is_taken[~is_fresh & ~is_leap], distances[is_fresh], distances[~is_fresh])
+        self._tune(
+            is_taken[~(is_fresh | is_leap | is_short)], distances[is_fresh], distances[~is_fresh]
+        )
         own.x[is_taken], own.log_prior[is_taken] = x[is_taken], log_prior[is_taken]
         own.log_likelihood[is_taken] = log_likelihood[is_taken]
 

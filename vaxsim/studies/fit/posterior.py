@@ -45,6 +45,8 @@ class Posterior:
         elif apart := [name for name in names if not r_hat[name] <= _MOST_R_HAT]:
             worst = max(r_hat.values())
             trouble = f"its repeats disagree on {', '.join(apart)} (R-hat up to {worst:.2f})"
+        elif _is_mode_missed(found):
+            trouble = "only some of its repeats found the values that fit best"
         elif error > _MOST_EVIDENCE_ERROR:
             trouble = f"its repeats' log evidences differ by up to {np.ptp(evidences):.1f}"
         elif names and len(np.unique(values, axis=0)) < size / 2:
@@ -80,6 +82,13 @@ class Posterior:
                 )
             elif name not in untaught and (words := _against_prior(priors[name], x)):
                 yield f"{name} {words}, so the prior, and not the data, limits it"
+
+
+def _is_mode_missed(repeats: Sequence[Repeat]) -> bool:
+    """A narrow mode may hold too few particles to move the means, whatever its true weight."""
+    margin = 1 + repeats[0].values.shape[1] / 3  # the best of many draws varies by far less
+    lowest = min(repeat.log_likelihood.max() for repeat in repeats)
+    return bool(sum((repeat.log_likelihood > lowest + margin).sum() for repeat in repeats) >= 3)
 
 
 def _spread(estimates: Array) -> float:

@@ -44,6 +44,11 @@ class Problem:
     def predict(self, names: list[str], sets: Array) -> Means:
         return self.predictor(dict(zip(names, sets.T, strict=True)), len(sets))
 
+    def tighter(self) -> Predictor:
+        usual = self.predictor
+        settings = replace(usual.settings, rtol=max(usual.settings.rtol / 100, 1e-13))
+        return Predictor(self.instance, usual.series, settings, usual.workers)
+
     def why_it_failed(self) -> str:
         """Raises an error if the model does not accept its own values."""
         solution = self.predictor.checked({})

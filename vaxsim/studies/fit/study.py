@@ -30,6 +30,11 @@ def perform(plan: Plan, request: Request) -> Output:
     longest = replace(plan.settings, days=max(plan.settings.days, block.observations.last_day))
     warnings = replace(plan, settings=longest).warnings + block.warnings
     warnings += [text for _, fit in result.fits for text in fit.warnings]
+    if (plan.inputs.get("uncertainty") or {}).get("draws"):
+        warnings.append(
+            "a fit does not use the 'draws' under 'uncertainty': any that it does not fit again "
+            "are held at one value, here and in fitted.yaml"
+        )
     inputs = plan.inputs | {"fit": plan.inputs["fit"] | block.stored()}
     return Output(
         study="fit",

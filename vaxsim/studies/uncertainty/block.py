@@ -10,12 +10,14 @@ from vaxsim.language.parameter_values import INHERIT
 from vaxsim.scenario.axes import too_many
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
-from vaxsim.studies.cases import cases, missing_block, searched
+from vaxsim.studies.cases import cases, missing_block, overlaps, searched
 from vaxsim.studies.distributions import Distribution, read_distribution
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.observations.observed import Observations, read_observations
 from vaxsim.studies.uncertainty.draws import Rows, read_rows
 from vaxsim.studies.uncertainty.keys import Uncertainty
+from vaxsim.studies.uncertainty.past import off_the_fit
+from vaxsim.system.groups import stem
 
 _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range}}"
 
@@ -62,14 +64,12 @@ def read_block(plan: Plan) -> UncertaintyBlock:
     laws, notes, warnings = {}, list(rows.notes), list(rows.warnings)
     for name, written in searched(plan, keys.over, "uncertainty") if keys.over or not rows else ():
         with place.at("over", name):
-            if name in rows.columns:
+            if overlaps(name, rows.columns):
                 raise Fault(f"{name} is under both 'draws' and 'over'", "Keep it in one of them.")
             laws[name] = read_distribution(written, spec_of(plan.model, name))
         warnings += laws[name].words_for_cut()
     for name in (*rows.columns, *laws):
         warnings += _overruled(plan, name, ("over", name) if name in laws else ("draws",))
-    if keys.series:
-        warnings += _off_the_fit(plan, list(rows.columns))
     samples, sobol = keys.samples, keys.sobol and not rows
     if rows:
         if "samples" not in keys.model_fields_set:
@@ -93,10 +93,13 @@ def read_block(plan: Plan) -> UncertaintyBlock:
             if name not in metrics:
                 raise unknown("metric", name, metrics)
     entries = {name: (entry, place / "series" / name) for name, entry in keys.series.items()}
+    observations = read_observations(plan, entries) if entries else None
+    if observations:
+        warnings += off_the_fit(plan, observations, rows.columns)
     return UncertaintyBlock(
         distributions=laws,
         rows=rows,
-        observations=read_observations(plan, entries) if entries else None,
+        observations=observations,
         samples=samples,
         seed=keys.seed,
         level=keys.interval,
@@ -107,25 +110,13 @@ def read_block(plan: Plan) -> UncertaintyBlock:
     )
 
 
-def _off_the_fit(plan: Plan, fitted: list[str]) -> Iterator[str]:
-    """A plan that replaces a fitted value, or the schedule that held it, changes the past too."""
-    in_common = plan.builder.build(plan.common).used
-    for scenario in plan.scenarios:
-        used = plan.first_instance(scenario).used
-        lost = [n for n in fitted if n in in_common and (n not in used or plan.holds(scenario, n))]
-        if lost:
-            yield (
-                f"'{scenario}' does without the fitted {', '.join(lost)}, from day 0 on. To change "
-                "only what comes after the data, use 'schedule' or 'periods'"
-            )
-
-
 def _overruled(plan: Plan, name: str, key: Key) -> Iterator[str]:
     """Where a value that the user set and a drawn one cannot both count."""
     if all(plan.holds(scenario, name) for scenario in plan.scenarios):
         yield f"every scenario sets {name}, so its distribution has no effect"
         return
     _, in_file, on_command_line = plan.common
+    name = name if name in (*in_file, *on_command_line) else stem(name)
     drawn_in = len(plan.document.chain_to(("uncertainty", *key)))
     is_set = name in on_command_line and on_command_line[name].value is not INHERIT
     if name in in_file and in_file[name].value is not INHERIT:

@@ -53,7 +53,7 @@ def _from_file(plan: Plan, written: Any, place: Place) -> Rows:
     path, how = place.table(DrawsFile, written)
     found = read_draws(path, how, lambda name: stem(name) in specs(plan.model.parameters))
     for name, column in found.columns.items():
-        check_searchable(plan, name)
+        check_searchable(plan, name, "draws")
         for row in (column.argmin(), column.argmax()):
             try:
                 spec_of(plan.model, name).number(float(column[row]))
@@ -72,7 +72,7 @@ def _from_lists(plan: Plan, written: Mapping[str, Any], place: Place) -> dict[st
     columns = {}
     for name, values in written.items():
         with place.at(name):
-            check_searchable(plan, name)
+            check_searchable(plan, name, "draws")
             first = next(iter(written.values()))
             if not (isinstance(values, list) and values and len(values) == len(first)):
                 raise Fault("the draws are not lists of one length", "Or name a CSV file.")

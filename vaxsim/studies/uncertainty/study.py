@@ -103,7 +103,7 @@ def _spreads(
     if len(scenarios) > 1:
         more = metric in block.maximised or metric in _MORE_IS_BETTER or "_averted" in metric
         scores = -values if more else values
-        wins = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores).max(axis=0)
+        wins = scores <= scores.min(axis=0) + draws.plan.settings.rtol * np.abs(scores).max(axis=0)
         chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()  # ties are shared
     means = np.nanmean(values, axis=2).ravel().tolist()
     return list(map(Spread, labels, means, intervals(values), differences, chances))

@@ -170,7 +170,8 @@ def test_the_report_shows_the_band_the_priors_and_the_pairs():
 
 def test_a_narrow_mode_that_few_particles_found_is_no_convergence():
     rng = np.random.default_rng(1)
-    repeats = [Repeat(x, -(x[:, 0] ** 2) / 2, (0, 0), True) for x in rng.normal(size=(4, 500, 1))]
+    draws = rng.normal(size=(4, 500))
+    repeats = [Repeat(x[:, None], 0 * x, -(x**2) / 2, (0, 0), True) for x in draws]
     assert not Posterior.of(["a"], repeats, 2000).trouble
-    repeats[0].log_likelihood[:20] = 6
+    repeats[0].log_density[:2] = 6
     assert "only some of its repeats" in Posterior.of(["a"], repeats, 2000).trouble

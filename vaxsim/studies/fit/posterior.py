@@ -87,8 +87,7 @@ class Posterior:
 def _is_mode_missed(repeats: Sequence[Repeat]) -> bool:
     """A narrow mode may hold too few particles to move the means, whatever its true weight."""
     margin = 1 + repeats[0].values.shape[1] / 3  # the best of many draws varies by far less
-    lowest = min(repeat.log_likelihood.max() for repeat in repeats)
-    return bool(sum((repeat.log_likelihood > lowest + margin).sum() for repeat in repeats) >= 3)
+    return bool(np.ptp([repeat.log_density.max() for repeat in repeats]) > margin)
 
 
 def _spread(estimates: Array) -> float:

@@ -27,6 +27,7 @@ _MOST_STAGES = 200
 class Repeat:
     values: Array  # [particle, parameter]
     log_likelihood: Array
+    log_density: Array  # of the posterior, but for a constant
     log_evidences: tuple[float, float]  # along the way, and by a bridge at the end
     is_finished: bool
 
@@ -83,7 +84,8 @@ def _repeat(
         first_heat = first_heat or heat / 2
         progress(0.9 * math.log(heat / first_heat) / -math.log(first_heat))
     bridged = (yield from _bridge(prior, cloud, rng)) if prior.size else log_evidence
-    return Repeat(prior.values(cloud.x), cloud.log_likelihood, (log_evidence, bridged), heat == 1)
+    scores = cloud.log_likelihood, cloud.log_prior + cloud.log_likelihood
+    return Repeat(prior.values(cloud.x), *scores, (log_evidence, bridged), heat == 1)
 
 
 def _bridge(

@@ -12,7 +12,7 @@ from vaxsim.version import __version__
 
 if TYPE_CHECKING:
     from vaxsim.api import Result, analyse, fit, optimise, read_results, run, sweep, uncertainty
-    from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
+    from vaxsim.system.equations import Equations, Flow, Pulse, Quantity, Trigger
     from vaxsim.system.functions import (
         compartments,
         cos,
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         sqrt,
         t,
         total,
+        trigger,
         where,
     )
     from vaxsim.system.model import Model
@@ -46,6 +47,7 @@ __all__ = [
     "Pulse",
     "Quantity",
     "Result",
+    "Trigger",
     "__version__",
     "analyse",
     "compartments",
@@ -72,6 +74,7 @@ __all__ = [
     "sweep",
     "t",
     "total",
+    "trigger",
     "uncertainty",
     "where",
 ]

@@ -26,6 +26,7 @@ EXTENDS = 20  # files, one on another
 FITTED_SERIES = 100
 PARTICLES = 100_000
 DRAWS = 200_000  # rows of a file
+TRIGGERS = 50
 PULSES = 20_000
 DATA_ROWS = 2_000_000  # rows kept after filtering
 UNPACKED_BYTES = 500_000_000  # of a gzip file, a zip file or a workbook

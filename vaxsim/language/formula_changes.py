@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from vaxsim.errors import Fault
 from vaxsim.language.formulas import Formula, Term
 from vaxsim.system.expression import TIME, ZERO, Expr, wrap
-from vaxsim.system.functions import ratio, where
+from vaxsim.system.functions import ratio, trigger, where
 from vaxsim.system.schedule import Step
 
 _Row = tuple[Expr, Expr, Expr]  # its day, its place as written, and its level
@@ -62,6 +62,7 @@ def _either(test: Expr, one: _Row, other: _Row) -> _Row:
 @dataclass(frozen=True, eq=False)
 class FormulaPeriods:
     periods: list[tuple[Term, Term, Term]]  # the first day, the last, and the factor
+    triggers: list[Formula | None]  # for each, one that must be on too
     step: Step = field(default_factory=Step)
 
     @property
@@ -69,8 +70,10 @@ class FormulaPeriods:
         return [first for first, _, _ in self.periods]
 
     def applied_to(self, base: Expr, read: Read) -> Expr:
-        for first, last, factor in self.periods:
+        for (first, last, factor), when in zip(self.periods, self.triggers, strict=True):
             is_on = self.step.since(_day(first, read))
+            if when:
+                is_on *= trigger(when.text)
             if last != math.inf:
                 is_on *= 1 - self.step.since(_day(last, read))
             base *= where(is_on, read(factor), 1)

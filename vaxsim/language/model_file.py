@@ -134,7 +134,12 @@ def _checked(
 
 def _check_names(file: ModelFile, place: Place, problems: list[Problem]) -> None:
     # Flows and metrics have names of their own: a flow `recovery` may use a rate `recovery`.
-    for sections in (("compartments", "parameters", "let"), ("flows",), ("pulses",), ("metrics",)):
+    for sections in (
+        ("compartments", "parameters", "let", "triggers"),
+        ("flows",),
+        ("pulses",),
+        ("metrics",),
+    ):
         taken = dict[str, str]()
         for section in sections:
             for name in getattr(file, section):

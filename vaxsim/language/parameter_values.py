@@ -21,7 +21,7 @@ from vaxsim.language.schema import Scheduled
 from vaxsim.system.groups import indexed, tidy_label
 from vaxsim.system.numbers import describe
 from vaxsim.system.parameters import Spec, map_entries
-from vaxsim.system.parser import NAME
+from vaxsim.system.parser import NAME, Name
 from vaxsim.system.schedule import Schedule
 
 # Stands for "keep the value of the layer beneath".
@@ -154,23 +154,29 @@ class _Reader:
 
     def _periods(self, how: Scheduled, place: Place) -> Change:
         periods: list[Any] = []
+        triggers = []
         factor_spec = replace(self.spec, name="times", low=0, high=math.inf, above_low=False)
         for i, period in enumerate(how.periods or ()):
             with place.at(i):
-                first = self._day(period.first, place / i)
+                if period.first is None and period.when is None:
+                    raise Fault("'from' is missing", "Add 'from:' with a day, or 'when:'.")
+                first, when = self._day(period.first or 0, place / i), period.when
+                triggers.append(Formula(when, Name(when), place / i / "when") if when else None)
                 last = math.inf if period.to is None else self._day(period.to, place / i)
                 if isinstance(first, float) and isinstance(last, float) and last <= first:
                     raise Fault("the period ends before it starts", "Make 'to' later than 'from'.")
                 factor = self._term(period.times, factor_spec, place / i, ("times",))
                 periods.append((first, last, factor))
         written = [
-            {"from": a, "times": factor} | ({} if b == math.inf else {"to": b})
-            for a, b, factor in periods
+            {"from": a, "times": factor}
+            | ({} if b == math.inf else {"to": b})
+            | ({"when": when} if when else {})
+            for (a, b, factor), when in zip(periods, triggers, strict=True)
         ]
-        schedule = (
-            FormulaPeriods(periods) if _has_formula(periods) else Schedule.of_periods(periods)
-        )
-        return Change(self.spec.name, schedule, True, {"periods": as_written(written)})
+        inline = {"periods": as_written(written)}
+        if _has_formula(periods) or any(triggers):
+            return Change(self.spec.name, FormulaPeriods(periods, triggers), True, inline)
+        return Change(self.spec.name, Schedule.of_periods(periods), True, inline)
 
     def _rows(self, how: Scheduled, place: Place) -> dict[Term, Any]:
         given = how.schedule

@@ -19,7 +19,8 @@ from vaxsim.version import FORMAT_VERSION
 
 
 class Period(Block):
-    first: Text = Field(alias="from")
+    first: Text | None = Field(None, alias="from")
+    when: Text | None = Field(None, description="While this trigger is on")
     to: Text | None = None
     times: Text
 
@@ -36,11 +37,21 @@ class Scheduled(Block):
 class PulseEntry(Block):
     source: Text | None = Field(None, alias="from")
     to: Text | None = None
-    at: Text = Field(description="A day, a date or an expression of parameters")
+    at: Text | None = Field(None, description="A day, a date or an expression of parameters")
+    when: Text | None = Field(None, description="In place of `at`: each start of this trigger")
     share: Text | None = None
     people: Text | None = None
     every: Text | None = None
     until: Text | None = None
+
+
+class TriggerEntry(Block):
+    starts: Text = Field(description="A comparison, such as H > 1000")
+    ends: Text | None = Field(None, description="Left out, it stays on for good")
+    wait: Text | None = Field(None, description="Days from `starts` turning true to the start")
+
+
+Triggers = Annotated[dict[Text, TriggerEntry], OrEmpty, Field(max_length=limits.TRIGGERS)]
 
 
 class FlowEntry(Block):
@@ -79,5 +90,6 @@ class ModelFile(Block):
     let: Annotated[dict[Text, Text], OrEmpty] = {}
     flows: Annotated[dict[Text, FlowEntry], OrEmpty] = {}
     pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}
+    triggers: Triggers = {}
     history: NamedValues = Field({}, description="Values before day 0")
     metrics: Annotated[dict[Text, Text], OrEmpty] = {}

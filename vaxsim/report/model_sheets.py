@@ -8,7 +8,8 @@ from vaxsim.language.parameter_values import INHERIT
 from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
-from vaxsim.system.expression import Value
+from vaxsim.system.expression import ZERO, Value, wrap
+from vaxsim.system.functions import trigger
 from vaxsim.system.groups import labels_of, stem
 from vaxsim.system.numbers import exact, show
 from vaxsim.system.parameters import Spec, specs
@@ -83,6 +84,8 @@ def _size(move: Flow | Pulse) -> tuple[str, list[Value]]:
         what = f"a share of {to_text(move.share)}"
     else:
         what = to_text(0 if move.people is None else move.people)
+    if move.when is not None:
+        return f"{what} at once, at each start of {to_text(move.when)}", []
     every = "" if move.every is None else f", then every {to_text(move.every)} days"
     return f"{what} at once on day {to_text(move.at)}{every}", []
 
@@ -103,6 +106,10 @@ def flows_sheets(equations: Equations) -> list[Sheet]:
         sheet.rows.append([move.name, *ends, text])
         used += values
     terms = [list(pair) for pair in definitions(used).items()][:_MOST_FLOWS]
+    for each in equations.triggers:
+        text = f"1 from {to_text(each.wait)} days after {to_text(each.starts)} turns true"
+        end = "" if wrap(each.ends) is ZERO else f", until {to_text(each.ends)}"
+        terms.append([to_text(trigger(each.name)), text + end])
     if not terms:
         return [sheet]
     return [sheet, Sheet("Their terms", ["Name", "Stands for"], terms, prose=True)]

@@ -1,4 +1,4 @@
-"""What a scenario file adds to any model's equations: starting values, pulses, its own names."""
+"""What a scenario file adds to any model's equations: starting values, pulses, triggers, names."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from typing import Any
 
 from vaxsim.errors import Fault, InputError, Key, Problem, unknown
 from vaxsim.files.place import Place
+from vaxsim.language.declaring import check_name
 from vaxsim.language.formulas import read_formula
-from vaxsim.language.pulses import pulse_fields
+from vaxsim.language.pulses import pulse_fields, read_trigger
 from vaxsim.language.schema import PulseEntry
 from vaxsim.scenario.define import with_quantities
 from vaxsim.scenario.schema import ScenarioFile
 from vaxsim.scenario.vocabulary import Vocabulary, matching
-from vaxsim.system.equations import Equations, Flow, Pulse
+from vaxsim.system.equations import Equations, Flow, Pulse, Trigger
 from vaxsim.system.expression import Expr, Value
 from vaxsim.system.groups import groups_in, indexed, labels_of, stem
 from vaxsim.system.numbers import describe, read_number
@@ -41,7 +42,10 @@ def with_additions(
     starts, flows = dict(equations.initial), list(equations.flows)
     # A pulse may use a defined series, and a defined metric a pulse's total.
     names = [Flow(name, None, None, per_day=0) for name in file.pulses]
-    defined = replace(equations, flows=[*flows, *names])
+    triggers = {each.name: each for each in equations.triggers}
+    _check_trigger_names(equations, symbols, file, place)
+    triggers |= {name: Trigger(name, starts=0) for name in file.triggers}
+    defined = replace(equations, flows=[*flows, *names], triggers=list(triggers.values()))
     defined = with_quantities(defined, symbols, file.define, place / "define")
     words = Vocabulary(defined, symbols)
     for name, written in initial.items():
@@ -50,9 +54,24 @@ def with_additions(
     for name, entry in file.pulses.items():
         with place.at("pulses", name, into=problems):
             flows += _pulses(equations, words, name, entry, place / "pulses" / name)
+    for name, written in file.triggers.items():
+        with place.at("triggers", name, into=problems):
+            own = place / "triggers" / name
+            triggers[name] = read_trigger(name, written, own, lambda x: words.read(parse(x)))
     if problems:
         raise InputError(*problems)
-    return replace(defined, initial=starts, flows=flows)
+    return replace(defined, initial=starts, flows=flows, triggers=list(triggers.values()))
+
+
+def _check_trigger_names(
+    equations: Equations, symbols: Mapping[str, Value], file: ScenarioFile, place: Place
+) -> None:
+    """One with the name of the model's own trigger takes its place."""
+    states = (state.value for state in equations.initial)
+    names = [*states, *symbols, *equations.series, *equations.terms, *file.define.series]
+    for name in file.triggers:
+        with place.at("triggers", name):
+            check_name(name, dict.fromkeys(map(stem, names), "something else in the model"))
 
 
 def _starts(

@@ -103,6 +103,7 @@ def _check_names(
     states = {stem(state.value): "a compartment" for state in equations.initial}
     own_terms = {*map(stem, equations.terms)} - equations.series.keys()
     terms = dict.fromkeys(own_terms, "one of the model's terms")
+    terms |= {each.name: "a trigger" for each in equations.triggers}
     series = dict.fromkeys(map(stem, equations.series), "one of the model's series")
     metrics = dict.fromkeys(map(stem, equations.metrics), "one of the model's metrics")
     parameters = dict.fromkeys(map(stem, symbols), "a parameter")

@@ -113,7 +113,9 @@ class ModelBuilder:
             with self.place.at():
                 equations = self.model.equations(symbolic)
                 equations = replace(equations, checks=[*equations.checks, *resolved.checks()])
-                system = assemble(self.extend(equations, symbols))
+                equations = self.extend(equations, symbols)
+                resolved.check_triggers([each.name for each in equations.triggers])
+                system = assemble(equations)
                 program = lower(system)
             self._built[key] = (symbols, system, program)  # keeps the ids in use
             if program.operations > _SLOW and len(self._built) == 1:

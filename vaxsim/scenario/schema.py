@@ -17,7 +17,7 @@ from vaxsim.files.validation import (
     Texts,
     Whole,
 )
-from vaxsim.language.schema import PulseEntry
+from vaxsim.language.schema import PulseEntry, Triggers
 from vaxsim.version import FORMAT_VERSION
 
 # For each study's key in a scenario file, a function that imports its type and its default.
@@ -69,6 +69,7 @@ class ScenarioFile(Block):
     parameters: NamedValues = {}
     initial: NamedValues = Field({}, description="Starting values by compartment")
     pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}
+    triggers: Triggers = {}
     scenarios: Annotated[dict[Text, NamedValues], OrEmpty] = {}
     vary: NamedValues = Field({}, description="A list, or {from, to, step or count}, for each")
     metrics: Texts = Field([], description="The rows shown; the CSV always has all")

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from vaxsim.errors import Fault, Key, shorten, unknown
+from vaxsim.language.formula_changes import FormulaPeriods
 from vaxsim.language.formulas import Formula, Term
 from vaxsim.language.parameter_values import Change
 from vaxsim.system.equations import Check
@@ -105,6 +106,14 @@ class Symbols:
         """The entry's value with these numbers, before any schedule."""
         tape = Tape.record([pieces_on(-math.inf)(self[name])])
         return float(tape.evaluate(lambda _, leaf: self.numbers[leaf])[0])
+
+    def check_triggers(self, known: list[str]) -> None:
+        for change in (change for stack in self.stacks.values() for change in stack):
+            if isinstance(change.schedule, FormulaPeriods):
+                for when in filter(None, change.schedule.triggers):
+                    with when.place.at():
+                        if when.text not in known:
+                            raise unknown("trigger", when.text, known)
 
     def checks(self) -> Iterator[Check]:
         """That what the formulas give stays within each parameter's range."""

@@ -41,6 +41,7 @@ class Vocabulary(Scope):
         self.moves = dict.fromkeys(move.name for move in equations.flows)
         self.series = {name: _value(entry) for name, entry in equations.series.items()}
         self.constants = {**equations.terms, **symbols}
+        self.constants |= {each.name: f.trigger(each.name) for each in equations.triggers}
         self.metrics = {name: _value(entry) for name, entry in equations.metrics.items()}
         self.groups = equations.groups
         # These have added up the groups already, unlike a model file's `let`.

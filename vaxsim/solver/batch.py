@@ -74,6 +74,7 @@ class Batch:
         self.warnings: dict[str, Index] = {}
         switch_days = [np.reshape(next(rows), (-1, 1)) for _ in range(program.switch_days)]
         timings = [[*itertools.islice(rows, 3)] for _ in range(program.pulses + program.renewals)]
+        after_switch = [np.reshape(next(rows), (-1, 1)) for _ in range(program.after_switch)]
         for (message, warn), holds in zip(program.checks, rows, strict=True):
             self._require(holds != 0, message, warn)
         self._check_start()
@@ -81,6 +82,7 @@ class Batch:
         for first, second, message in program.relays:
             self._require(~self._share_a_day(days[first], days[second]), message, warn=True)
         self.stops = self._stops(switch_days + days[: program.pulses], days[program.pulses :])
+        self.after_switch = self._after_switch(after_switch)
         # What counts as one person. In a model of shares, it is one of everyone on Earth.
         counts_people = program.in_people & (self.size > _FEWEST_PEOPLE)
         self.one_person = np.where(counts_people, 1.0, 1e-10 * self.size)
@@ -156,6 +158,17 @@ class Batch:
             twice = (np.diff(days, axis=1) <= SAME_DAY) & (days[:, 1:] < self.settings.days)
         return np.asarray(twice.any(axis=1))
 
+    def _distinct_lags(self) -> Array:
+        lags = _side_by_side([np.zeros((1, 1)), *map(_column, self.lag_days)])[:, 1:]
+        return lags[:, self.program.distinct_lags]
+
+    def _after_switch(self, days: list[Array]) -> Array:
+        """[run, stop]: the days from a trigger's switch to each stop that follows from it."""
+        if not days:
+            return np.empty((self.runs, 0))
+        echoes = [echo[:, None] for echo in _echoes(self._distinct_lags(), 1)]
+        return _side_by_side([np.zeros((self.runs, 1)), *days, *echoes])[:, 1:].copy()
+
     def _stops(self, days: list[Array], renewals: list[Array]) -> Array:
         """The days to land on: one row if the runs share them, or else a row for each run.
 
@@ -169,11 +182,9 @@ class Batch:
             too_often = f"mod() repeats more than the limit of {limits.PULSES:,} times"
             self._require(~np.isnan(repeats).any(axis=1), too_often)
             stops = _side_by_side([stops, repeats])
-        lags = _side_by_side([np.zeros((1, 1)), *map(_column, self.lag_days)])[:, 1:]
         with np.errstate(invalid="ignore"):
             stops = np.where(stops >= 0, stops, np.inf)
-            if lags.size:
-                echoes = _echoes(lags[:, self.program.distinct_lags], stops.shape[1])
+            if echoes := _echoes(self._distinct_lags(), stops.shape[1]):
                 stops = _side_by_side([stops, *(stops + echo[:, None] for echo in echoes)])
             stops = _side_by_side([stops, *renewals])
             stops = np.where(stops < self.settings.days, stops, np.inf)

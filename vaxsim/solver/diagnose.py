@@ -13,6 +13,12 @@ def diagnose(batch: Batch, run: int) -> str:
     program = batch.program
     status, day = batch.outcomes[run, [at.STATUS, at.LAST_DAY]]
     y, inputs = np.split(batch.records[run, -1], [len(program.states)])
+    if status == Status.CHATTERING:
+        name = max(program.triggers, key=lambda each: y[each.switches]).name
+        return (
+            f"trigger '{name}' switches on and off without end near day {day:.6g}: leave a gap "
+            "between the levels at which it starts and ends, or give it a wait"
+        )
     inputs = np.concatenate([inputs, batch.constants[:, run]])
 
     def evaluate(tape: Tape, state: Array) -> Array:

@@ -112,6 +112,13 @@ class Job:
     watch_lags: int
     watches: int
 
+    triggers: int  # their alarms are the last of the watches
+    switch_counts: Ints  # the states that count their switches
+    moments: Floats  # for each lane, the days of its switches
+    after_switch: Floats  # for each run, the days from a switch to each stop that follows
+    followers: int  # how many such stops
+    reached: Ints  # for each lane and each of those, the first switch whose stop is still ahead
+
     dies_at_floor: int
     one_person: Floats  # for each run
     pools: int
@@ -183,8 +190,9 @@ SEGMENT_ROWS = 8
     ERROR,
     LAST_ERROR,  # its sixteenth root
     ONE_PERSON,
+    SWITCHES_SEEN,
     CLOCK_ROWS,
-) = range(17)
+) = range(18)
 
 # Rows of `Job.wave`, about the number infected in a pool.
 (
@@ -207,8 +215,13 @@ FLOOR, TRICKLE, NOTHING = 1e-270, 1e-280, 1e-298
 # A carrier that is back at this share of one person has returned from the floor.
 RETURNED = 1e-12
 
+# A trigger switches without end if it does so this often, or makes a burst within so many days.
+MOST_SWITCHES, BURST, BURST_DAYS = 10_000, 100, 0.1
+# A switch is placed to within this many days, which keeps its stop apart from any other.
+NEAR = 1e-7
+
 # Offsets in `Job.counters`, each followed by a value for every lane.
-RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, COUNTERS = range(0, 5 * LANES, LANES)
+RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, SWITCHES, COUNTERS = range(0, 6 * LANES, LANES)
 
 # Columns of `Job.outcomes`.
 STATUS, LAST_DAY, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(5)
@@ -221,3 +234,6 @@ class Status(IntEnum):
     HISTORY_FULL = 3
     REFUSED = 4  # the parameters broke one of the model's checks
     RESTLESS = 5  # SciPy also ran out of steps
+    CHATTERING = 6  # a trigger switches without end
+    NEGATIVE = 7  # a flow of whole people has a negative rate
+    RUNAWAY = 8  # too many events or people

@@ -34,6 +34,7 @@ def notes_on(batch: Batch, known: Mask) -> Iterator[Note]:
         yield Note(text, text, int(runs[0]), len(runs))
     yield from _shortfalls(batch, known)
     yield from _negatives(batch, known)
+    yield from missed_starts(batch, known)
     if rescued := [run for run in batch.left_to_scipy if batch.is_done[run]]:
         text = "the run is too hard for the compiled solver, so SciPy's took over"
         yield Note("stiff", text, rescued[0], len(rescued))
@@ -59,6 +60,13 @@ def _shortfalls(batch: Batch, known: Mask) -> Iterator[Note]:
                 f"{show(float(unmoved[run]))} could not be moved and went unused"
             )
             yield Note(f"unused {flow}", text, run, len(runs))
+
+
+def missed_starts(batch: Batch, known: Mask) -> Iterator[Note]:
+    for each in batch.program.triggers:
+        if len(runs := np.flatnonzero(known & (batch.records[:, -1, each.missed] > 0))):
+            text = f"trigger '{each.name}' was due to start when 'ends' already held, so it did not"
+            yield Note(f"missed {each.name}", text, int(runs[0]), len(runs))
 
 
 def _negatives(batch: Batch, known: Mask) -> Iterator[Note]:

@@ -37,6 +37,15 @@ class PoolRows:
 
 
 @dataclass(frozen=True)
+class TriggerRows:
+    """The states that count a trigger's switches, and its starts that ended at once."""
+
+    name: str
+    switches: int
+    missed: int
+
+
+@dataclass(frozen=True)
 class Program:
     states: tuple[str, ...]
     compartments: int
@@ -44,6 +53,7 @@ class Program:
     weights: tuple[float, ...]  # of each state's absolute tolerance
     margins: tuple[float, ...]  # how far below zero each compartment may be by the solver's error
     pools: tuple[PoolRows, ...]
+    triggers: tuple[TriggerRows, ...]  # their alarms are the last rows of `watch`
     lagged: tuple[int, ...]
     lag_slopes: tuple[bool, ...]  # whether each lag reads its state's slope
     distinct_lags: list[int]  # one lag of each length
@@ -55,7 +65,7 @@ class Program:
     unmoved: dict[str, int]
     # From parameters: matrices, constants, starting values, lag lengths, lag histories, schedule
     # shifts, size, smallest starting value; days to land on; (first, every, until) for each pulse
-    # and each renewal; checks.
+    # and each renewal; days from a switch to a stop; checks.
     setup: Tape
     switch_days: int
     # From parameters and the day: a line's slope and intercept, and whether it switches at every
@@ -64,6 +74,7 @@ class Program:
     curves: tuple[tuple[Tape, bool], ...]  # the same, with the value of one that is no line
     pulses: int
     renewals: int
+    after_switch: int
     relays: tuple[tuple[int, int, str], ...]  # a warning for two pulses, if they share a day
     checks: tuple[tuple[str, bool], ...]
     # From states and inputs.
@@ -132,7 +143,7 @@ def lower(system: System) -> Program:
     switches = Switches()
     groups = {
         "derivative": list(derivative.values()),
-        "watch": watched,
+        "watch": [*watched, *(machine.alarm for machine in system.machines)],
         "pulse": [system.after_pulses.get(s, s) for s in states] if system.after_pulses else [],
         "flows": list(system.moved),
         "series": [wrap(q.value) for q in system.series.values()],
@@ -141,6 +152,9 @@ def lower(system: System) -> Program:
     precise = SmallValues(state for pool in system.pools for state in pool.members)
     for name in ("derivative", "watch", "flows", "series", "metrics"):
         groups[name] = [switches.freeze(precise(expr)) for expr in groups[name]]
+    if system.machines:
+        timed = Rewriter(lambda e: switches.freeze(e.args[0]) if e.op == "timed" else None)
+        groups["pulse"] = list(map(timed, groups["pulse"]))
     everything = [expr for group in groups.values() for expr in group]
     nodes = list(walk(everything))
     lags, pieces, flags = ([e for e in nodes if e.op == op] for op in ("lag", "piece", "empty"))
@@ -181,6 +195,7 @@ def lower(system: System) -> Program:
         minimum(system.size / 1000, *starts),
         *switches.days,
         *(day for days in (*system.pulse_days, *system.renewal_days) for day in days),
+        *system.after_switch,
         *(check.holds for check in system.checks),
     ]
     waiting = {wait.source for wait in system.waits}
@@ -203,6 +218,10 @@ def lower(system: System) -> Program:
             )
             for i, pool in enumerate(system.pools)
         ),
+        triggers=tuple(
+            TriggerRows(m.name, states[m.switches], states[m.missed]) for m in system.machines
+        ),
+        after_switch=len(system.after_switch),
         lagged=tuple(states[lag.args[0]] for lag in lags),
         lag_slopes=tuple(lag.value == SLOPE for lag in lags),
         distinct_lags=list({lag.args[1]: i for i, lag in enumerate(lags)}.values()),
@@ -210,7 +229,7 @@ def lower(system: System) -> Program:
         schedules=tuple(schedule for schedule, _ in schedules),
         matrices={numbered.matrices[matrix]: size for matrix, size in matrices.items()},
         constants=sum(size**2 for size in matrices.values()) + len(numbered.constants),
-        longest_step=longest_step(groups["derivative"]),
+        longest_step=longest_step([*groups["derivative"], *groups["watch"][len(watched) :]]),
         unmoved={name: states[state] for name, state in system.unmoved.items()},
         setup=Tape.record(setup),
         switch_days=len(switches.days),

@@ -10,7 +10,7 @@ from vaxsim import limits
 from vaxsim.errors import Fault
 from vaxsim.system.carriers import Pool, find_pools
 from vaxsim.system.equations import Check, Equations, Flow, Pulse, Quantity
-from vaxsim.system.expression import ZERO, Expr, Value, add_up, node, walk
+from vaxsim.system.expression import ONE, ZERO, Expr, Value, add_up, node, walk
 from vaxsim.system.functions import where
 from vaxsim.system.groups import stem
 from vaxsim.system.matrices import outside_products
@@ -18,6 +18,7 @@ from vaxsim.system.pulses import Instant, pulse_checks, relays, timing_of, unmov
 from vaxsim.system.sizes import Sizes
 from vaxsim.system.timing import Timing
 from vaxsim.system.traps import trap_checks
+from vaxsim.system.triggers import Machine
 from vaxsim.system.waits import Wait, release_days, wait_checks
 
 
@@ -37,6 +38,8 @@ class System:
     moved: tuple[Expr, ...]  # people a day for each flow, in fact
     waits: tuple[Wait, ...]
     pools: tuple[Pool, ...]
+    machines: tuple[Machine, ...]
+    after_switch: tuple[Expr, ...]  # how many days after a trigger switches the solver must stop
     pulse_days: tuple[Timing, ...]  # when people move all at once
     renewal_days: tuple[Timing, ...]  # when the counts of fixed waits start afresh
     relays: tuple[tuple[Timing, Timing, str], ...]  # what to warn of if two pulses share a day
@@ -67,10 +70,13 @@ def assemble(equations: Equations) -> System:
     metrics = _quantities(sizes, equations.metrics)
     written_pulses = [move for move in equations.flows if isinstance(move, Pulse)]
     pulses = [_resolved_pulse(sizes, pulse) for pulse in written_pulses]
+    machines = [Machine(each, sizes.resolve) for each in equations.triggers]
+    series |= {machine.name: Quantity(machine.on, machine.name) for machine in machines}
     integrals = sizes.sum_up()
 
     derivative = {state: sizes.change(state) for state in equations.initial}
     derivative |= {each.state: each.integrand for each in integrals}
+    derivative |= {state: ZERO for machine in machines for state in machine.states}
     for name, state in sizes.totals.items():
         derivative[state] = add_up(moved[i] for i in sizes.called[name])
     unmoved: dict[str, Expr] = {}
@@ -80,7 +86,7 @@ def assemble(equations: Equations) -> System:
             derivative[state] = derivative.get(state, ZERO) + (demand - actual)
     for wait in waits.values():
         derivative |= _wait_derivatives(sizes, wait)
-    jumped = Instant(waits, sizes.totals, unmoved).after(pulses)
+    jumped = Instant(waits, sizes.totals, unmoved).after(pulses, machines)
     jumped |= {each.state: each.after(jumped) for each in integrals if each.pulsed}
     for name, state in unmoved.items():
         derivative.setdefault(state, ZERO)
@@ -97,9 +103,14 @@ def assemble(equations: Equations) -> System:
         if state not in jumped:
             jumped[state] = where(sizes.short[state], 0, state)
 
-    pulse_days = [timing_of(pulse) for pulse in pulses]
-    for pulse in pulses:
+    timed = [pulse for pulse in pulses if pulse.when is None]
+    pulse_days = [timing_of(pulse) for pulse in timed]
+    for pulse in timed:
         pulse_days += release_days(waits, pulse.target, timing_of(pulse))
+    after_switch = [machine.wait for machine in machines]
+    for pulse in (pulse for pulse in pulses if pulse.when is not None):
+        repeating = Timing(ZERO, every=ONE)  # as it may act many times
+        after_switch += [days.first for days in release_days(waits, pulse.target, repeating)]
     for source in waits:
         pulse_days += release_days(waits, source, Timing(ZERO))
     renewal_days = [days for w in waits.values() for days in (w.renewals, w.recounts)]
@@ -108,6 +119,7 @@ def assemble(equations: Equations) -> System:
     history = {state: sizes.constant(value) for state, value in equations.history.items()}
     checks = [*equations.checks, *pulse_checks(written_pulses), *sizes.checks]
     checks += [*wait_checks(waits, equations.flows), *trap_checks(sizes)]
+    checks += [machine.check for machine in machines]
     return System(
         equations=equations,
         compartments=tuple(equations.initial),
@@ -120,9 +132,11 @@ def assemble(equations: Equations) -> System:
         moved=tuple(moved),
         waits=tuple(waits.values()),
         pools=tuple(pools),
+        machines=tuple(machines),
+        after_switch=tuple(dict.fromkeys(after_switch)),
         pulse_days=tuple(dict.fromkeys(pulse_days)),
         renewal_days=tuple(dict.fromkeys(renewal_days)),
-        relays=tuple(dict.fromkeys(relays(pulses))),
+        relays=tuple(dict.fromkeys(relays(timed))),
         unmoved=unmoved,
         series=series,
         metrics=metrics,
@@ -159,6 +173,7 @@ def _resolved_pulse(sizes: Sizes, pulse: Pulse) -> Pulse:
     return replace(
         pulse,
         at=sizes.constant(pulse.at),
+        when=None if pulse.when is None else sizes.resolve(pulse.when),
         until=sizes.constant(pulse.until),
         every=None if pulse.every is None else sizes.constant(pulse.every),
         share=None if pulse.share is None else sizes.resolve(pulse.share),

@@ -9,6 +9,7 @@ from typing import Any
 
 from vaxsim.errors import Fault, Problem
 from vaxsim.system.expression import Expr, Value, wrap
+from vaxsim.system.functions import is_trigger
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,33 @@ class Flow:
 
 @dataclass(frozen=True)
 class Pulse:
-    """People moved at an instant: a `share` of the source, or a number of `people`."""
+    """People moved at an instant: a `share` of the source, or a number of `people`.
+
+    It acts on the day `at`, or each time that the trigger `when` starts.
+    """
 
     name: str
     source: Expr | None
     target: Expr | None
     _: KW_ONLY
-    at: Value
+    at: Value = math.inf
+    when: Expr | None = None
     share: Value | None = None
     people: Value | None = None
     every: Value | None = None
     until: Value = math.inf
 
     def __post_init__(self) -> None:
+        is_timed = wrap(self.at) is not wrap(math.inf)
+        if is_timed == (self.when is not None):
+            raise Fault(
+                f"pulse '{self.name}' needs exactly one of 'at' and 'when'",
+                "'at' is a day; 'when' is the name of a trigger.",
+            )
+        if self.when is not None and not is_trigger(self.when):
+            raise Fault("'when' takes the name of a trigger", "Declare it under 'triggers'.")
+        if not is_timed and (self.every is not None or wrap(self.until) is not wrap(math.inf)):
+            raise Fault("'every' and 'until' go with 'at'", "Put such limits in the trigger.")
         if (self.share is None) == (self.people is None):
             raise Fault(
                 f"pulse '{self.name}' needs exactly one of 'share' and 'people'",
@@ -76,6 +91,17 @@ class Pulse:
             )
         if self.source is None and self.share is not None:
             raise Fault(f"pulse '{self.name}' has a share but no source", "Give it 'people'.")
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """`trigger(name)` is 1 from `wait` days after `starts` turns true, until `ends` is true."""
+
+    name: str
+    _: KW_ONLY
+    starts: Value
+    ends: Value = 0
+    wait: Value = 0
 
 
 @dataclass(frozen=True)
@@ -107,6 +133,7 @@ class Equations:
     series: Mapping[str, Quantity | Value] = field(default_factory=dict)
     history: Mapping[Expr, Value] = field(default_factory=dict)
     checks: Sequence[Check] = ()
+    triggers: Sequence[Trigger] = ()
     unit: str = "people"
     # The fields below serve the built-in models, and are not part of the public API.
     # Compartments that keep count of something, and are not part of the population.

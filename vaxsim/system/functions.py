@@ -18,6 +18,15 @@ def compartments(names: str) -> tuple[Expr, ...]:
     return tuple(map(compartment, names.split()))
 
 
+def trigger(name: str) -> Expr:
+    """1 while the trigger of this name is on, and 0 at other times."""
+    return compartment(f"trigger({name})")
+
+
+def is_trigger(value: Expr) -> bool:
+    return value.op == "state" and value.value.startswith("trigger(")
+
+
 def named(name: str, value: Value) -> Expr:
     """The same value, shown under a name when the equations are printed."""
     return node("named", wrap(value), value=name)

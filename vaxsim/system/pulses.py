@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from vaxsim.system.equations import Check, Pulse
-from vaxsim.system.expression import TIME, ZERO, Expr, wrap
+from vaxsim.system.expression import TIME, ZERO, Expr, Rewriter, wrap
 from vaxsim.system.functions import compartment, log, maximum, minimum, ratio, where
 from vaxsim.system.groups import stem
 from vaxsim.system.timing import RUN_DAYS, SAME_DAY, Timing
+from vaxsim.system.triggers import Machine
 from vaxsim.system.waits import Wait, onward
 
 _CERTAIN = 1000  # a hazard that no one survives, to the last digit of a float
@@ -18,6 +19,12 @@ _CERTAIN = 1000  # a hazard that no one survives, to the last digit of a float
 def timing_of(pulse: Pulse) -> Timing:
     every = math.inf if pulse.every is None else pulse.every
     return Timing(wrap(pulse.at), wrap(every), wrap(pulse.until))
+
+
+def current(changed: Mapping[Expr, Expr]) -> Rewriter:
+    """Reads each state as it has been changed. The past stays as it was."""
+    known = dict(changed)
+    return Rewriter(known.get, stop=lambda e: e.op in ("lag", "empty"))
 
 
 class Instant:
@@ -29,11 +36,18 @@ class Instant:
         self.waits, self.totals, self.unmoved = waits, totals, unmoved
         self.changed: dict[Expr, Expr] = {}
 
-    def after(self, pulses: Iterable[Pulse]) -> dict[Expr, Expr]:
-        """Waits end first. Then the pulses act, in the order that they are listed."""
+    def after(self, pulses: Sequence[Pulse], machines: Sequence[Machine]) -> dict[Expr, Expr]:
+        """Waits end first. Then the day's pulses act, and then each trigger and its pulses."""
         self._end_waits()
         for pulse in pulses:
-            self._pulse(pulse)
+            if pulse.when is None:
+                self._pulse(pulse, timing_of(pulse).is_due())
+        for machine in machines:
+            states, has_started = machine.step(current(self.changed))
+            self.changed |= states
+            for pulse in pulses:
+                if pulse.when is machine.on:
+                    self._pulse(pulse, has_started)
         for wait in self.waits.values():
             self.changed[wait.recount] = where(wait.recounts.is_due(), 0, self[wait.recount])
         return self.changed
@@ -79,8 +93,7 @@ class Instant:
             if end is not None and end not in self.waits:
                 self._add(end, where(maximum(error, -error) <= 1e-4 * self[end], error, 0))
 
-    def _pulse(self, pulse: Pulse) -> None:
-        is_due = timing_of(pulse).is_due()
+    def _pulse(self, pulse: Pulse, is_due: Expr) -> None:
         held = wrap(math.inf) if pulse.source is None else self[pulse.source]
         if pulse.share is not None:
             taken, share = where(is_due, held * pulse.share, 0), where(is_due, pulse.share, 0)
@@ -123,7 +136,8 @@ def pulse_checks(pulses: list[Pulse]) -> Iterable[Check]:
         name = f"pulse '{stem(pulse.name)}'"
         yield Check(wrap(pulse.at) >= 0, f"{name} comes before day 0")
         late = f"{name} comes on or after the last day, so it has no effect"
-        yield Check(wrap(pulse.at) < RUN_DAYS - SAME_DAY, late, warn=True)
+        if pulse.when is None:
+            yield Check(wrap(pulse.at) < RUN_DAYS - SAME_DAY, late, warn=True)
         if pulse.every is not None:
             yield Check(wrap(pulse.every) > 0, f"{name} needs 'every' to be above 0")
         if pulse.share is not None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from vaxsim.errors import Fault, unknown
 from vaxsim.system.equations import Check, Equations, Flow, Pulse
 from vaxsim.system.expression import ONE, TIME, ZERO, Expr, Rewriter, Value, add_up
-from vaxsim.system.functions import compartment, empty, maximum, where
+from vaxsim.system.functions import compartment, empty, is_trigger, maximum, trigger, where
 from vaxsim.system.groups import stem
 from vaxsim.system.integrals import Integral, integral_of
 from vaxsim.system.timing import SLOPE, delayed, pieces_on
@@ -75,6 +75,10 @@ class Sizes:
         match expr.op:
             case "named" | "final":
                 return expr.args[0]
+            case "state" if is_trigger(expr):
+                known = [each.name for each in self.equations.triggers]
+                if expr not in map(trigger, known):
+                    raise unknown("trigger", expr.value[len("trigger(") : -1], known)
             case "state" if expr not in self.equations.initial:
                 raise unknown("compartment", expr.value, (c.value for c in self.equations.initial))
             case "lag":

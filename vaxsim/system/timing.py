@@ -24,7 +24,7 @@ from vaxsim.system.expression import (
     walk,
     wrap,
 )
-from vaxsim.system.functions import during, maximum, nearest_integer, where
+from vaxsim.system.functions import during, is_trigger, maximum, nearest_integer, where
 from vaxsim.system.schedule import Step
 
 # Days closer than this are the same day.
@@ -90,12 +90,12 @@ class Timing(NamedTuple):
 
 
 def pieces_on(day: Value) -> Rewriter:
-    """Fixes every schedule at its piece for one day."""
+    """Fixes every schedule at its piece for one day. Before all days, no trigger is on either."""
     when = wrap(day)
 
     def fixed(expr: Expr) -> Value | None:
         if expr.op != "piece":
-            return None
+            return ZERO if when is wrap(-math.inf) and is_trigger(expr) else None
         schedule, part = expr.value
         if isinstance(schedule, Step):
             return ZERO if when is wrap(-math.inf) else expr.args[0] <= when
@@ -125,6 +125,9 @@ def extremes(parameter: Expr) -> list[Expr]:
     for day in days:
         on_the_day = Rewriter({TIME: day}.get)
         found += [on_the_day(pieces_on(day - side)(parameter)) for side in sides]
+    for state in filter(is_trigger, leaves(found, "state")):
+        either = [Rewriter({state: is_on}.get) for is_on in (ZERO, ONE)]
+        found = list(dict.fromkeys(fixed(value) for value in found for fixed in either))
     numbers = [value.value for value in found if value.op == "const"]
     found = [value for value in found if value.op != "const"]
     return list(dict.fromkeys(found + [wrap(end(numbers)) for end in (min, max) if numbers]))

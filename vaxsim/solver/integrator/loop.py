@@ -3,13 +3,13 @@
 import math
 
 from vaxsim.solver import layout as at
-from vaxsim.solver.integrator import carriers, control, events, history, peaks, runs, step
+from vaxsim.solver.integrator import alarms, carriers, control, events, history, peaks, runs, step
 from vaxsim.solver.integrator.lanes import compiled, first_lane, select
 from vaxsim.solver.layout import LANES, OUTCOME_COLUMNS, Job, Status
 
 _ALL = (1 << LANES) - 1
-_DONE, _STALLED, _STIFF, _FULL = map(
-    int, (Status.DONE, Status.STALLED, Status.STIFF, Status.HISTORY_FULL)
+_DONE, _STALLED, _STIFF, _FULL, _CHATTERING = map(
+    int, (Status.DONE, Status.STALLED, Status.STIFF, Status.HISTORY_FULL, Status.CHATTERING)
 )
 
 
@@ -53,6 +53,11 @@ def integrate(job: Job) -> None:
         prepare(job, live)
         if job.has_pulses and at_stop & live:
             events.apply_pulses(job, at_stop & live)
+            if job.triggers:
+                endless = alarms.note_switches(job, at_stop & live)
+                runs.finish(job, endless, _CHATTERING)
+                live &= ~endless
+                lands = control.choose_steps(job)
             prepare(job, live)
         if job.is_implicit:
             job.implicit_step(job, live)
@@ -75,6 +80,8 @@ def integrate(job: Job) -> None:
             accurate |= stalled & control.harmless(job) & (clock[at.ERROR] < math.inf)
             stalled &= ~accurate
         accepted = accurate & ~events.overdrawn(job, accurate)
+        if job.triggers:
+            accepted &= ~alarms.cut_short(job, accepted)
         control.adapt(job, accepted, judged & ~accurate, unsettled)
 
         events.finish_emptying(job, accepted)

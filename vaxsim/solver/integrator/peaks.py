@@ -3,29 +3,34 @@
 from vaxsim.solver.integrator.history import look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select
 from vaxsim.solver.integrator.quartic import summit, value_at
-from vaxsim.solver.layout import NOW, STEP, TIME, Job
+from vaxsim.solver.layout import NOW, STEP, TIME, Job, Rows
+
+
+@compiled
+def watch_at(job: Job, lanes: int, x: float, values: Rows) -> None:
+    """What is watched, at the share x of the step."""
+    curve = job.curve
+    for j in range(job.watched_count):
+        i = job.watched[j]
+        bend = curve[4 * i + 1] + x * (curve[4 * i + 2] + x * curve[4 * i + 3])
+        job.y_stage[i] = job.y[i] + x * (curve[4 * i] + x * bend)
+    job.inputs[TIME] = job.clock[NOW] + x * job.clock[STEP]
+    if job.watch_lags:
+        look_back(job, lanes, x)
+    job.watch(job.y_stage, job.inputs, values, job.scratch)
 
 
 @compiled
 def sample(job: Job, lanes: int) -> None:
-    curve = job.curve
     for point in range(5):
-        x = point / 4
-        for j in range(job.watched_count):
-            i = job.watched[j]
-            bend = curve[4 * i + 1] + x * (curve[4 * i + 2] + x * curve[4 * i + 3])
-            job.y_stage[i] = job.y[i] + x * (curve[4 * i] + x * bend)
-        job.inputs[TIME] = job.clock[NOW] + x * job.clock[STEP]
-        if job.watch_lags:
-            look_back(job, lanes, x)
-        job.watch(job.y_stage, job.inputs, rows_from(job.samples, point * job.watches), job.scratch)
+        watch_at(job, lanes, point / 4, rows_from(job.samples, point * job.watches))
 
 
 @compiled
 def track_peaks(job: Job, lanes: int) -> None:
     sample(job, lanes)
     n, s, now, h = job.watches, job.samples, job.clock[NOW], job.clock[STEP]
-    for w in range(n):
+    for w in range(n - job.triggers):
         base = s[w]
         a, b, c, d = s[n + w] - base, s[2 * n + w] - base, s[3 * n + w] - base, s[4 * n + w] - base
         c1 = 16.0 * a - 12.0 * b + (16 / 3) * c - d

@@ -24,7 +24,19 @@ def pass_stop(job: Job, lane: int) -> None:
     while job.stops[i] <= now + SAME_DAY:
         i += 1
     job.counters[at.STOP_INDEX + lane] = i
-    job.clock[at.STOP, lane] = job.stops[i] if job.stops[i] < job.days - SAME_DAY else job.days
+    stop, first = job.stops[i], lane * at.MOST_SWITCHES
+    for follower in range(job.followers):
+        days = job.after_switch[job.counters[at.RUN + lane] * job.followers + follower]
+        switch, switches = (
+            job.reached[lane * job.followers + follower],
+            job.counters[at.SWITCHES + lane],
+        )
+        while switch < switches and job.moments[first + switch] + days <= now + SAME_DAY:
+            switch += 1
+        job.reached[lane * job.followers + follower] = switch
+        if switch < switches:
+            stop = min(stop, job.moments[first + switch] + days)
+    job.clock[at.STOP, lane] = stop if stop < job.days - SAME_DAY else job.days
     job.clock[at.WINDOW_STEPS, lane] = 0.0
     job.clock[at.WINDOW_START, lane] = now
 
@@ -58,6 +70,10 @@ def begin(job: Job, lane: int, run: int) -> None:
     job.counters[at.STOP_INDEX + lane] = run * job.stops_stride
     job.counters[at.OUTPUT_INDEX + lane] = 0
     clock[at.ONE_PERSON, lane] = job.one_person[run]
+    clock[at.SWITCHES_SEEN, lane] = 0.0
+    job.counters[at.SWITCHES + lane] = 0
+    for follower in range(job.followers):
+        job.reached[lane * job.followers + follower] = 0
     carriers.begin(job, lane)
     forget(job, lane)
     pass_stop(job, lane)

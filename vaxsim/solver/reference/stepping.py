@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import math
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.optimize import brentq
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.layout import FLOOR, NOTHING, TRICKLE, Status
 from vaxsim.solver.reference.past import Curve, Past, Stretch
+from vaxsim.solver.reference.triggers import Switches, first_alarm
 from vaxsim.system.operations import Array
 from vaxsim.system.sizes import DUST
 from vaxsim.system.timing import SAME_DAY
@@ -41,22 +43,31 @@ class Stepping:
         self.guarded = np.array(self.program.guarded, int)
         self.floored: dict[int, float] = {}  # by state, the day that it fell to the floor
         self.window = 1.0
+        self.alarm = math.inf  # the day on which a trigger cut the latest stretch short
         self.evaluations, self.progress = 0, 0.0
 
     def integrate(self) -> None:
-        program, stops = self.program, self.batch.stops
-        y, now = self.batch.initial[:, self.run].copy(), 0.0
-        for stop in [*stops[min(self.run, len(stops) - 1)].tolist(), math.inf]:
-            stop = self.days if stop > self.days - SAME_DAY else stop
-            if stop <= now + SAME_DAY:
-                continue
+        program, known = self.program, self.batch.stops
+        y, now, switches = (
+            self.batch.initial[:, self.run].copy(),
+            0.0,
+            Switches(self.batch, self.run),
+        )
+        stops = sorted([*known[min(self.run, len(known) - 1)].tolist(), math.inf])
+        while now < self.days:
             if program.pulse.outputs:
-                stretch = self.past.begin(now, stop, y, self._flags(y))
+                stretch = self.past.begin(now, self._next_stop(stops, now), y, self._flags(y))
                 y = np.array(self.past.evaluate(program.pulse, stretch, now, y))
+                if switches.is_endless(now, y, stops):
+                    raise Stop(Status.CHATTERING, now, y)
                 self.past.stretches.pop()
-            flags = self._flags(y)
-            while now < stop:
+            stop, flags, self.alarm = self._next_stop(stops, now), self._flags(y), math.inf
+            while now < min(stop, self.alarm):
                 now, y = self._advance(now, stop, y, flags)
+
+    def _next_stop(self, stops: list[float], now: float) -> float:
+        stop = stops[bisect.bisect_right(stops, now + SAME_DAY)]
+        return self.days if stop > self.days - SAME_DAY else stop
 
     def _flags(self, y: Array) -> list[float]:
         return [float(y[state] <= DUST * self.size) for state in self.program.guarded]
@@ -77,7 +88,7 @@ class Stepping:
                 break
         else:
             self.past.stretches.pop()
-            self.window = (end - now) / 4
+            self.window, self.alarm = (end - now) / 4, math.inf
             return now, y
         now, last = stretch.curve.days[-1], stretch.curve.states[-1].copy()
         if crossed is not None:
@@ -145,16 +156,16 @@ class Stepping:
         # Radau is slower, but copes with a jump or an event that LSODA cannot step across.
         with contextlib.suppress(ValueError):
             solver = LSODA(slopes, stretch.start, y.copy(), end, atol=self.rtol * scales, **options)
-            if found := self._steps(solver, flags, scales):
+            if found := self._steps(solver, stretch, flags, scales):
                 return found
         atol = np.maximum(self.rtol * scales, 1e-11 * self.size)
         solver = Radau(slopes, stretch.start, y.copy(), end, atol=atol, **options)
-        if found := self._steps(solver, flags, scales):
+        if found := self._steps(solver, stretch, flags, scales):
             return found
         raise Stop(Status.STALLED, float(solver.t), np.real(solver.y))
 
     def _steps(
-        self, solver: Any, flags: list[float], scales: Array
+        self, solver: Any, stretch: Stretch, flags: list[float], scales: Array
     ) -> tuple[Curve, int | None] | None:
         """None if the solver fails."""
         curve, is_empty = Curve([solver.t], [solver.y.copy()]), np.array(flags, bool)
@@ -162,7 +173,7 @@ class Stepping:
         least = 100 * scales[self.carriers]
         least[curve.states[0][self.carriers] >= FLOOR] += FLOOR  # so that it is seen to get there
         least[least < TRICKLE] = 0  # it can fall no further
-        idle = 0
+        idle, self.alarm = 0, math.inf
         while solver.status == "running":
             solver.step()
             idle = idle + 1 if solver.t <= curve.days[-1] else 0
@@ -177,6 +188,9 @@ class Stepping:
                 for i in np.flatnonzero((y[self.guarded] > levels) == is_empty).tolist()
             ]
             day, guard = min(crossings, default=(solver.t, None))
+            if (alarm := first_alarm(self.past, stretch, step, curve.days[-1], day)) <= day:
+                self.alarm = alarm
+                return Curve([*curve.days, alarm], [*curve.states, step(alarm)], curve.steps), None
             curve.days.append(day)
             curve.states.append(y if guard is None else step(day))
             now, earlier = y[self.carriers], before[self.carriers]

@@ -65,6 +65,11 @@ class CaseAnalysis:
                 "ever: a campaign under way never ends, and a later one never starts. "
                 "'analyse: {day: ...}' picks another day"
             )
+        if model.triggers:
+            analysis.remarks.append(
+                f"Triggers are held off ({', '.join(model.triggers)}), so this is the model with "
+                "no response. A run may never come to these equilibria"
+            )
         with unless(analysis, "The reproduction number, the threshold and the growth rate", True):
             self.roles = Roles(model)
             self._invade(self.roles)

@@ -16,9 +16,9 @@ import numpy as np
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.studies.analyse.copies import Halves, halves_of, infected_by
 from vaxsim.system.assemble import System, assemble
-from vaxsim.system.equations import Flow, Pulse
+from vaxsim.system.equations import Flow, Pulse, Trigger
 from vaxsim.system.expression import TIME, ZERO, Expr, Rewriter, Value, leaves, node, walk
-from vaxsim.system.functions import during, maximum
+from vaxsim.system.functions import during, is_trigger, maximum
 from vaxsim.system.groups import stem
 from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
@@ -56,7 +56,10 @@ class Structure:
 def _structure(original: System, day: float) -> Structure:
     halves = halves_of(original)
     flows = _frozen_flows(original, day, halves)
-    system = assemble(replace(original.equations, flows=flows, metrics={}, series={}))
+    idle = [Trigger(each.name, starts=0) for each in original.equations.triggers]
+    system = assemble(
+        replace(original.equations, flows=flows, metrics={}, series={}, triggers=idle)
+    )
     outflows = {wait.outflow: node("outflow", value=i) for i, wait in enumerate(system.waits)}
     opened = Rewriter(outflows.get, stop=outflows.__contains__)
     hazards = [ZERO if w.hazard is None else system.derivative[w.hazard] for w in system.waits]
@@ -87,17 +90,22 @@ def _structure(original: System, day: float) -> Structure:
 
 
 def _frozen_flows(system: System, day: float, halves: list[Halves]) -> list[Flow | Pulse]:
-    """With time stopped, no pulse due, and a factor on transmission."""
+    """With time stopped, no pulse due, no trigger on, and a factor on transmission."""
     on_the_day = pieces_on(day)
-    freeze = Rewriter(
+    freeze_time = Rewriter(
         lambda e: day if e is TIME else on_the_day(e) if e.op == "piece" else None,
         stop=lambda e: e.op in ("start", "unscheduled"),
     )
+    switch_off = Rewriter(lambda e: 0 if is_trigger(e) else None)
+
+    def freeze(value: Value) -> Expr:
+        return freeze_time(switch_off(value))
+
     share, first, last = (node("param", value=name) for name in NUDGE)
     moves: list[Flow | Pulse] = []
     for move in system.equations.flows:
         if isinstance(move, Pulse):
-            moves.append(replace(move, at=_NEVER, every=None))
+            moves.append(replace(move, at=_NEVER, every=None, when=None))
             continue
         factor: Value = 1
         source = infected_by(move, system)
@@ -122,6 +130,7 @@ class Frozen:
         self.day = self.constants([original.analysis_day]).item() if day is None else day
         self.changes_with_time = any(e.op in ("time", "piece") for e in walk(original.moved))
         self.has_pulses = any(isinstance(move, Pulse) for move in original.equations.flows)
+        self.triggers = [each.name for each in original.equations.triggers]
         self.structure = structure = _structure(original, self.day)
         self.system = system = structure.system
         self.numbers |= dict.fromkeys(NUDGE, 0.0) | dict.fromkeys(structure.transmissions, 1.0)

@@ -1,0 +1,106 @@
+"""Triggers as states that change only at an instant, and as margins that say when one is due."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from vaxsim.errors import Fault
+from vaxsim.system.equations import Check, Trigger
+from vaxsim.system.expression import ONE, TIME, ZERO, Expr, Rewriter, Value, node, walk, wrap
+from vaxsim.system.functions import compartment, is_trigger, maximum, minimum, trigger, where
+from vaxsim.system.timing import SAME_DAY
+
+_TINY = 1e-300  # settles a tie, for < against <=
+
+
+def check_trigger(each: Trigger) -> None:
+    for key in ("starts", "ends"):
+        if not is_condition(wrap(getattr(each, key))):
+            remedy = "Write H > 1000. Join tests with * for 'and', or max() for 'or'."
+            raise Fault(f"'{key}' needs a comparison", remedy, (key,))
+    if wrap(each.wait).dynamic:
+        raise Fault("a trigger's wait cannot change with time", "Use a number.", ("wait",))
+
+
+def is_condition(value: Expr) -> bool:
+    """Whether it can only be true or false."""
+    if value.op in ("mul", "add", "min", "max"):
+        return all(map(is_condition, value.args))
+    if value.op == "sub":
+        return value.args[0] is ONE and is_condition(value.args[1])
+    if value.op in ("named", "lag", "final", "peak", "start"):
+        return is_condition(value.args[0])
+    return value.op in ("lt", "le", "empty") or is_trigger(value) or value in (ZERO, ONE)
+
+
+def _is_of_time(value: Expr) -> bool:
+    return not any(part.op == "state" for part in walk([value]))
+
+
+def _margin(test: Expr) -> Expr:
+    """Above 0 where the test holds. It is smooth where it can be, so a brief spell shows."""
+    first, last = test.args[:1], test.args[-1:]
+    if test.op in ("mul", "min"):
+        return minimum(*map(_margin, test.args))
+    if test.op in ("add", "max"):
+        return maximum(*map(_margin, test.args))
+    if test.op == "sub":
+        return -_margin(last[0])
+    if test.op in ("lt", "le") and not _is_of_time(test):
+        return last[0] - first[0] + (_TINY if test.op == "le" else -_TINY)
+    return test - 0.5
+
+
+class Machine:
+    """A trigger is ready, waiting, on, or spent: ended, with `starts` not yet false again."""
+
+    def __init__(self, each: Trigger, resolve: Callable[[Value], Expr]) -> None:
+        check_trigger(each)
+        self.name, self.on, self.wait = each.name, trigger(each.name), resolve(each.wait)
+        self.starts, self.ends = _margin(resolve(each.starts)), _margin(resolve(each.ends))
+        self.waiting, self.due, self.spent, self.switches, self.missed = (
+            compartment(f"{what}({each.name})")
+            for what in ("waiting", "due", "spent", "switches", "missed")
+        )
+
+    @property
+    def states(self) -> list[Expr]:
+        return [self.on, self.waiting, self.due, self.spent, self.switches, self.missed]
+
+    @property
+    def alarm(self) -> Expr:
+        """Above 0 once the solver must stop for it. The end of a wait is a stop already."""
+        when_off = where(self.waiting, -1, where(self.spent, -self.starts, self.starts))
+        return where(self.on, self.ends, when_off)
+
+    @property
+    def check(self) -> Check:
+        return Check(self.wait >= 0, f"the wait of trigger '{self.name}' is negative")
+
+    def step(self, now: Callable[[Expr], Expr]) -> tuple[dict[Expr, Expr], Expr]:
+        """Its states after an instant, and whether it has just started.
+
+        `now` gives an expression's value after the earlier moves of the instant.
+        """
+        timed = Rewriter(
+            lambda e: node("timed", e) if _is_test_of_time(e) else None, stop=_is_test_of_time
+        )
+        starts, ends = now(timed(self.starts)) > 0, now(timed(self.ends)) > 0
+        fires = (1 - self.on) * (1 - self.waiting) * (1 - self.spent) * starts
+        due = where(fires, TIME + self.wait, self.due)
+        begins = (self.waiting + fires) * (due <= TIME + 2 * SAME_DAY)
+        stops = (self.on + begins) * ends
+        after = {
+            self.on: self.on + begins - stops,
+            self.waiting: self.waiting + fires - begins,
+            self.due: due,
+            self.spent: maximum(self.spent, stops) * starts,
+            self.switches: self.switches + maximum(fires, begins, stops),
+            self.missed: self.missed + begins * ends,
+        }
+        return after, begins * (1 - ends)
+
+
+def _is_test_of_time(value: Expr) -> bool:
+    """The solver lands where these flip, and reads them as they are just after."""
+    return value.op in ("lt", "le", "floor") and value.dynamic and _is_of_time(value)

@@ -16,6 +16,7 @@ PARTS = (
     "sweeps",
     "data",
     "bayes",
+    "chance",
 )
 ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -35,7 +36,9 @@ def main() -> None:
             sys.exit(f"{__doc__}: {', '.join(PARTS)}")
         print(f"\n== {part}", flush=True)
         # A process each, so that one part's imports and pinning cannot touch another's.
-        environment = os.environ | (ONE_THREAD if part in ("throughput", "threads") else {})
+        environment = os.environ | (
+            ONE_THREAD if part in ("throughput", "threads", "chance") else {}
+        )
         subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], env=environment, check=True)
 
 

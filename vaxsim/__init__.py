@@ -11,7 +11,17 @@ from vaxsim.errors import InputError
 from vaxsim.version import __version__
 
 if TYPE_CHECKING:
-    from vaxsim.api import Result, analyse, fit, optimise, read_results, run, sweep, uncertainty
+    from vaxsim.api import (
+        Result,
+        analyse,
+        fit,
+        optimise,
+        read_results,
+        run,
+        simulate,
+        sweep,
+        uncertainty,
+    )
     from vaxsim.system.equations import Equations, Flow, Pulse, Quantity, Trigger
     from vaxsim.system.functions import (
         compartments,
@@ -69,6 +79,7 @@ __all__ = [
     "peak",
     "read_results",
     "run",
+    "simulate",
     "sin",
     "sqrt",
     "sweep",

@@ -148,6 +148,20 @@ def uncertainty(
     return _study("uncertainty", scenario, Options(set or {}), request, out)
 
 
+def simulate(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    jobs: int | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """Replicates in whole people, by the `simulate` block if there is one."""
+    request = Request(workers=Workers(jobs), report=report)
+    return _study("simulate", scenario, Options(set or {}, vary), request, out)
+
+
 def read_results(folder: Folder) -> Result:
     """Opens an output folder of this release or any earlier one."""
     path, manifest = Path(folder), read_manifest(Path(folder))

@@ -121,3 +121,17 @@ def test_a_run_with_no_memory_can_be_continued_from_its_midpoint(seed):
     second["infections"] += first["infections"]
     second["top"] = max(first["top"], second["top"])
     assert_same(second, solved(whole))
+
+
+@pytest.mark.parametrize("seed", SEEDS[::3])
+def test_a_large_population_by_chance_agrees(seed):
+    """Within 0.5% and four standard errors. Under a thousandth of everyone counts as that."""
+    scenario = random_scenario(seed, scale=1e8)
+    scenario["days"] = min(scenario["days"], 120)
+    expected = solved(scenario)
+    result = vaxsim.simulate(scenario | {"simulate": {"replicates": 16, "step": 1 / 32}})
+    assert not result.failures
+    for name, value in expected.items():
+        values = result.summary[name]
+        allowed = 0.005 * (abs(value) + 0.001 * 1e8 * PEOPLE) + values.std()
+        assert abs(values.mean() - value) <= allowed, name

@@ -195,6 +195,32 @@ def uncertainty(
     _study("uncertainty", file, arguments)
 
 
+@_command("configs/examples/school_outbreak.yaml --report")
+def simulate(
+    file: flags.File,
+    changes: flags.Set = None,
+    vary: flags.Vary = None,
+    baseline: flags.Baseline = None,
+    out: flags.Out = None,
+    report: flags.Report = False,
+    jobs: flags.Jobs = None,
+    cluster: flags.Cluster = None,
+    resume: flags.Resume = False,
+) -> None:
+    """Run by chance, in whole people: how likely is an outbreak?"""
+    arguments = Arguments(
+        changes=changes,
+        vary=vary,
+        baseline=baseline,
+        out=out,
+        report=report,
+        jobs=jobs,
+        cluster=cluster,
+        resume=resume,
+    )
+    _study("simulate", file, arguments)
+
+
 @_command("configs/table3.yaml")
 def verify(
     files: Annotated[

@@ -40,7 +40,7 @@ Jobs = Annotated[
 Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
 ]
-Resume = Annotated[bool, typer.Option("--resume", help="Finish a sweep that was interrupted.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish a study that was interrupted.")]
 Data = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A CSV or .xlsx file to fit to.", readable=False)
 ]

@@ -35,8 +35,8 @@ def _cell(value: object) -> bytes:
 def _lines(columns: Columns) -> bytes:
     """Neighbouring columns of numbers are formatted together, many times faster than repr."""
     parts: list[list[bytes]] = []
-    for is_text, group in itertools.groupby(columns.values(), lambda c: c.dtype == object):
-        if is_text:
+    for kind, group in itertools.groupby(columns.values(), lambda column: column.dtype):
+        if kind == np.dtype(object):
             for column in group:
                 cells = column.tolist()
                 same = cells.count(cells[0]) == len(cells)

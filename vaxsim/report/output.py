@@ -47,6 +47,7 @@ class Output:
     headline: Callable[[], Headline]
     sheets: Callable[[], Iterable[Sheet]]
     plots: Callable[[], list[Iterator[Plot]]]  # an iterator for each kind
+    checked: Columns | None = None  # what `expect` reads, if not the summary
     tables: dict[str, Columns] = field(default_factory=dict)  # further CSV files
     timeseries: TimeSeries | None = None
     files: dict[str, str] = field(default_factory=dict)  # further text files

@@ -91,7 +91,14 @@ class ModelInstance:
 class ModelBuilder:
     """Builds each distinct set of equations once."""
 
-    def __init__(self, model: Model, place: Place, extend: Extend) -> None:
+    def __init__(
+        self,
+        model: Model,
+        place: Place,
+        extend: Extend,
+        assembler: Callable[[Equations], System] = assemble,
+    ) -> None:
+        self.assembler = assembler
         self.model, self.place, self.extend = model, place, extend
         self._built: dict[str, tuple[dict[str, Value], System, Program]] = {}
 
@@ -115,7 +122,7 @@ class ModelBuilder:
                 equations = replace(equations, checks=[*equations.checks, *resolved.checks()])
                 equations = self.extend(equations, symbols)
                 resolved.check_triggers([each.name for each in equations.triggers])
-                system = assemble(equations)
+                system = self.assembler(equations)
                 program = lower(system)
             self._built[key] = (symbols, system, program)  # keeps the ids in use
             if program.operations > _SLOW and len(self._built) == 1:

@@ -19,7 +19,7 @@ from vaxsim.solver.repeats import repeating_days
 from vaxsim.system.matrices import parameter_leaf
 from vaxsim.system.operations import Array
 from vaxsim.system.sizes import DUST
-from vaxsim.system.timing import RUN_DAYS, SAME_DAY
+from vaxsim.system.timing import RUN_DAYS, SAME_DAY, STEP_DAYS
 
 Values = Mapping[str, float | Array]
 Index = NDArray[np.intp]
@@ -38,6 +38,9 @@ class Settings:
     solver: str = "compiled"
     # Whether a carrier is set to 0 at the floor, which gives the other bound on the truth.
     dies_at_floor: bool = False
+    # For whole people. With no step, they move one by one.
+    seed: int = 1
+    step: float | None = None
 
 
 class Batch:
@@ -49,7 +52,7 @@ class Batch:
         self.program, self.runs, self.settings = program, runs, settings
         self.values = values
         self.output_days = np.array(output_days, float)
-        values = {**values, RUN_DAYS.value: settings.days}
+        values = {**values, RUN_DAYS.value: settings.days, STEP_DAYS.value: settings.step or 0.0}
         values[TRICKLE_A_DAY.value] = 0.0 if settings.dies_at_floor else TRICKLE
         rows = iter(program.setup.evaluate(functools.partial(parameter_leaf, values)))
         lags, states = len(program.lagged), len(program.states)
@@ -75,6 +78,9 @@ class Batch:
         switch_days = [np.reshape(next(rows), (-1, 1)) for _ in range(program.switch_days)]
         timings = [[*itertools.islice(rows, 3)] for _ in range(program.pulses + program.renewals)]
         after_switch = [np.reshape(next(rows), (-1, 1)) for _ in range(program.after_switch)]
+        self.wait_days = np.empty((runs, len(program.channels.entries) if program.channels else 0))
+        for column in self.wait_days.T:
+            column[:] = next(rows)
         for (message, warn), holds in zip(program.checks, rows, strict=True):
             self._require(holds != 0, message, warn)
         self._check_start()

@@ -11,6 +11,7 @@ from vaxsim.solver.layout import LANES
 from vaxsim.solver.program import Program
 from vaxsim.system.tape import Tape
 
+NAMES = ("derivative", "watch", "pulse", "flows", "amounts")  # the last two for whole people
 _WIDTH = 8
 _VECTOR = f"<{_WIDTH} x double>"
 _MASK = f"<{_WIDTH} x i1>"
@@ -63,7 +64,8 @@ class Kernels:
 
 
 def kernels(program: Program) -> Kernels:
-    return _kernels(program.derivative, program.watch, program.pulse)
+    tapes = (program.derivative, program.watch, program.pulse)
+    return _kernels(*tapes, *((program.flows, program.amounts) if program.channels else ()))
 
 
 @functools.lru_cache(maxsize=64)
@@ -87,7 +89,7 @@ def module_ir(*tapes: Tape) -> tuple[str, int]:
     ]
     if any(writer.products for writer in writers):
         lines.append(_PRODUCT)
-    for name, writer in zip(("derivative", "watch", "pulse"), writers, strict=True):
+    for name, writer in zip(NAMES, writers, strict=False):
         lines.extend(writer.functions(name))
     return "\n".join(lines), max(writer.scratch_rows for writer in writers)
 

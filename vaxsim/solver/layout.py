@@ -224,7 +224,7 @@ NEAR = 1e-7
 RUN, STOP_INDEX, OUTPUT_INDEX, HEAD, SWITCHES, COUNTERS = range(0, 6 * LANES, LANES)
 
 # Columns of `Job.outcomes`.
-STATUS, LAST_DAY, NEGATIVE_STATE, NEGATIVE_DAY, OUTCOME_COLUMNS = range(5)
+STATUS, LAST_DAY, NEGATIVE_STATE, NEGATIVE_DAY, MOVES, OUTCOME_COLUMNS = range(6)
 
 
 class Status(IntEnum):
@@ -235,5 +235,5 @@ class Status(IntEnum):
     REFUSED = 4  # the parameters broke one of the model's checks
     RESTLESS = 5  # SciPy also ran out of steps
     CHATTERING = 6  # a trigger switches without end
-    NEGATIVE = 7  # a flow of whole people has a negative rate
+    FAULTY_RATE = 7  # for whole people: one is negative, or not finite
     RUNAWAY = 8  # too many events or people

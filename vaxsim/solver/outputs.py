@@ -20,6 +20,12 @@ def metrics_of(batch: Batch, nudge: Array | None = None) -> Array:
     return metrics[:, :, 0]
 
 
+def rates_at_end(batch: Batch) -> Array:
+    """[flow, run]"""
+    rates = _evaluate(batch, batch.program.flows, batch.records[:, -1:])
+    return np.array([np.broadcast_to(rate, (batch.runs, 1))[:, 0] for rate in rates])
+
+
 def curves_of(batch: Batch, nudge: Array | None = None) -> dict[str, Array]:
     """For each compartment and series, [run, day]."""
     program, records = batch.program, batch.records[:, :-1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from vaxsim import limits
 from vaxsim.errors import Fault
+from vaxsim.solver.channels import Channels
 from vaxsim.solver.layout import FIRST_LAG
 from vaxsim.system.assemble import System
 from vaxsim.system.expression import MID, TIME, ZERO, Expr, Rewriter, leaves, node, walk, wrap
@@ -38,11 +39,12 @@ class PoolRows:
 
 @dataclass(frozen=True)
 class TriggerRows:
-    """The states that count a trigger's switches, and its starts that ended at once."""
+    """The states that count a trigger's switches, and its starts that ended at once; its day."""
 
     name: str
     switches: int
     missed: int
+    due: int
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Program:
     unmoved: dict[str, int]
     # From parameters: matrices, constants, starting values, lag lengths, lag histories, schedule
     # shifts, size, smallest starting value; days to land on; (first, every, until) for each pulse
-    # and each renewal; days from a switch to a stop; checks.
+    # and each renewal; days from a switch to a stop; the waits of whole people; checks.
     setup: Tape
     switch_days: int
     # From parameters and the day: a line's slope and intercept, and whether it switches at every
@@ -81,6 +83,8 @@ class Program:
     derivative: Tape
     watch: Tape
     pulse: Tape
+    amounts: Tape  # of the pulses, in whole people
+    channels: Channels | None  # for whole people
     flows: Tape
     flow_names: tuple[str, ...]
     series: Tape
@@ -99,6 +103,10 @@ class Program:
     def operations(self) -> int:
         """For one evaluation of the equations."""
         return len(self.derivative.instructions) + sum(n**2 for n in self.matrices.values())
+
+    @property
+    def watches_lags(self) -> bool:
+        return any(FIRST_LAG <= row < self.first_piece for row in self.watch.reads("input"))
 
     @property
     def carriers(self) -> list[int]:
@@ -126,7 +134,7 @@ def lower(system: System) -> Program:
     metrics = [wrap(q.value) for q in system.metrics.values()]
     watched = list(dict.fromkeys(e.args[0] for e in leaves(metrics, "peak")))
     for i, expr in enumerate(watched):
-        if not _is_linear(expr):
+        if not _is_linear(expr) and not system.whole:
             # Integrating it puts its shape under the error control, as the states' is.
             area = node("state", value=f"area({i})")
             derivative[area], initial[area] = expr, ZERO
@@ -145,6 +153,7 @@ def lower(system: System) -> Program:
         "derivative": list(derivative.values()),
         "watch": [*watched, *(machine.alarm for machine in system.machines)],
         "pulse": [system.after_pulses.get(s, s) for s in states] if system.after_pulses else [],
+        "amounts": list(system.whole.amounts) if system.whole else [],
         "flows": list(system.moved),
         "series": [wrap(q.value) for q in system.series.values()],
         "metrics": metrics,
@@ -154,7 +163,7 @@ def lower(system: System) -> Program:
         groups[name] = [switches.freeze(precise(expr)) for expr in groups[name]]
     if system.machines:
         timed = Rewriter(lambda e: switches.freeze(e.args[0]) if e.op == "timed" else None)
-        groups["pulse"] = list(map(timed, groups["pulse"]))
+        groups |= {name: list(map(timed, groups[name])) for name in ("pulse", "amounts")}
     everything = [expr for group in groups.values() for expr in group]
     nodes = list(walk(everything))
     lags, pieces, flags = ([e for e in nodes if e.op == op] for op in ("lag", "piece", "empty"))
@@ -196,6 +205,7 @@ def lower(system: System) -> Program:
         *switches.days,
         *(day for days in (*system.pulse_days, *system.renewal_days) for day in days),
         *system.after_switch,
+        *(days for _, _, days in (system.whole.waits if system.whole else ())),
         *(check.holds for check in system.checks),
     ]
     waiting = {wait.source for wait in system.waits}
@@ -219,8 +229,10 @@ def lower(system: System) -> Program:
             for i, pool in enumerate(system.pools)
         ),
         triggers=tuple(
-            TriggerRows(m.name, states[m.switches], states[m.missed]) for m in system.machines
+            TriggerRows(m.name, states[m.switches], states[m.missed], states[m.due])
+            for m in system.machines
         ),
+        channels=Channels.of(system, system.whole, states) if system.whole else None,
         after_switch=len(system.after_switch),
         lagged=tuple(states[lag.args[0]] for lag in lags),
         lag_slopes=tuple(lag.value == SLOPE for lag in lags),
@@ -229,7 +241,9 @@ def lower(system: System) -> Program:
         schedules=tuple(schedule for schedule, _ in schedules),
         matrices={numbered.matrices[matrix]: size for matrix, size in matrices.items()},
         constants=sum(size**2 for size in matrices.values()) + len(numbered.constants),
-        longest_step=longest_step([*groups["derivative"], *groups["watch"][len(watched) :]]),
+        longest_step=longest_step(
+            [*groups["derivative"], *groups["flows"], *groups["watch"][len(watched) :]]
+        ),
         unmoved={name: states[state] for name, state in system.unmoved.items()},
         setup=Tape.record(setup),
         switch_days=len(switches.days),

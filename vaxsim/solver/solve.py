@@ -8,7 +8,9 @@ import numpy as np
 
 from vaxsim.solver.accuracy import Accuracy, below_floats, check
 from vaxsim.solver.batch import Batch, Settings, Values
+from vaxsim.solver.channels import Channels
 from vaxsim.solver.diagnose import diagnose
+from vaxsim.solver.layout import MOVES
 from vaxsim.solver.methods import solved
 from vaxsim.solver.notes import Note, notes_on
 from vaxsim.solver.outputs import curves_of, metrics_of
@@ -26,6 +28,7 @@ class Solution:
     refused: list[int]  # the failed runs whose parameters the model does not accept
     notes: list[Note]
     accuracy: Accuracy | None  # if the runs were checked
+    moves: float = 0  # of whole people, in the mean run
 
 
 def solve(
@@ -42,21 +45,41 @@ def solve(
     `checked` runs are solved again more tightly, until two answers agree.
     """
     wanted = np.empty(0) if days is None else days
-    batch = solved(Batch(program, values, runs, settings, np.append(wanted, settings.days)))
-    unknown = below_floats(batch)
+    batch = Batch(program, values, runs, settings, np.append(wanted, settings.days))
+    if program.channels:
+        return _simulated(batch, program.channels)
+    unknown = below_floats(solved(batch))
     accuracy, doubts = check(batch, unknown) if checked else (None, [])
     failed = np.flatnonzero(~batch.is_done).tolist()
     errors = {run: batch.errors.get(run) or diagnose(batch, run) for run in failed}
 
     metrics, curves = metrics_of(batch), curves_of(batch)
-    known = batch.is_done & ~unknown.runs
-    notes = [*unknown.notes, *doubts, *notes_on(batch, known)]
-    undefined = ~np.isfinite(metrics) & batch.is_done
-    for row in np.flatnonzero(undefined.any(axis=1)):
-        blank = np.flatnonzero(undefined[row])
-        text = f"metric '{program.metric_names[row]}' is not a finite number, and is left blank"
-        notes.append(Note(text, text, int(blank[0]), len(blank)))
-    metrics[undefined | unknown.metrics] = np.nan
+    notes = [*unknown.notes, *doubts, *notes_on(batch, batch.is_done & ~unknown.runs)]
+    notes += _blank_undefined(batch, metrics)
+    metrics[unknown.metrics] = np.nan
     for curve in curves.values():
         curve[unknown.days] = np.nan
     return Solution(metrics, curves, errors, sorted(batch.errors), notes, accuracy)
+
+
+def _simulated(batch: Batch, channels: Channels) -> Solution:
+    from vaxsim.solver import simulation
+
+    simulation.simulate(batch, channels)
+    failed = np.flatnonzero(~batch.is_done).tolist()
+    errors = {run: batch.errors.get(run) or simulation.why_it_failed(batch, run) for run in failed}
+    metrics = metrics_of(batch)
+    notes = [*simulation.notes_on_replicates(batch, channels), *_blank_undefined(batch, metrics)]
+    moves = float(batch.outcomes[:, MOVES].mean())
+    return Solution(metrics, curves_of(batch), errors, sorted(batch.errors), notes, None, moves)
+
+
+def _blank_undefined(batch: Batch, metrics: Array) -> list[Note]:
+    undefined, notes = ~np.isfinite(metrics) & batch.is_done, []
+    for row in np.flatnonzero(undefined.any(axis=1)):
+        blank = np.flatnonzero(undefined[row])
+        name = batch.program.metric_names[row]
+        text = f"metric '{name}' is not a finite number, and is left blank"
+        notes.append(Note(text, text, int(blank[0]), len(blank)))
+    metrics[undefined] = np.nan
+    return notes

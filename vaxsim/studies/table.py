@@ -53,6 +53,7 @@ STUDIES = {
         Study("fit", "fit", needs_block=True, checkable=True, reads_data=True),
         Study("optimise", "optimise", needs_block=True, checkable=True),
         Study("uncertainty", "uncertainty", needs_block=True),
+        Study("simulate", "simulate", checkable=True, resumable=True),
         Study("analyse", "analyse", checkable=True),
     )
 }

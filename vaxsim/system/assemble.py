@@ -22,6 +22,24 @@ from vaxsim.system.triggers import Machine
 from vaxsim.system.waits import Wait, release_days, wait_checks
 
 
+@dataclass(frozen=True)
+class Channel:
+    """A way for whole people to move: a flow, the end of a fixed wait, or a pulse."""
+
+    source: Expr | None
+    gains: tuple[Expr, ...]  # its target, and the counts that it adds to
+    unused: Expr | None = None  # counts what an empty source holds back
+
+
+@dataclass(frozen=True)
+class WholePeople:
+    flows: tuple[Channel, ...]  # those of one source are neighbours
+    waits: tuple[tuple[Channel, Expr, Expr], ...]  # with the count of entries, and the days
+    pulses: tuple[tuple[Channel, Pulse], ...]
+    amounts: tuple[Expr, ...]  # for each pulse, its share or its people if it is due; else 0
+    counted: tuple[Expr, ...]  # the compartments that hold whole people
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """Every expression here is in terms of states, lagged states, parameters and time."""
@@ -49,6 +67,7 @@ class System:
     checks: tuple[Check, ...]
     size: Expr  # the sum of the starting values, or 1 if that is 0
     analysis_day: Expr
+    whole: WholePeople | None = None  # for a simulation, in which `moved` has rates of events
 
     @property
     def infections(self) -> list[Flow]:
@@ -66,10 +85,10 @@ def assemble(equations: Equations) -> System:
     flows, waits = sizes.flows, sizes.waits
     demands = [sizes.demand(i) for i in range(len(flows))]
     moved = [sizes.moved(i) for i in range(len(flows))]
-    series = _quantities(sizes, _sums_over_groups(equations) | dict(equations.series))
-    metrics = _quantities(sizes, equations.metrics)
+    series = quantities(sizes, sums_over_groups(equations) | dict(equations.series))
+    metrics = quantities(sizes, equations.metrics)
     written_pulses = [move for move in equations.flows if isinstance(move, Pulse)]
-    pulses = [_resolved_pulse(sizes, pulse) for pulse in written_pulses]
+    pulses = [resolved_pulse(sizes, pulse) for pulse in written_pulses]
     machines = [Machine(each, sizes.resolve) for each in equations.triggers]
     series |= {machine.name: Quantity(machine.on, machine.name) for machine in machines}
     integrals = sizes.sum_up()
@@ -155,7 +174,7 @@ def _wait_derivatives(sizes: Sizes, wait: Wait) -> dict[Expr, Expr]:
     return wait.derivatives(sizes.arriving(wait.source), short, exits)
 
 
-def _quantities(sizes: Sizes, written: Mapping[str, Quantity | Value]) -> dict[str, Quantity]:
+def quantities(sizes: Sizes, written: Mapping[str, Quantity | Value]) -> dict[str, Quantity]:
     """Resolved, and with the day of each that is a peak."""
     quantities = {}
     for name, entry in written.items():
@@ -169,7 +188,7 @@ def _quantities(sizes: Sizes, written: Mapping[str, Quantity | Value]) -> dict[s
     return quantities
 
 
-def _resolved_pulse(sizes: Sizes, pulse: Pulse) -> Pulse:
+def resolved_pulse(sizes: Sizes, pulse: Pulse) -> Pulse:
     return replace(
         pulse,
         at=sizes.constant(pulse.at),
@@ -181,7 +200,7 @@ def _resolved_pulse(sizes: Sizes, pulse: Pulse) -> Pulse:
     )
 
 
-def _sums_over_groups(equations: Equations) -> dict[str, Quantity | Value]:
+def sums_over_groups(equations: Equations) -> dict[str, Quantity | Value]:
     parts: dict[str, list[Expr]] = defaultdict(list)
     for state in equations.initial:
         if stem(state.value) != state.value:

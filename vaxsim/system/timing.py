@@ -33,6 +33,8 @@ SAME_DAY = 1e-9
 SLOPE = "slope"
 # The length of the run. It is no parameter of any model: the solver supplies it.
 RUN_DAYS = node("param", value="days of the run")
+# The step of a simulation in whole people; 0 if they move one by one.
+STEP_DAYS = node("param", value="days of a step")
 # Where these have an argument that is a straight line in t, its zero is a kink, a jump or
 # the middle of a narrow bump, which a long step could miss.
 _BINARY_EVENTS = ("lt", "le", "min", "max")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 from vaxsim.errors import Fault
@@ -62,6 +63,12 @@ class Machine:
             compartment(f"{what}({each.name})")
             for what in ("waiting", "due", "spent", "switches", "missed")
         )
+
+    def reading(self, read: Callable[[Expr], Expr]) -> Machine:
+        """The same trigger, with its tests rewritten."""
+        other = copy.copy(self)
+        other.starts, other.ends = read(self.starts), read(self.ends)
+        return other
 
     @property
     def states(self) -> list[Expr]:

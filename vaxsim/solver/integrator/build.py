@@ -13,6 +13,8 @@ import numba
 from vaxsim.solver import native
 from vaxsim.solver.integrator import lanes
 
+_CALLED = ("draws8binomial", "queues9reconcile")  # from many places, so copies are slow to compile
+
 
 def _compiled(entry: str) -> Any:
     """Importing a module compiles its functions, so only the one that is needed is imported."""
@@ -20,13 +22,17 @@ def _compiled(entry: str) -> Any:
         from vaxsim.solver.integrator.loop import integrate
 
         return numba.cfunc(numba.types.void(lanes.JOB), **lanes.OPTIONS)(integrate)
+    if entry == "simulate":
+        from vaxsim.solver.chance.loop import simulate
+
+        return numba.cfunc(numba.types.void(lanes.JOB), **lanes.OPTIONS)(simulate)
     from vaxsim.solver.integrator.implicit import attempt
 
     return numba.cfunc(numba.types.void(lanes.JOB, numba.types.int64), **lanes.OPTIONS)(attempt)
 
 
 def optimised_module(entry: str = "integrate") -> Any:
-    """`entry` is `integrate`, or `implicit_step`, which only stiff runs need."""
+    """`entry` is `integrate`, `simulate`, or `implicit_step`, which only stiff runs need."""
     function = _compiled(entry)
     module = native.parse(function.inspect_llvm())
     for item in module.functions:
@@ -34,7 +40,8 @@ def optimised_module(entry: str = "integrate") -> Any:
             item.name = entry
         elif not item.is_declaration:
             item.linkage = "internal"
-            item.add_function_attribute("alwaysinline")
+            is_large = any(name in item.name for name in _CALLED)
+            item.add_function_attribute("noinline" if is_large else "alwaysinline")
     for item in module.global_variables:
         if not item.is_declaration:
             item.linkage = "internal"

@@ -4,6 +4,7 @@ import math
 
 from vaxsim.solver.integrator.history import look_back, read_zero_lags
 from vaxsim.solver.integrator.lanes import compiled, first_lane, select, smaller
+from vaxsim.solver.integrator.loading import set_pieces
 from vaxsim.solver.integrator.quartic import curve_of, summit, value_at, zero_between
 from vaxsim.solver.layout import CAP, MID, NOW, RUN, SIZE, STEP, TIME, Job
 from vaxsim.system.sizes import DUST
@@ -15,21 +16,7 @@ def fix_switches(job: Job, lanes: int) -> None:
     for i in range(job.guards):
         is_empty = job.y[job.guarded[i]] <= DUST * job.clock[SIZE]
         job.inputs[job.first_flag + i] = select(is_empty, 1.0, 0.0)
-    while lanes and job.schedules:
-        lane = first_lane(lanes)
-        lanes &= lanes - 1
-        for i in range(job.schedules):
-            day = job.inputs[MID, lane] - job.shifts[i, lane]
-            # Each schedule's days begin with minus infinity.
-            low, high = job.schedule_edges[i], job.schedule_edges[i + 1]
-            while high - low > 1:
-                middle = (low + high) >> 1
-                if job.schedule_days[middle] <= day:
-                    low = middle
-                else:
-                    high = middle
-            for j in range(3):
-                job.inputs[job.first_piece + 3 * i + j, lane] = job.schedule_pieces[3 * low + j]
+    set_pieces(job, lanes)
 
 
 @compiled

@@ -14,13 +14,14 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
 
 from vaxsim.solver import layout
+from vaxsim.solver.chance.layout import ChanceJob
 from vaxsim.solver.layout import LANES, Pack, Rows
 
 F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
+VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
 def _new_type(name: str, representation: Any) -> Any:
@@ -29,7 +30,7 @@ def _new_type(name: str, representation: Any) -> Any:
     return kind(name)
 
 
-PACK = _new_type("Pack", _VECTOR)
+PACK = _new_type("Pack", VECTOR)
 ROWS = _new_type("Rows", _DOUBLE.as_pointer())
 JOB = _new_type("Job", _INDEX.as_pointer())
 
@@ -39,6 +40,7 @@ _TYPES: dict[Any, Any] = {
     type(None): types.void,
     layout.Quartic: numba.types.UniTuple(types.float64, 5),
     layout.Job: JOB,
+    ChanceJob: JOB,
     Pack: PACK,
     Rows: ROWS,
     layout.Floats: numba.types.CPointer(types.float64),
@@ -46,7 +48,8 @@ _TYPES: dict[Any, Any] = {
     layout.Kernel: types.ExternalFunctionPointer(types.void(ROWS, ROWS, ROWS, ROWS), id),
     layout.Stepper: types.ExternalFunctionPointer(types.void(JOB, types.int64), id),
 }
-_FIELDS = {name: _TYPES[hint] for name, hint in typing.get_type_hints(layout.Job).items()}
+# A job of the integrator is the first part of one of these.
+_FIELDS = {name: _TYPES[hint] for name, hint in typing.get_type_hints(ChanceJob).items()}
 
 
 def compiled(function: F) -> F:
@@ -69,7 +72,7 @@ templates.infer_getattr(type("JobFields", (templates.AttributeTemplate,), _job_f
 lower_getattr_generic(JOB)(_load_field)
 
 
-def _define(function: Any, result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
+def define(function: Any, result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
     """Makes `function` compile to `emit(builder, *values)`. A number spreads to fill a pack.
 
     A name in place of `function` makes a new function of that name.
@@ -104,14 +107,14 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *kinds: Any) -
 
 
 def _spread(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
+    first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), number, _INDEX(0))
     everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
     return builder.shuffle_vector(first, first, everywhere)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def intrinsic(name: str) -> Callable[..., Any]:
     def emit(builder: Any, pack: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        kind = ir.FunctionType(VECTOR, [VECTOR])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
         return builder.call(function, [pack])
 
@@ -133,8 +136,8 @@ def _row(builder: Any, rows: Any, row: Any) -> Any:
     return builder.gep(rows, [builder.mul(row, _INDEX(LANES))], inbounds=True)
 
 
-def _pack_at(builder: Any, rows: Any, row: Any) -> Any:
-    return builder.bitcast(_row(builder, rows, row), _VECTOR.as_pointer())
+def pack_at(builder: Any, rows: Any, row: Any) -> Any:
+    return builder.bitcast(_row(builder, rows, row), VECTOR.as_pointer())
 
 
 def _number_at(builder: Any, rows: Any, place: Any) -> Any:
@@ -160,37 +163,37 @@ for _function, _emit in (
     (operator.mul, ir.IRBuilder.fmul),
     (operator.truediv, ir.IRBuilder.fdiv),
 ):
-    _define(_function, PACK, functools.partial(_emit, flags=("contract",)), PACK, PACK)
+    define(_function, PACK, functools.partial(_emit, flags=("contract",)), PACK, PACK)
 for _function, _symbol in (
     (operator.lt, "<"),
     (operator.le, "<="),
     (operator.gt, ">"),
     (operator.ge, ">="),
 ):
-    _define(_function, types.int64, _comparison(_symbol), PACK, PACK)
-_define(operator.neg, PACK, ir.IRBuilder.fneg, PACK)
-_define(abs, PACK, _llvm("fabs"), PACK)
+    define(_function, types.int64, _comparison(_symbol), PACK, PACK)
+define(operator.neg, PACK, ir.IRBuilder.fneg, PACK)
+define(abs, PACK, intrinsic("fabs"), PACK)
 
 for _index, _item, _at in (
-    (types.int64, PACK, _pack_at),
+    (types.int64, PACK, pack_at),
     (numba.types.UniTuple(types.int64, 2), types.float64, _number_at),
 ):
-    _define(operator.getitem, _item, functools.partial(_load, _at), ROWS, _index)
-    _define(operator.setitem, types.void, functools.partial(_store, _at), ROWS, _index, _item)
+    define(operator.getitem, _item, functools.partial(_load, _at), ROWS, _index)
+    define(operator.setitem, types.void, functools.partial(_store, _at), ROWS, _index, _item)
 
 _Binary = Callable[[Pack | float, Pack | float], Pack]
-spread: Callable[[float], Pack] = _define("spread", PACK, lambda _, pack: pack, PACK)
-root: Callable[[Pack], Pack] = _define("root", PACK, _llvm("sqrt"), PACK)
+spread: Callable[[float], Pack] = define("spread", PACK, lambda _, pack: pack, PACK)
+root: Callable[[Pack], Pack] = define("root", PACK, intrinsic("sqrt"), PACK)
 # In each lane, the first pack where the mask has its bit, and the second where not.
-select: Callable[[int, Pack | float, Pack | float], Pack] = _define(
+select: Callable[[int, Pack | float, Pack | float], Pack] = define(
     "select", PACK, _select, types.int64, PACK, PACK
 )
 # Both give their second argument where either is nan.
-larger: _Binary = _define("larger", PACK, functools.partial(_extreme, ">"), PACK, PACK)
-smaller: _Binary = _define("smaller", PACK, functools.partial(_extreme, "<"), PACK, PACK)
+larger: _Binary = define("larger", PACK, functools.partial(_extreme, ">"), PACK, PACK)
+smaller: _Binary = define("smaller", PACK, functools.partial(_extreme, "<"), PACK, PACK)
 # The rows from the given one on.
-rows_from: Callable[[Rows, int], Rows] = _define("rows_from", ROWS, _row, ROWS, types.int64)
+rows_from: Callable[[Rows, int], Rows] = define("rows_from", ROWS, _row, ROWS, types.int64)
 # The lowest lane of a mask. `mask &= mask - 1` then drops it.
-first_lane: Callable[[int], int] = _define(
+first_lane: Callable[[int], int] = define(
     "first_lane", types.int64, lambda b, mask: b.cttz(mask, ir.IntType(1)(0)), types.int64
 )

@@ -6,16 +6,10 @@ from vaxsim.solver import layout as at
 from vaxsim.solver.integrator import carriers
 from vaxsim.solver.integrator.history import forget, look_back
 from vaxsim.solver.integrator.lanes import compiled, first_lane, smaller, spread
+from vaxsim.solver.integrator.loading import load
 from vaxsim.solver.integrator.quartic import curve_of, value_at
-from vaxsim.solver.layout import OUTCOME_COLUMNS, Job, Rows
+from vaxsim.solver.layout import OUTCOME_COLUMNS, Job
 from vaxsim.system.timing import SAME_DAY
-
-
-@compiled
-def copy_column(job: Job, place: int, rows: Rows, first: int, count: int, lane: int) -> int:
-    for i in range(count):
-        rows[first + i, lane] = job.setup[place + i * job.setup_stride]
-    return place + count * job.setup_stride
 
 
 @compiled
@@ -44,11 +38,7 @@ def pass_stop(job: Job, lane: int) -> None:
 @compiled
 def begin(job: Job, lane: int, run: int) -> None:
     clock = job.clock
-    place = copy_column(job, run, job.inputs, job.first_constant, job.constants, lane)
-    place = copy_column(job, place, job.y, 0, job.states, lane)
-    place = copy_column(job, place, job.lag_days, 0, job.lags, lane)
-    place = copy_column(job, place, job.lag_before, 0, job.lags, lane)
-    place = copy_column(job, place, job.shifts, 0, job.schedules, lane)
+    place = load(job, lane, run)
     clock[at.SIZE, lane] = job.setup[place]
     clock[at.ATOL, lane] = job.rtol * job.setup[place + job.setup_stride]
     for i in range(job.states):

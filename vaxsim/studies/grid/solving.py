@@ -54,7 +54,10 @@ def refusal(
 
 
 class Grid:
-    """Rows run through the scenarios, then the varied parameters, then any `draws`."""
+    """Rows run through the scenarios, then the varied parameters, then any `draws`.
+
+    Draws that are whole numbers are no parameter: they number the replicates.
+    """
 
     def __init__(
         self,
@@ -63,7 +66,9 @@ class Grid:
         days: Array | None = None,
         draws_key: tuple[str, ...] = (),
         checked: bool = False,
+        chunk: int | None = None,
     ) -> None:
+        self.chunk = chunk  # runs to solve at once, if not the usual number
         self.checked = checked  # every run, as it is solved; else see `check_a_sample`
         self.accuracies: list[Accuracy] = []
         self.draws_key = draws_key  # where the file describes the draws
@@ -91,7 +96,9 @@ class Grid:
 
     def _instances(self) -> Iterator[tuple[tuple[str, tuple[int, ...]], ModelInstance]]:
         plan, names = self.plan, list(self.plan.axes)
-        first = plan.point(0) | {name: float(values[0]) for name, values in self.draws.items()}
+        first = plan.point(0) | {
+            name: float(values[0]) for name, values in self.draws.items() if values.dtype == float
+        }
         for scenario in self.scenarios:
             if not self.switches and not self.draws:
                 yield (scenario, ()), plan.first_instance(scenario)
@@ -107,7 +114,7 @@ class Grid:
                 )
 
     def _chunks(self) -> Iterator[tuple[int, int, int]]:
-        size = min(
+        size = self.chunk or min(
             chunk_size(v.program, self.plan.settings.solver) for v in self.instances.values()
         )
         for scenario in range(len(self.scenarios)):

@@ -20,10 +20,13 @@ from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.request import Progress, Request, no_progress
 from vaxsim.studies.run.result import RunResult
 from vaxsim.studies.workers import Workers
+from vaxsim.system.numbers import show
 from vaxsim.system.operations import Array
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
+
+_FEW_INFECTED, _SMALL_POPULATION = 10, 50_000
 
 
 def perform(plan: Plan, request: Request) -> Output:
@@ -40,7 +43,7 @@ def perform(plan: Plan, request: Request) -> Output:
         sheets=partial(tables.sheets, grid, MOST_BLOCKS),
         plots=partial(_plots, result),
         estimate=grid.estimate,
-        notes=grid.notes,
+        notes=grid.notes + _by_chance(result),
         warnings=grid.warnings,
         failures=grid.failures,
     )
@@ -52,6 +55,20 @@ def run(plan: Plan, days: Array, progress: Progress = no_progress) -> RunResult:
     if grid.refused:
         raise grid.refuse()
     return RunResult(GridResult.of(grid), days, grid.curves)
+
+
+def _by_chance(result: RunResult) -> list[str]:
+    """For an outbreak that starts from a few people in a small population."""
+    program = result.grid.plan.first_instance().program
+    people = [result.curves[name][0, 0] for name in program.states[: program.compartments]]
+    for pool in (pool for pool in program.pools if pool.is_infection and program.in_people):
+        infected = sum(people[i] for i in pool.counted if i < len(people))
+        if 0.99 < infected <= _FEW_INFECTED and infected < sum(people) <= _SMALL_POPULATION:
+            return [
+                f"with {show(float(infected))} infected among {show(float(sum(people)))} people, "
+                "chance decides whether there is an outbreak; 'vaxsim simulate' says how likely"
+            ]
+    return []
 
 
 def output_days(plan: Plan) -> Array:

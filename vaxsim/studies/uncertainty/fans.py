@@ -11,7 +11,7 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import cases
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.observations.predicting import Predictor
-from vaxsim.studies.uncertainty.block import UncertaintyBlock
+from vaxsim.studies.sampling.block import UncertaintyBlock
 from vaxsim.studies.uncertainty.result import Fan, Projection
 from vaxsim.studies.workers import Workers
 from vaxsim.system.operations import Array

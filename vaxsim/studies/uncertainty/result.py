@@ -6,26 +6,9 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import CaseLabel
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.observations.observed import Observed
-from vaxsim.studies.uncertainty.block import UncertaintyBlock
+from vaxsim.studies.sampling.block import UncertaintyBlock
+from vaxsim.studies.sampling.spreads import Interval, Spread
 from vaxsim.system.operations import Array
-
-
-@dataclass(frozen=True)
-class Interval:
-    centre: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Spread:
-    """One metric over the draws of one case."""
-
-    label: CaseLabel
-    mean: float
-    interval: Interval  # about the median
-    difference: Interval | None  # from the baseline, draw by draw
-    chance_best: float | None  # among several scenarios
 
 
 @dataclass(frozen=True)

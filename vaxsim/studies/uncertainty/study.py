@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from vaxsim.report.output import Output
 from vaxsim.scenario.plan import Plan
@@ -18,19 +16,15 @@ from vaxsim.studies.cases import (
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.request import Request
+from vaxsim.studies.sampling.block import UncertaintyBlock, read_block
+from vaxsim.studies.sampling.spreads import Interval, spreads_of
 from vaxsim.studies.uncertainty import sobol, tables
-from vaxsim.studies.uncertainty.block import UncertaintyBlock, read_block
-from vaxsim.studies.uncertainty.draws import design
 from vaxsim.studies.uncertainty.fans import OVER, fans_of, projections
 from vaxsim.studies.uncertainty.headline import headline
-from vaxsim.studies.uncertainty.result import Interval, Sensitivity, Spread, UncertaintyResult
-from vaxsim.system.operations import Array
+from vaxsim.studies.uncertainty.result import Sensitivity, UncertaintyResult
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
-
-
-_MORE_IS_BETTER = ("vaccinated", "doses", "doses_given")
 
 
 def perform(plan: Plan, request: Request) -> Output:
@@ -56,23 +50,25 @@ def perform(plan: Plan, request: Request) -> Output:
 
 
 def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> UncertaintyResult:
-    laws = block.distributions
-    unit = np.vstack(list(design(len(laws), block.samples, block.seed, block.sobol)))
-    values = block.rows.taken(block.samples, block.seed)
-    values |= {name: law.quantile(unit[:, i]) for i, (name, law) in enumerate(laws.items())}
+    values = block.values()
     grid = Grid(plan, values, draws_key=OVER)
     grid.solve(request.workers, request.progress)
     if len(grid.refused) == grid.runs:
         raise grid.refuse()
     grid.check_a_sample(request.workers)
     draws = GridResult.of(grid)
-    labels = [draws.label(run) for run in range(0, draws.runs, len(unit))]
+    labels = [draws.label(run) for run in range(0, draws.runs, grid.shape[-1])]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all draws failed
         return UncertaintyResult(
             block=block,
             draws=draws,
             labels=labels,
-            spreads={name: _spreads(draws, block, labels, name) for name in draws.metrics},
+            spreads={
+                name: spreads_of(
+                    draws, labels, name, block.samples, block.quantiles, block.maximised
+                )
+                for name in draws.metrics
+            },
             sensitivities={
                 name: list(_sensitivities(draws, block, labels, name))
                 for name in (draws.shown if block.sobol else ())
@@ -83,30 +79,6 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
             else [],
             warnings=block.warnings + draws.warnings + grid.cautions(),
         )
-
-
-def _spreads(
-    draws: GridResult, block: UncertaintyBlock, labels: list[CaseLabel], metric: str
-) -> list[Spread]:
-    scenarios, baseline = list(draws.plan.scenarios), draws.plan.file.baseline
-    shape = (len(scenarios), draws.plan.points, -1, block.samples)
-    values = draws.metrics[metric].reshape(shape)[:, :, 0]  # [scenario, point, draw]
-
-    def intervals(values: Array) -> list[Interval]:
-        quantiles = np.nanquantile(values, block.quantiles, axis=2).reshape(3, -1)
-        return [Interval(*ends) for ends in quantiles.T.tolist()]
-
-    differences: Sequence[Interval | None] = [None] * len(labels)
-    if baseline is not None and "_averted" not in metric:
-        differences = intervals(values - values[scenarios.index(baseline)])
-    chances: Sequence[float | None] = [None] * len(labels)
-    if len(scenarios) > 1:
-        more = metric in block.maximised or metric in _MORE_IS_BETTER or "_averted" in metric
-        scores = -values if more else values
-        wins = scores <= scores.min(axis=0) + draws.plan.settings.rtol * np.abs(scores).max(axis=0)
-        chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()  # ties are shared
-    means = np.nanmean(values, axis=2).ravel().tolist()
-    return list(map(Spread, labels, means, intervals(values), differences, chances))
 
 
 def _sensitivities(

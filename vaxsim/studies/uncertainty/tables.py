@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
-from vaxsim.report.columns import Columns, Row, columns_of
+from vaxsim.report.columns import Columns, columns_of
 from vaxsim.report.sheet import Sheet, cell, evenly, setting
 from vaxsim.studies.grid import tables as grid_tables
-from vaxsim.studies.uncertainty.result import Interval, UncertaintyResult
+from vaxsim.studies.sampling.spreads import Interval, cells, interval_rows
+from vaxsim.studies.uncertainty.result import UncertaintyResult
 from vaxsim.system.equations import Quantity
 
 
@@ -16,28 +17,15 @@ def summary(result: UncertaintyResult) -> Columns:
     return {name: column.reshape(shape)[:, 0].reshape(-1) for name, column in columns.items()}
 
 
-def _cells(interval: Interval, centre: str, prefix: str) -> Row:
-    return {centre: interval.centre, f"{prefix}low": interval.low, f"{prefix}high": interval.high}
-
-
 def further_tables(result: UncertaintyResult) -> dict[str, Columns]:
-    intervals, indices = [], []
-    for metric, spreads in result.spreads.items():
-        for spread in spreads:
-            row = spread.label.columns | {"metric": metric, "mean": spread.mean}
-            row |= _cells(spread.interval, "median", "")
-            if spread.difference:
-                row |= _cells(spread.difference, "difference_median", "difference_")
-            if spread.chance_best is not None:
-                row["chance_best"] = spread.chance_best
-            intervals.append(row)
+    indices = []
     for metric, sensitivities in result.sensitivities.items():
         for found in sensitivities:
             for name in found.total:
                 row = found.label.columns | {"metric": metric, "parameter": name}
-                row |= _cells(found.first_order[name], "first_order", "first_order_")
-                indices.append(row | _cells(found.total[name], "total", "total_"))
-    tables = {"intervals": columns_of(intervals)}
+                row |= cells(found.first_order[name], "first_order", "first_order_")
+                indices.append(row | cells(found.total[name], "total", "total_"))
+    tables = {"intervals": columns_of(interval_rows(result.spreads))}
     if indices:
         tables["sobol"] = columns_of(indices)
     return tables

@@ -108,8 +108,9 @@ def _compute(expected: Expected, data: Path | None) -> _Computed:
         varied = {name: column for name, column in found.keys.items() if column.dtype != object}
         return _Computed("metric", found.keys["scenario"], varied | found.metrics, found.failures)
     output = STUDIES[entry.study].perform(expected.plan, Request(data=data))
-    numbers = {name: column for name, column in output.summary.items() if column.dtype != object}
-    return _Computed("metric", output.summary["scenario"], numbers, output.failures)
+    table = output.checked or output.summary
+    numbers = {name: column for name, column in table.items() if column.dtype != object}
+    return _Computed("metric", table["scenario"], numbers, output.failures)
 
 
 def _what(entry: Expectation) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from vaxsim import limits
 from vaxsim.errors import Fault, Key, unknown
 from vaxsim.language.parameter_values import INHERIT
@@ -14,10 +16,11 @@ from vaxsim.studies.cases import cases, missing_block, overlaps, searched
 from vaxsim.studies.distributions import Distribution, read_distribution
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.observations.observed import Observations, read_observations
-from vaxsim.studies.uncertainty.draws import Rows, read_rows
-from vaxsim.studies.uncertainty.keys import Uncertainty
-from vaxsim.studies.uncertainty.past import off_the_fit
+from vaxsim.studies.sampling.draws import Rows, design, read_rows
+from vaxsim.studies.sampling.keys import Uncertainty
+from vaxsim.studies.sampling.past import off_the_fit
 from vaxsim.system.groups import stem
+from vaxsim.system.operations import Array
 
 _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range}}"
 
@@ -39,6 +42,13 @@ class UncertaintyBlock:
     def names(self) -> list[str]:
         return [*self.rows.columns, *self.distributions]
 
+    def values(self) -> dict[str, Array]:
+        """The draws, and after them any that the Sobol indices need."""
+        laws = self.distributions
+        unit = np.vstack(list(design(len(laws), self.samples, self.seed, self.sobol)))
+        drawn = {name: law.quantile(unit[:, i]) for i, (name, law) in enumerate(laws.items())}
+        return self.rows.taken(self.samples, self.seed) | drawn
+
     def stored(self) -> dict[str, Any]:
         """The keys that name files, with their content."""
         draws = {name: column.tolist() for name, column in self.rows.columns.items()}
@@ -56,7 +66,8 @@ class UncertaintyBlock:
         return [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
 
 
-def read_block(plan: Plan) -> UncertaintyBlock:
+def read_block(plan: Plan, replicates: int | None = None) -> UncertaintyBlock:
+    """With `replicates`, there is one draw for each, and no more."""
     if (keys := plan.block("uncertainty", Uncertainty)) is None:
         raise missing_block(plan, "uncertainty", _EXAMPLE)
     place = plan.place / "uncertainty"
@@ -71,7 +82,9 @@ def read_block(plan: Plan) -> UncertaintyBlock:
     for name in (*rows.columns, *laws):
         warnings += _overruled(plan, name, ("over", name) if name in laws else ("draws",))
     samples, sobol = keys.samples, keys.sobol and not rows
-    if rows:
+    if replicates is not None:
+        samples, sobol = replicates, False
+    elif rows:
         if "samples" not in keys.model_fields_set:
             samples = len(rows) * (-(-samples // len(rows)) if laws else 1)
         if keys.sobol:

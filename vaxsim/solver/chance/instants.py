@@ -1,0 +1,106 @@
+"""What happens at a stop: pulses, triggers, records, and the choice of the next stop."""
+
+import math
+
+from vaxsim.solver.chance import layout as at
+from vaxsim.solver.chance import queues
+from vaxsim.solver.chance.bits import floor, uniform
+from vaxsim.solver.chance.draws import binomial
+from vaxsim.solver.chance.layout import ChanceJob
+from vaxsim.solver.chance.model import move
+from vaxsim.solver.integrator.lanes import compiled, first_lane, select, smaller, spread
+from vaxsim.solver.integrator.loading import set_pieces
+from vaxsim.solver.layout import MID, Pack
+from vaxsim.system.timing import SAME_DAY
+
+
+@compiled
+def pass_stops(job: ChanceJob, lanes: int) -> int:
+    """Gives the lanes that are at one of the model's own stops, with their switches now set."""
+    found, rest = 0, lanes
+    while rest:
+        lane = first_lane(rest)
+        rest &= rest - 1
+        now, i = job.clock[at.NOW, lane], job.counters[at.STOP_INDEX + lane]
+        if job.stops[i] <= now + SAME_DAY:
+            while job.stops[i] <= now + SAME_DAY:
+                i += 1
+            job.counters[at.STOP_INDEX + lane] = i
+            job.inputs[MID, lane] = 0.5 * (now + min(job.stops[i], job.days))
+            found |= 1 << lane
+    set_pieces(job, found)
+    return found
+
+
+@compiled
+def apply_pulses(job: ChanceJob, lanes: int, triggered: int) -> int:
+    """With the sizes that have been worked out. Gives the lanes that outgrew a ring."""
+    full = 0
+    for pulse in range(job.pulse_count):
+        size, channel = job.pulse_sizes[pulse], job.flow_count + job.waits + pulse
+        due, source = lanes & (size > 0.0), job.sources[channel]
+        if due and job.is_triggered[pulse] == triggered:
+            if job.is_share[pulse]:
+                people = binomial(job, due, job.y[source], size)
+            else:
+                people = select(due, floor(size + uniform(job.streams, due)), 0.0)
+                if source >= 0:
+                    wanted, people = people, select(due, smaller(people, floor(job.y[source])), 0.0)
+                    job.y[job.unused[channel]] = job.y[job.unused[channel]] + (wanted - people)
+            move(job, channel, people, job.y)
+            if job.waits:
+                full |= queues.reconcile(job, due, job.clock[at.NOW], job.clock[at.NOW])
+    return full
+
+
+@compiled
+def switches(job: ChanceJob) -> Pack:
+    count = spread(0.0)
+    for i in range(job.triggers):
+        count = count + job.y[job.switch_counts[i]]
+    return count
+
+
+@compiled
+def switch(job: ChanceJob, lanes: int) -> int:
+    """Triggers act, with their pulses, until none is due. Gives the lanes that outgrew a ring."""
+    full, first = 0, switches(job)
+    while lanes:
+        before = switches(job)
+        job.amounts(job.y, job.inputs, job.pulse_sizes, job.scratch)
+        job.pulse(job.y, job.inputs, job.y_stage, job.scratch)
+        for i in range(job.states):
+            job.y[i] = select(lanes, job.y_stage[i], job.y[i])
+        full |= apply_pulses(job, lanes, 1)
+        lanes &= (switches(job) > before) & (before < first + at.MOST_AT_ONCE)
+    return full
+
+
+@compiled
+def record(job: ChanceJob, lane: int) -> None:
+    index = job.counters[at.OUTPUT_INDEX + lane]
+    while index < job.outputs and job.output_days[index] <= job.clock[at.NOW, lane] + SAME_DAY:
+        place = (job.counters[at.RUN + lane] * job.outputs + index) * (
+            job.states + job.first_constant
+        )
+        for i in range(job.states):
+            job.records[place + i] = job.y[i, lane]
+        for i in range(job.first_constant):
+            job.records[place + job.states + i] = job.inputs[i, lane]
+        index += 1
+    job.counters[at.OUTPUT_INDEX + lane] = index
+
+
+@compiled
+def choose_stop(job: ChanceJob, lane: int) -> None:
+    now = job.clock[at.NOW, lane]
+    stop = min(
+        job.stops[job.counters[at.STOP_INDEX + lane]], job.counters[at.FRAMES + lane] * job.frame
+    )
+    stop = min(stop, job.output_days[job.counters[at.OUTPUT_INDEX + lane]])
+    for i in range(job.triggers):
+        due = job.y[job.trigger_days[i], lane]
+        stop = min(stop, due if due > now + 2 * SAME_DAY else math.inf)
+    if not job.in_steps:
+        stop = min(stop, max(queues.next_due(job, lane), now))
+    job.clock[at.STOP, lane] = stop if stop < job.days - SAME_DAY else job.days

@@ -1,0 +1,109 @@
+"""The model's own part: its rates and watches at a time, its lags, and moving people."""
+
+import math
+
+from vaxsim.solver.chance import layout as at
+from vaxsim.solver.chance.layout import ChanceJob
+from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select, spread
+from vaxsim.solver.layout import FIRST_LAG, TIME, Pack, Rows
+from vaxsim.system.timing import SAME_DAY
+
+
+@compiled
+def earlier(job: ChanceJob, lane: int, lag: int, day: float) -> float:
+    """On a straight line between the frames on either side."""
+    last = job.counters[at.FRAMES + lane] - 1
+    place = min(max(day / job.frame, 0.0), last)
+    before = int(place)
+    first = (lane * job.lags + lag) * job.capacity
+    one = job.history[first + before % job.capacity]
+    return one + (place - before) * (
+        job.history[first + min(before + 1, last) % job.capacity] - one
+    )
+
+
+@compiled
+def begin_frame(job: ChanceJob, lane: int) -> None:
+    """Keeps the lagged states, and finds the line that each lag follows until the next frame."""
+    frame = job.counters[at.FRAMES + lane]
+    job.counters[at.FRAMES + lane] = frame + 1
+    job.clock[at.FRAME_START, lane] = frame * job.frame if frame else 0.0
+    for lag in range(job.lags):
+        place = (lane * job.lags + lag) * job.capacity + frame % job.capacity
+        job.history[place] = job.y[job.lagged[lag], lane]
+        day = frame * job.frame - job.lag_days[lag, lane]
+        first = last = job.lag_before[lag, lane]
+        if day + 0.5 * job.frame >= -SAME_DAY:
+            first, last = earlier(job, lane, lag, day), earlier(job, lane, lag, day + job.frame)
+        job.segments[2 * lag, lane] = first
+        job.segments[2 * lag + 1, lane] = (last - first) / job.frame
+
+
+@compiled
+def set_time(job: ChanceJob, time: Pack) -> None:
+    job.inputs[TIME] = time
+    for lag in range(job.lags):
+        along = job.segments[2 * lag + 1] * (time - job.clock[at.FRAME_START])
+        is_brief = job.lag_days[lag] < 0.5 * job.frame
+        now = job.y[job.lagged[lag]]
+        job.inputs[FIRST_LAG + lag] = select(is_brief, now, job.segments[2 * lag] + along)
+
+
+@compiled
+def evaluate(job: ChanceJob, lanes: int, stage: int) -> Pack:
+    """Fills this stage's rates and slopes, and gives the rates' sum: nan if one is faulty."""
+    rates, whole, faulty = rows_from(job.rates, stage * job.flow_count), spread(0.0), 0
+    job.flows(job.y, job.inputs, rates, job.scratch)
+    if job.smooth_count:
+        job.derivative(job.y, job.inputs, rows_from(job.k, stage * job.states), job.scratch)
+    for flow in range(job.flow_count):
+        rate = rates[flow]
+        wrong = lanes & ~((rate > -1e-9) & (rate < math.inf))  # allows for rounding
+        faulty |= wrong
+        while wrong:
+            lane = first_lane(wrong)
+            wrong &= wrong - 1
+            job.counters[at.FAULT + lane] = flow if rates[flow, lane] < 0.0 else -1 - flow
+        rates[flow] = rate = larger(rate, 0.0)
+        whole = whole + rate
+    return select(faulty, math.nan, whole)
+
+
+@compiled
+def alarms(job: ChanceJob, values: Rows) -> int:
+    job.watch(job.y, job.inputs, values, job.scratch)
+    found = 0
+    for row in range(job.watches - job.triggers, job.watches):
+        found |= values[row] > 0.0
+    return found
+
+
+@compiled
+def watch(job: ChanceJob, lanes: int) -> int:
+    """Notes any new peak. Gives the lanes in which a trigger is due."""
+    if not job.watches:
+        return 0
+    due = alarms(job, job.samples)
+    for row in range(job.watches - job.triggers):
+        higher = lanes & (job.samples[row] > job.best[2 * row])
+        job.best[2 * row] = select(higher, job.samples[row], job.best[2 * row])
+        job.best[2 * row + 1] = select(higher, job.clock[at.NOW], job.best[2 * row + 1])
+    return lanes & due
+
+
+@compiled
+def move(job: ChanceJob, channel: int, people: Pack, into: Rows) -> None:
+    """Takes them from the source, and adds them to these rows of the states that gain."""
+    source = job.sources[channel]
+    if source >= 0:
+        job.y[source] = job.y[source] - people
+    for i in range(job.gain_edges[channel], job.gain_edges[channel + 1]):
+        into[job.gains[i]] = into[job.gains[i]] + people
+
+
+@compiled
+def settle_smooth(job: ChanceJob, lanes: int, state: int, value: Pack) -> None:
+    """Outside these lanes, it is as `y_new` has kept it. A stock cannot be overdrawn."""
+    if state < job.compartments:
+        value = larger(value, 0.0)
+    job.y[state] = select(lanes, value, job.y_new[state])

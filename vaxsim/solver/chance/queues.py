@@ -1,0 +1,171 @@
+"""Fixed waits: who is due when, as a ring of cohorts for each wait and lane."""
+
+import math
+
+from vaxsim.solver.chance import layout as at
+from vaxsim.solver.chance.draws import one_binomial, one_uniform
+from vaxsim.solver.chance.layout import COHORT, DRAWN, FIRST, LAST, PEOPLE, TALLY_ROWS, ChanceJob
+from vaxsim.solver.chance.model import move
+from vaxsim.solver.integrator.lanes import compiled, first_lane, rows_from, spread
+from vaxsim.solver.layout import LANES, Pack
+from vaxsim.system.timing import SAME_DAY
+
+_FEW = 30.0  # people who are taken out of a queue one by one
+
+
+@compiled
+def place_of(job: ChanceJob, queue: int, cohort: int) -> int:
+    return (queue * job.queue_size + (cohort & (job.queue_size - 1))) * COHORT
+
+
+@compiled
+def first_waiting(job: ChanceJob, queue: int) -> int:
+    """Drops the empty cohorts at the head."""
+    head, tail = job.queue_ends[2 * queue], job.queue_ends[2 * queue + 1]
+    while head < tail and job.queues[place_of(job, queue, head) + PEOPLE] == 0.0:
+        head += 1
+    job.queue_ends[2 * queue] = head
+    return head
+
+
+@compiled
+def remove_one(job: ChanceJob, queue: int, lane: int, queued: float, largest: float) -> None:
+    """Anyone, with equal chance: by rejection while that is quick, and then by counting."""
+    head, tail = first_waiting(job, queue), job.queue_ends[2 * queue + 1]
+    for _ in range(8 if 8 * queued > largest * (tail - head) else 0):
+        spot = one_uniform(job, lane) * (tail - head)
+        place = place_of(job, queue, head + int(spot)) + PEOPLE
+        if (spot - int(spot)) * largest < job.queues[place]:
+            job.queues[place] -= 1.0
+            return
+    left = one_uniform(job, lane) * queued
+    for cohort in range(head, tail):
+        place = place_of(job, queue, cohort) + PEOPLE
+        left -= job.queues[place]
+        if left < 0.0:
+            job.queues[place] -= 1.0
+            return
+
+
+@compiled
+def remove(
+    job: ChanceJob, queue: int, lane: int, people: float, queued: float, largest: float
+) -> None:
+    """A crowd is thinned by a little less than its share, until few are left to take."""
+    head, tail = first_waiting(job, queue), job.queue_ends[2 * queue + 1]
+    if job.in_steps and people > _FEW and tail - head > 4:
+        # A draw for every cohort in every step costs too much. In proportion, each keeps its mean.
+        passed, taken, offset = 0.0, 0, one_uniform(job, lane)
+        for cohort in range(head, tail):
+            place = place_of(job, queue, cohort) + PEOPLE
+            passed += job.queues[place]
+            wanted = min(int(passed / queued * people + offset), int(people)) - taken
+            wanted = min(wanted, int(job.queues[place]))
+            job.queues[place] -= wanted
+            taken += wanted
+        people, queued = people - taken, queued - taken
+    while people > _FEW:
+        share, drawn = 1.0 if people == queued else (people - people**0.5) / queued, 0.0
+        for cohort in range(head, tail):
+            place = place_of(job, queue, cohort)
+            job.queues[place + DRAWN] = one_binomial(job, lane, job.queues[place + PEOPLE], share)
+            drawn += job.queues[place + DRAWN]
+        if drawn <= people:
+            for cohort in range(head, tail):
+                place = place_of(job, queue, cohort)
+                job.queues[place + PEOPLE] -= job.queues[place + DRAWN]
+            people, queued = people - drawn, queued - drawn
+    for gone in range(int(people)):
+        remove_one(job, queue, lane, queued - gone, largest)
+
+
+@compiled
+def reconcile(job: ChanceJob, lanes: int, first: Pack, last: Pack) -> int:
+    """Brings the queues into line with the states, whose entries came between these days.
+
+    Gives the lanes that have outgrown a ring.
+    """
+    full = 0
+    for wait in range(job.waits):
+        tally, there = rows_from(job.tallies, wait * TALLY_ROWS), job.sources[job.flow_count + wait]
+        job.spare[1], job.spare[2] = first, last
+        has_news = (job.y[job.entries[wait]] > tally[at.SEEN]) | (job.y[there] < tally[at.QUEUED])
+        changed = lanes & has_news
+        while changed:
+            lane = first_lane(changed)
+            changed &= changed - 1
+            queue, queued = wait * LANES + lane, tally[at.QUEUED, lane]
+            new = job.y[job.entries[wait], lane] - tally[at.SEEN, lane]
+            leaving = min(queued + new - job.y[there, lane], queued)
+            remove(job, queue, lane, leaving, queued, tally[at.LARGEST, lane])
+            new = job.y[there, lane] - (queued - leaving)
+            tally[at.SEEN, lane], tally[at.QUEUED, lane] = (
+                job.y[job.entries[wait], lane],
+                job.y[there, lane],
+            )
+            head, tail = first_waiting(job, queue), job.queue_ends[2 * queue + 1]
+            if new > 0.0 and tail - head == job.queue_size:
+                full |= 1 << lane
+            elif new > 0.0:
+                days = job.wait_days[job.counters[at.RUN + lane] * job.waits + wait]
+                place = place_of(job, queue, tail)
+                job.queues[place + FIRST] = job.spare[1, lane] + days
+                job.queues[place + LAST] = job.spare[2, lane] + days
+                job.queues[place + PEOPLE], job.queue_ends[2 * queue + 1] = new, tail + 1
+                tally[at.LARGEST, lane] = max(new, tally[at.LARGEST, lane] if tail > head else 0.0)
+    return full
+
+
+@compiled
+def finishing(job: ChanceJob, queue: int, lane: int, day: float) -> float:
+    """Takes out those who are due by this day. In steps, neighbouring cohorts overlap."""
+    people = 0.0
+    for cohort in range(first_waiting(job, queue), job.queue_ends[2 * queue + 1]):
+        place = place_of(job, queue, cohort)
+        first, last, due = (
+            job.queues[place + FIRST],
+            job.queues[place + LAST],
+            job.queues[place + PEOPLE],
+        )
+        if first > day + SAME_DAY + (job.frame if job.in_steps else 0.0):
+            break
+        if last > day + SAME_DAY:
+            if first >= day - SAME_DAY:
+                continue
+            due = one_binomial(job, lane, due, (day - first) / (last - first))
+            job.queues[place + FIRST] = day
+        job.queues[place + PEOPLE] -= due
+        people += due
+    return people
+
+
+@compiled
+def release(job: ChanceJob, lanes: int, first: Pack, last: Pack) -> int:
+    """Ends the waits that are due between these days. Gives the lanes that outgrew a ring."""
+    full, busy = 0, lanes
+    while busy:  # they may go on to a wait of no days
+        lanes, busy = busy & ~full, 0
+        for wait in range(job.waits):
+            job.spare[3], job.spare[4], rest = spread(0.0), last, lanes
+            while rest:
+                lane = first_lane(rest)
+                rest &= rest - 1
+                job.spare[3, lane] = finishing(job, wait * LANES + lane, lane, job.spare[4, lane])
+            people, row = job.spare[3], wait * TALLY_ROWS + at.QUEUED
+            if people > 0.0:
+                move(job, job.flow_count + wait, people, job.y)
+                job.tallies[row] = job.tallies[row] - people
+                full |= reconcile(job, lanes, first, last)
+                busy |= people > 0.0
+    return full
+
+
+@compiled
+def next_due(job: ChanceJob, lane: int) -> float:
+    day = math.inf
+    for wait in range(job.waits):
+        queue = wait * LANES + lane
+        head = first_waiting(job, queue)
+        if head < job.queue_ends[2 * queue + 1]:
+            day = min(day, job.queues[place_of(job, queue, head) + FIRST])
+    return day

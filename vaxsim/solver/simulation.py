@@ -1,0 +1,151 @@
+"""Runs a batch of replicates through the simulator of whole people."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vaxsim import limits
+from vaxsim.solver import layout as at
+from vaxsim.solver.batch import Batch
+from vaxsim.solver.calling import call, common_fields, ints, kernels_of, rows
+from vaxsim.solver.chance import layout
+from vaxsim.solver.channels import Channels
+from vaxsim.solver.diagnose import diagnose
+from vaxsim.solver.layout import LANES, STATUS, Status
+from vaxsim.solver.notes import Note, missed_starts
+from vaxsim.solver.outputs import rates_at_end
+from vaxsim.solver.program import Program
+from vaxsim.system.numbers import exact
+
+REPLICATE = "replicate"  # the value that picks a run's random stream
+FRAME = 1 / 16  # days between the values that lags read, event by event
+_MOST_QUEUE_BYTES = 2e9
+_MOST_PEOPLE = 1e14  # moved in steps. A float holds whole numbers to 9e15
+
+
+def is_smooth(program: Program, channels: Channels) -> bool:
+    """Whether anything that matters changes between one event and the next."""
+    tapes = (program.flows, program.derivative, program.watch)
+    reads_time = any(at.TIME in tape.reads("input") for tape in tapes)
+    read = {state for tape in tapes for state in tape.reads("state")} | set(program.lagged)
+    return reads_time or program.watches_lags or not read.isdisjoint(channels.smooth)
+
+
+def simulate(batch: Batch, channels: Channels) -> None:
+    """Fills the batch's results. A run that outgrows its queues starts again with longer ones."""
+    seeds = _seeds(batch)
+    _round_starts(batch, channels, (seeds[:, 4] >> 11) * 2.0**-53)
+    status, queue_size = batch.outcomes[:, STATUS], 256
+    runs = batch.having(Status.DONE)
+    while len(runs):
+        fields = _fields(batch, channels, queue_size) | {"seeds": seeds[:, :4].copy().view(float)}
+        others = status.copy()
+        status[:], status[runs] = Status.REFUSED, Status.DONE  # it leaves the refused be
+        call("simulate", layout.ChanceJob, fields)
+        others[runs] = status[runs]
+        status[:], queue_size = others, 8 * queue_size
+        is_affordable = 8 * fields["queues"].nbytes < _MOST_QUEUE_BYTES
+        runs = batch.having(Status.HISTORY_FULL) if is_affordable else runs[:0]
+
+
+def _mixed(x: NDArray[Any]) -> NDArray[Any]:
+    """SplitMix64's output function."""
+    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(x ^ (x >> 31))
+
+
+def _seeds(batch: Batch) -> NDArray[Any]:
+    """Five words for each run, from the seed and its replicate's number alone."""
+    numbers = np.broadcast_to(batch.values[REPLICATE], batch.runs).astype(np.uint64)
+    places = 5 * numbers[:, None] + np.arange(5, dtype=np.uint64)
+    origin = _mixed(np.array([(batch.settings.seed + 1) % 2**64], np.uint64))
+    return _mixed(origin + places * np.uint64(0x9E3779B97F4A7C15))
+
+
+def _round_starts(batch: Batch, channels: Channels, offsets: Any) -> None:
+    """Up or down by chance, with one draw for all: each keeps its mean, and their sum stays."""
+    starts = batch.initial[list(channels.counted)]
+    whole = np.floor(starts * (1 + 1e-12) + 1e-9)
+    parts = np.where(starts - whole > 1e-9 + 1e-12 * whole, starts - whole, 0)
+    edges = np.floor(np.round(np.cumsum(parts, axis=0), 9) + offsets)
+    batch.initial[list(channels.counted)] = whole + np.diff(edges, axis=0, prepend=0)
+
+
+def _fields(batch: Batch, channels: Channels, queue_size: int) -> dict[str, Any]:
+    program, step, kernels = batch.program, batch.settings.step, kernels_of(batch)
+    states, lags, flows = len(program.states), len(program.lagged), len(program.flow_names)
+    waits, pulses = len(channels.entries), len(channels.is_share)
+    frame = step or (FRAME if lags else math.inf)
+    capacity = int(min(np.nanmax(batch.lag_days, initial=0), batch.settings.days) / frame) + 4
+    return {
+        **common_fields(batch, kernels),
+        **{name: kernels.library.address(name) for name in ("flows", "amounts")},
+        **{
+            name: ints(getattr(channels, name))
+            for name in ("sources", "unused", "smooth", "entries", "is_share", "is_triggered")
+        },
+        **rows(
+            clock=layout.CLOCK_ROWS,
+            segments=2 * lags,
+            k=3 * states,
+            rates=3 * flows,
+            streams=4,
+            spare=5,
+            moved=flows,
+            arrived=2 * states,
+            tallies=layout.TALLY_ROWS * waits,
+            pulse_sizes=pulses,
+        ),
+        "counters": np.zeros(layout.COUNTERS, np.int64),
+        "history": np.zeros(LANES * lags * capacity),
+        "capacity": capacity,
+        "in_steps": step is not None,
+        "is_smooth": is_smooth(program, channels),
+        "frame": frame,
+        "most_moves": _MOST_PEOPLE if step else limits.EVENTS,
+        "flow_count": flows,
+        "gain_edges": np.cumsum([0, *map(len, channels.gains)], dtype=np.int64),
+        "gains": ints(state for each in channels.gains for state in each),
+        "smooth_count": len(channels.smooth),
+        "waits": waits,
+        "wait_days": batch.wait_days,
+        "queues": np.empty(waits * LANES * queue_size * layout.COHORT),
+        "queue_ends": np.zeros(2 * waits * LANES, np.int64),
+        "queue_size": queue_size,
+        "pulse_count": pulses,
+        "trigger_days": ints(each.due for each in program.triggers),
+    }
+
+
+def why_it_failed(batch: Batch, run: int) -> str:
+    status, day, fault = batch.outcomes[run, [STATUS, at.LAST_DAY, at.NEGATIVE_STATE]]
+    if status == Status.CHATTERING:
+        return diagnose(batch, run)
+    if status == Status.FAULTY_RATE:
+        name = batch.program.flow_names[int(fault if fault >= 0 else -1 - fault)]
+        what = "negative, and whole people cannot flow backwards" if fault >= 0 else "not finite"
+        return f"on day {day:.6g} the rate of flow '{name}' is {what}"
+    if batch.settings.step:
+        return f"the numbers grow without bound by day {day:.6g}"
+    return (
+        f"there are too many events by day {day:.6g} to take them one by one; use 'method: steps'"
+    )
+
+
+def notes_on_replicates(batch: Batch, channels: Channels) -> Iterator[Note]:
+    for text, runs in batch.warnings.items():
+        yield Note(text, text, int(runs[0]), len(runs))
+    yield from missed_starts(batch, batch.is_done)
+    for flow, state in batch.program.unmoved.items():
+        if len(runs := np.flatnonzero(batch.is_done & (batch.records[:, -1, state] >= 1))):
+            text = f"flow '{flow}' found its source empty, and the rest is in {flow}_unused"
+            yield Note(f"unused {flow}", text, int(runs[0]), len(runs))
+    if channels.infections:
+        spreading = batch.is_done & (rates_at_end(batch)[list(channels.infections)].sum(axis=0) > 0)
+        if len(runs := np.flatnonzero(spreading)):
+            text = f"infection is still spreading on day {exact(batch.settings.days)}, the last"
+            yield Note("unfinished", text, int(runs[0]), len(runs), is_warning=False)

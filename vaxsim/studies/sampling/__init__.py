@@ -1,0 +1,1 @@
+"""The `uncertainty` block and the spread of results over its draws: for two studies."""

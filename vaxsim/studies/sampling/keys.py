@@ -1,0 +1,30 @@
+"""The keys of the `uncertainty` block."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from vaxsim import limits
+from vaxsim.files.validation import (
+    Block,
+    NamedValues,
+    Number,
+    OrEmpty,
+    Text,
+    Texts,
+    Whole,
+)
+from vaxsim.studies.observations.keys import ObservedSeries
+
+
+class Uncertainty(Block):
+    over: NamedValues = Field({}, description="A distribution for each parameter")
+    draws: Any = Field(None, description="A file with a row for each draw, such as a posterior")
+    series: Annotated[dict[Text, ObservedSeries], OrEmpty] = Field(
+        {}, max_length=limits.FITTED_SERIES, description="Data for the fan charts, as in a fit"
+    )
+    samples: Whole = Field(1024, ge=2, le=2**22)
+    seed: Whole = Field(1, ge=0)
+    interval: Number = Field(0.95, gt=0, lt=1)
+    sobol: bool = True
+    maximise: Texts = Field([], description="Metrics for which the highest is the best")

@@ -1,0 +1,79 @@
+"""How a metric spreads over the draws or the replicates of each case."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vaxsim.report.columns import Row
+from vaxsim.studies.cases import CaseLabel
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.system.operations import Array
+
+_MORE_IS_BETTER = ("vaccinated", "doses", "doses_given")
+
+
+@dataclass(frozen=True)
+class Interval:
+    centre: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Spread:
+    """One metric over the draws of one case."""
+
+    label: CaseLabel
+    mean: float
+    interval: Interval  # about the median
+    difference: Interval | None  # from the baseline, draw by draw
+    chance_best: float | None  # among several scenarios
+
+
+def spreads_of(
+    draws: GridResult,
+    labels: list[CaseLabel],
+    metric: str,
+    samples: int,
+    levels: list[float],
+    maximised: Collection[str],
+) -> list[Spread]:
+    """`levels` are the quantiles of the centre, then of the ends."""
+    scenarios, baseline = list(draws.plan.scenarios), draws.plan.file.baseline
+    shape = (len(scenarios), draws.plan.points, -1, samples)
+    values = draws.metrics[metric].reshape(shape)[:, :, 0]  # [scenario, point, draw]
+
+    def intervals(values: Array) -> list[Interval]:
+        quantiles = np.nanquantile(values, levels, axis=2).reshape(3, -1)
+        return [Interval(*ends) for ends in quantiles.T.tolist()]
+
+    differences: Sequence[Interval | None] = [None] * len(labels)
+    if baseline is not None and "_averted" not in metric:
+        differences = intervals(values - values[scenarios.index(baseline)])
+    chances: Sequence[float | None] = [None] * len(labels)
+    if len(scenarios) > 1:
+        more = metric in maximised or metric in _MORE_IS_BETTER or "_averted" in metric
+        scores = -values if more else values
+        wins = scores <= scores.min(axis=0) + draws.plan.settings.rtol * np.abs(scores).max(axis=0)
+        chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()  # ties are shared
+    means = np.nanmean(values, axis=2).ravel().tolist()
+    return list(map(Spread, labels, means, intervals(values), differences, chances))
+
+
+def cells(interval: Interval, centre: str, prefix: str) -> Row:
+    return {centre: interval.centre, f"{prefix}low": interval.low, f"{prefix}high": interval.high}
+
+
+def interval_rows(by_metric: Mapping[str, list[Spread]]) -> list[Row]:
+    intervals = []
+    for metric, spreads in by_metric.items():
+        for spread in spreads:
+            row = spread.label.columns | {"metric": metric, "mean": spread.mean}
+            row |= cells(spread.interval, "median", "")
+            if spread.difference:
+                row |= cells(spread.difference, "difference_median", "difference_")
+            if spread.chance_best is not None:
+                row["chance_best"] = spread.chance_best
+            intervals.append(row)
+    return intervals

@@ -1,0 +1,1 @@
+"""Outbreaks by chance, in whole people."""

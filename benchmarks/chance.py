@@ -58,6 +58,8 @@ if __name__ == "__main__":
     )
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     compare("SIR, rebop", ours(peers.SIR, method="exact"), 10_000, peers.with_rebop, 1000)
+    solved = vaxsim.run({"model": peers.SEIR, "days": peers.DAYS}).summary["recovered"][0]
+    print(f"the SEIR equations give {solved:,.0f}")
     in_steps = ours(peers.SEIR, step=peers.STEP)
     compare("SEIR, NumPy", in_steps, 4000, peers.with_numpy, 1000)
     compare("SEIR, epydemix", in_steps, 4000, peers.with_epydemix, 4)

@@ -94,14 +94,16 @@ def log1p(x: Pack) -> Pack:
 def decay(x: Pack) -> Pack:
     """e^-x, for x of 0 or more."""
     x = smaller(x, 700.0)
-    k = floor(x / _LN_2 + 0.5)
-    r, series = k * _LN_2 - x, 0.0 * x
-    for term in range(12, 0, -1):
-        series = (1.0 + series) * r * (1 / term)
-    return (1.0 + series) * power(_BIAS - k)
+    k = floor(x * (1 / _LN_2) + 0.5)
+    r = k * _LN_2 - x
+    z = r * r  # the series in three parts, which the processor can work on side by side
+    low = 1.0 + r + z * (1 / 2 + r * (1 / 6))
+    middle = 1 / 24 + r * (1 / 120) + z * (1 / 720 + r * (1 / 5040))
+    high = 1 / 40320 + r * (1 / 362880) + z * (1 / 3628800 + r * (1 / 39916800))
+    return (low + z * z * (middle + z * z * high)) * power(_BIAS - k)
 
 
 @compiled
 def risk(x: Pack) -> Pack:
     """1 - e^-x"""
-    return select(x < 1e-4, x * (1.0 - x * (0.5 - x / 6.0)), 1.0 - decay(x))
+    return select(x < 1e-4, x * (1.0 - x * (0.5 - x * (1 / 6))), 1.0 - decay(x))

@@ -31,26 +31,42 @@ def stirling(k: Pack) -> Pack:
 
 
 @compiled
+def log_ratio(n: Pack, p: Pack, k: Pack, mode: Pack) -> Pack:
+    """Of the chance of k to that of the mode."""
+    odds = p / (1.0 - p)
+    found = (mode + 0.5) * log((mode + 1.0) / (odds * (n - mode + 1.0)))
+    found = found + (n + 1.0) * log1p((k - mode) / (n - k + 1.0))
+    found = found + (k + 0.5) * log(odds * (n - k + 1.0) / (k + 1.0))
+    return found + stirling(mode) + stirling(n - mode) - stirling(k) - stirling(n - k)
+
+
+@compiled
 def by_rejection(job: ChanceJob, lanes: int, n: Pack, p: Pack) -> Pack:
-    """Algorithm BTRS of Hörmann, "The generation of binomial random variates"."""
-    sd = root(n * p * (1.0 - p))
+    """Algorithm BTRS of Hörmann, "The generation of binomial random variates", with the normal
+    bounds on the ratio from BTRD in the same paper."""
+    variance = n * p * (1.0 - p)
+    sd, per_variance = root(variance), 1.0 / variance
     b = 1.15 + 2.53 * sd
-    a, centre, squeeze = -0.0873 + 0.0248 * b + 0.01 * p, n * p + 0.5, 0.92 - 4.2 / b
-    found, mode, odds = spread(0.0), floor((n + 1.0) * p), p / (1.0 - p)
-    at_mode = (mode + 0.5) * log((mode + 1.0) / (odds * (n - mode + 1.0)))
-    at_mode = at_mode + stirling(mode) + stirling(n - mode)
-    height = (2.83 + 5.1 / b) * sd
+    a, centre, per_b = -0.0873 + 0.0248 * b + 0.01 * p, n * p + 0.5, 1.0 / b
+    squeeze, height = 0.92 - 4.2 * per_b, (2.83 + 5.1 * per_b) * sd
+    found, mode = spread(0.0), floor((n + 1.0) * p)
     while lanes:
         u, v = uniform(job.streams, lanes) - 0.5, uniform(job.streams, lanes)
         edge = 0.5 - abs(u)
-        k = floor((2.0 * a / edge + b) * u + centre)
+        per_edge = 1.0 / edge
+        k = floor((2.0 * a * per_edge + b) * u + centre)
         possible = lanes & (k >= 0.0) & (k <= n)
         taken = possible & (edge >= 0.07) & (v <= squeeze)
         if possible & ~taken:
-            bound = at_mode + (n + 1.0) * log1p((k - mode) / (n - k + 1.0))
-            bound = bound + (k + 0.5) * log(odds * (n - k + 1.0) / (k + 1.0))
-            bound = bound - stirling(k) - stirling(n - k)
-            taken |= possible & (log(v * height / (a / (edge * edge) + b)) <= bound)
+            v, gap = log(v * height / (a * per_edge * per_edge + b)), abs(k - mode)
+            normal = -0.5 * gap * gap * per_variance
+            slack = (
+                gap * per_variance * (((gap * (1 / 3) + 0.625) * gap + 1 / 6) * per_variance + 0.5)
+            )
+            is_sure = possible & (gap < 0.5 * variance - 1.0) & (abs(v - normal) > slack)
+            taken |= is_sure & (v < normal)
+            if possible & ~taken & ~is_sure:
+                taken |= possible & ~is_sure & (v <= log_ratio(n, p, k, mode))
         found = select(taken, k, found)
         lanes &= ~taken
     return found

@@ -20,10 +20,13 @@ _BEND = 1e-4
 
 
 @compiled
-def fire(job: ChanceJob, lanes: int, whole: Pack) -> None:
-    """Moves one person along a flow that is picked by its rate."""
-    mark, passed = uniform(job.streams, lanes) * whole, spread(0.0)
-    job.clock[at.HAZARD] = select(lanes, -log(uniform(job.streams, lanes)), job.clock[at.HAZARD])
+def fire(job: ChanceJob, drawing: int, lanes: int, whole: Pack) -> None:
+    """Moves one person along a flow that is picked by its rate.
+
+    All the lanes that are `drawing` do so, event or none, so that the draws need not wait for it.
+    """
+    mark, passed = uniform(job.streams, drawing) * whole, spread(0.0)
+    job.clock[at.HAZARD] = select(lanes, -log(uniform(job.streams, drawing)), job.clock[at.HAZARD])
     job.clock[at.MOVES] = job.clock[at.MOVES] + select(lanes, 1.0, 0.0)
     for flow in range(job.flow_count):
         passed = passed + job.rates[flow]
@@ -45,7 +48,7 @@ def jump(job: ChanceJob, lanes: int, whole: Pack) -> int:
         job.y[state] = select(lanes, job.y[state] + span * job.k[state], job.y[state])
     clock[at.HAZARD] = select(lanes, clock[at.HAZARD] - span * whole, clock[at.HAZARD])
     clock[at.NOW] = select(lanes & ~fires, clock[at.STOP], clock[at.NOW] + span)
-    fire(job, fires, whole)
+    fire(job, lanes, fires, whole)
     return lanes & ~fires
 
 
@@ -137,5 +140,5 @@ def glide(job: ChanceJob, lanes: int, first: Pack) -> int:
     clock[at.HAZARD] = select(taken, clock[at.HAZARD] - used, clock[at.HAZARD])
     later = select(at_stop, clock[at.STOP], select(taken, now + x * span, now))
     clock[at.NOW] = select(taken & faulty, now + middle + last, later)
-    fire(job, fires, whole)
+    fire(job, lanes, fires, whole)
     return at_stop & ~faulty

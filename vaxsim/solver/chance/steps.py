@@ -60,19 +60,20 @@ def draw_exits(job: ChanceJob, lanes: int, h: Pack, of_arrivals: int) -> None:
         rows_from(job.rates, job.flow_count),
         rows_from(job.arrived, of_arrivals * job.states),
     )
+    later = rows_from(job.rates, 2 * job.flow_count)  # the chances of those who come evenly
     first = 0
     while first < job.flow_count:
         last, source = end_of_exits(job, first), job.sources[first]
         left = sum_of(rates, first, last)
         if source < 0:
             leaving = poisson(job, 0 if of_arrivals else lanes, h * left)
+        elif of_arrivals:
+            leaving = binomial(job, lanes, job.arrived[source], later[first])
         else:
             hazard = h * left / larger(job.y_stage[source], _NO_ONE)
-            chance, people = risk(hazard), job.y_new[source]
-            if of_arrivals:  # they came evenly over the step
-                chance = select(hazard > 1e-6, 1.0 - chance / hazard, 0.5 * hazard)
-                people = job.arrived[source]
-            leaving = binomial(job, lanes, people, chance)
+            chance = risk(hazard)
+            later[first] = select(hazard > 1e-6, 1.0 - chance / hazard, 0.5 * hazard)
+            leaving = binomial(job, lanes, job.y_new[source], chance)
         for wait in range(job.waits if of_arrivals else 0):
             if job.sources[job.flow_count + wait] == source:  # they never join its queue
                 row = wait * at.TALLY_ROWS + at.SEEN

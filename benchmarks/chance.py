@@ -52,6 +52,7 @@ def memory(replicates):
 
 
 if __name__ == "__main__":
+    memory(16)  # compiles
     few, many = memory(100_000), memory(2_100_000)  # first, while this process is small
     print(
         f"memory: {few:.0f} MB for 100,000 replicates, then {(many - few) / 2:.0f} bytes for each"

@@ -19,6 +19,7 @@ COMMANDS = [
     "fit",
     "analyse",
     "uncertainty",
+    "simulate",
     "verify",
     "models",
     "init",

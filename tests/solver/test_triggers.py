@@ -35,6 +35,7 @@ def test_three_lockdowns_give_the_known_numbers(solver):
     [
         ({"starts": "X > 10", "ends": "X < 7"}, 10, 6),
         ({"starts": "X > 10", "ends": "X < 7", "wait": 2}, 12, 5),
+        ({"starts": "X > 10", "lasts": 2}, 10, 6),
         ({"starts": "X > 15"}, 15, 5),
         ({"starts": "X >= 0", "ends": "X < -3"}, 0, 11),
         ({"starts": "t >= 12", "ends": "t >= 15"}, 14, 3),

@@ -49,6 +49,7 @@ class TriggerEntry(Block):
     starts: Text = Field(description="A comparison, such as H > 1000")
     ends: Text | None = Field(None, description="Left out, it stays on for good")
     wait: Text | None = Field(None, description="Days from `starts` turning true to the start")
+    lasts: Text | None = Field(None, description="The most days for which it stays on")
 
 
 Triggers = Annotated[dict[Text, TriggerEntry], OrEmpty, Field(max_length=limits.TRIGGERS)]

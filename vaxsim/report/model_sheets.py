@@ -1,5 +1,6 @@
 """A model in tables: its parameters, its flows and its metrics."""
 
+import math
 from collections.abc import Mapping
 
 from vaxsim.errors import shorten
@@ -109,6 +110,7 @@ def flows_sheets(equations: Equations) -> list[Sheet]:
     for each in equations.triggers:
         text = f"1 from {to_text(each.wait)} days after {to_text(each.starts)} turns true"
         end = "" if wrap(each.ends) is ZERO else f", until {to_text(each.ends)}"
+        end += "" if each.lasts == math.inf else f", for {to_text(each.lasts)} days at most"
         terms.append([to_text(trigger(each.name)), text + end])
     if not terms:
         return [sheet]

@@ -94,7 +94,7 @@ def _fields(batch: Batch, channels: Channels, queue_size: int) -> dict[str, Any]
             k=3 * states,
             rates=3 * flows,
             streams=4,
-            spare=5,
+            spare=6,
             moved=flows,
             arrived=2 * states,
             tallies=layout.TALLY_ROWS * waits,

@@ -95,13 +95,17 @@ class Pulse:
 
 @dataclass(frozen=True)
 class Trigger:
-    """`trigger(name)` is 1 from `wait` days after `starts` turns true, until `ends` is true."""
+    """`trigger(name)` is 1 from `wait` days after `starts` turns true, until `ends` is true.
+
+    It also ends once it has been on for `lasts` days.
+    """
 
     name: str
     _: KW_ONLY
     starts: Value
     ends: Value = 0
     wait: Value = 0
+    lasts: Value = math.inf
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,20 @@ from collections.abc import Iterable
 
 from vaxsim.errors import Fault
 from vaxsim.system.equations import Equations, Flow
-from vaxsim.system.expression import ZERO, Expr, Value, add_up, walk, wrap
-from vaxsim.system.functions import where
+from vaxsim.system.expression import ONE, ZERO, Expr, Value, add_up, apply, leaves, walk, wrap
+from vaxsim.system.functions import maximum, minimum, where
 from vaxsim.system.groups import stem
 from vaxsim.system.sizes import DUST, Sizes
 from vaxsim.system.timing import STEP_DAYS
 
 
 class Rates(Sizes):
-    def __init__(self, equations: Equations) -> None:
-        self._bookkeeping = {None, *equations.ledgers}
+    def __init__(self, equations: Equations, population: float | None, in_steps: bool) -> None:
+        self._bookkeeping, self._in_steps = {None, *equations.ledgers}, in_steps
         super().__init__(equations)
+        self.people = [state for state in equations.initial if state not in equations.ledgers]
+        size = add_up(map(self.on_day_0, self.people))
+        self.unit = ONE if population is None else size / population  # what one person counts for
 
     def is_event(self, flow: Flow) -> bool:
         """Else it moves only what is kept count of, and does so smoothly."""
@@ -27,10 +30,28 @@ class Rates(Sizes):
 
     def moved(self, i: int) -> Expr:
         """The test also keeps out the 0 / 0 of a population that has died out."""
-        source, demand = self.flows[i].source, self.demand(i)
-        return (
-            demand if source is None or demand is ZERO else where(self.is_empty(source), 0, demand)
-        )
+        flow, demand = self.flows[i], self.demand(i)
+        if flow.source is None or demand is ZERO:
+            return demand
+        if flow.per_day is None or flow.source in self._bookkeeping:
+            return where(self.is_empty(flow.source), 0, demand)
+        # Within a step, a flow that is quick enough passes on those who arrive.
+        quick = minimum(demand * STEP_DAYS / (2 * self.unit), 1)
+        passing = quick * minimum(demand, self._arriving(flow.source))
+        return where(self._runs_dry(flow.source), passing, demand)
+
+    def _arriving(self, state: Expr) -> Expr:
+        """For steps alone. On a circle of such flows, it leaves out what comes round again."""
+        if not self._in_steps or state in self._pending:
+            return ZERO
+        self._pending.add(state)
+        arriving = add_up(map(self.demand, self.into[state]))
+        self._pending.remove(state)
+        return arriving
+
+    def _runs_dry(self, state: Expr) -> Expr:
+        """In steps, a source that passes on all who arrive still holds the latest of them."""
+        return state <= 2 * STEP_DAYS * self._arriving(state)
 
     def is_empty(self, state: Expr) -> Expr:
         return state <= (DUST * self.population() if state in self._bookkeeping else 0)
@@ -39,17 +60,18 @@ class Rates(Sizes):
         return 1 - self.is_empty(source)
 
     def _resolve(self, expr: Expr) -> Value | None:
+        if expr.op in ("lt", "le") and leaves([expr], "state"):
+            # 7 people of 100 are 0.07, whichever way their share was rounded.
+            slack = 1e-12 * minimum(maximum(expr.args[1], -expr.args[1]), 1e300)
+            return apply(
+                expr.op, expr.args[0], expr.args[1] + (slack if expr.op == "le" else -slack)
+            )
         if expr.op != "empty":
             return super()._resolve(expr)
         state = expr.args[0]
         is_drained = any(self.flows[i].per_day is not None for i in self.out_of[state])
-        if state in self._bookkeeping or state in self._pending or not is_drained:
-            return self.is_empty(state)
-        # In steps, a source that passes on all who arrive still holds the latest of them.
-        self._pending.add(state)
-        arriving = add_up(self.demand(i) for i in self.into[state] if self.flows[i].per_day is None)
-        self._pending.remove(state)
-        return state <= 2 * STEP_DAYS * arriving
+        is_person = state not in self._bookkeeping
+        return self._runs_dry(state) if is_drained and is_person else self.is_empty(state)
 
     def wait_read_by(self, values: Iterable[Value]) -> str | None:
         """A flow with `after` whose size a day is asked for. Only its sum over time has one."""

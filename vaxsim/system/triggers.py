@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
 
 from vaxsim.errors import Fault
@@ -19,8 +20,9 @@ def check_trigger(each: Trigger) -> None:
         if not is_condition(wrap(getattr(each, key))):
             remedy = "Write H > 1000. Join tests with * for 'and', or max() for 'or'."
             raise Fault(f"'{key}' needs a comparison", remedy, (key,))
-    if wrap(each.wait).dynamic:
-        raise Fault("a trigger's wait cannot change with time", "Use a number.", ("wait",))
+    for key in ("wait", "lasts"):
+        if wrap(getattr(each, key)).dynamic:
+            raise Fault(f"a trigger's '{key}' cannot change with time", "Use a number.", (key,))
 
 
 def is_condition(value: Expr) -> bool:
@@ -58,6 +60,7 @@ class Machine:
     def __init__(self, each: Trigger, resolve: Callable[[Value], Expr]) -> None:
         check_trigger(each)
         self.name, self.on, self.wait = each.name, trigger(each.name), resolve(each.wait)
+        self.lasts = resolve(each.lasts)
         self.starts, self.ends = _margin(resolve(each.starts)), _margin(resolve(each.ends))
         self.waiting, self.due, self.spent, self.switches, self.missed = (
             compartment(f"{what}({each.name})")
@@ -78,11 +81,17 @@ class Machine:
     def alarm(self) -> Expr:
         """Above 0 once the solver must stop for it. The end of a wait is a stop already."""
         when_off = where(self.waiting, -1, where(self.spent, -self.starts, self.starts))
-        return where(self.on, self.ends, when_off)
+        return where(self.on, self._end_margin(self.ends, self.due), when_off)
+
+    def _end_margin(self, ends: Expr, first_day: Expr) -> Expr:
+        if self.lasts is wrap(math.inf):
+            return ends
+        return maximum(ends, TIME + 2 * SAME_DAY - (first_day + self.lasts))
 
     @property
     def check(self) -> Check:
-        return Check(self.wait >= 0, f"the wait of trigger '{self.name}' is negative")
+        days = minimum(self.wait, self.lasts)
+        return Check(days >= 0, f"the wait or the length of trigger '{self.name}' is negative")
 
     def step(self, now: Callable[[Expr], Expr]) -> tuple[dict[Expr, Expr], Expr]:
         """Its states after an instant, and whether it has just started.
@@ -92,9 +101,10 @@ class Machine:
         timed = Rewriter(
             lambda e: node("timed", e) if _is_test_of_time(e) else None, stop=_is_test_of_time
         )
-        starts, ends = now(timed(self.starts)) > 0, now(timed(self.ends)) > 0
+        starts = now(timed(self.starts)) > 0
         fires = (1 - self.on) * (1 - self.waiting) * (1 - self.spent) * starts
         due = where(fires, TIME + self.wait, self.due)
+        ends = self._end_margin(now(timed(self.ends)), due) > 0
         begins = (self.waiting + fires) * (due <= TIME + 2 * SAME_DAY)
         stops = (self.on + begins) * ends
         after = {

@@ -51,11 +51,9 @@ class _Assembly:
 
     def __init__(self, equations: Equations, population: float | None, in_steps: bool) -> None:
         self.equations, self.in_steps = equations, in_steps
-        self.rates = rates = Rates(equations)
+        self.rates = rates = Rates(equations, population, in_steps)
         rates.refuse_reading_waits(_read_by_model(equations))
-        self.people = [state for state in equations.initial if state not in equations.ledgers]
-        size = add_up(map(rates.on_day_0, self.people))
-        self.unit = ONE if population is None else size / population
+        self.people, self.unit = rates.people, rates.unit
         self.unmoved: dict[str, Expr] = {}
         self.counts = set(self.people)  # the states that are in whole people
         self.read = Rewriter(self._in_own_unit, stop=lambda e: e.op == "lag")

@@ -160,3 +160,45 @@ def test_fractions_of_people_are_rounded_with_their_means_and_sum_kept():
     assert (sum(found[f"final_{name}"] for name in "ABCD") == 21).all()
     assert_binomial(found["final_A"] - 10, 1, 0.25)
     assert_binomial(found["final_B"], 1, 0.5)
+
+
+def test_a_wait_that_ends_on_the_last_day_is_too_late_as_in_run(method):
+    flows = {"effect": {"from": "W", "to": "V", "after": 14}}
+    model = {"compartments": {"W": 0, "V": 0}, "flows": flows}
+    model["pulses"] = {"dose": {"to": "W", "people": 500, "at": 6}}
+    assert [simulated(model, days, method, 4)["final_V"][0] for days in (20, 20.1)] == [0, 500]
+
+
+@pytest.mark.parametrize(("arrivals", "served"), [(1, 48.5), (300, 15_000)])
+def test_a_flow_out_of_a_queue_reads_as_what_it_moves(method, arrivals, served):
+    """48.5 is from the master equation of a queue with one server."""
+    model = {
+        "compartments": {"K": 0},
+        "flows": {
+            "book": {"to": "K", "per_day": arrivals},
+            "jab": {"from": "K", "per_day": 2 * arrivals},
+        },
+        "metrics": {"read": "integral(jab)", "moved": "total(jab)"},
+    }
+    found = simulated(model, 50, method, 400)
+    assert found["moved"].mean() == pytest.approx(served, rel=0.03)
+    assert found["read"].mean() == pytest.approx(served, rel=0.05)
+    assert (found["moved"] + found["jab_unused"]).mean() == pytest.approx(100 * arrivals, rel=0.03)
+
+
+@pytest.mark.parametrize("level", [0.05, 0.07, 0.14, 0.29])
+def test_a_share_that_is_a_whole_number_of_people_is_met_exactly(level):
+    model = {
+        "compartments": {"S": 0.995, "X": 0.005, "R": 0},
+        "pulses": {"move": {"from": "S", "to": "R", "people": level, "at": 1}},
+        "triggers": {"met": {"starts": f"R >= {level}"}, "past": {"starts": f"R > {level}"}},
+        "metrics": {"a": "final(met)", "b": "final(past)"},
+    }
+    found = simulated(model, 2, {"population": 100}, 4)
+    assert (found["a"].tolist(), found["b"].tolist()) == ([1] * 4, [0] * 4)
+
+
+def test_a_trigger_lasts_its_days(method):
+    model = {"compartments": {"X": 1}, "metrics": {"on": "integral(shut)"}}
+    model["triggers"] = {"shut": {"starts": "mod(t, 10) >= 5", "wait": 1, "lasts": 3.5}}
+    assert simulated(model, 30, method, 4)["on"] == pytest.approx([10.5] * 4, abs=1e-5)

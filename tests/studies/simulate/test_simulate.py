@@ -1,5 +1,6 @@
 """The study: its files and words, its streams, its choices, and what it refuses."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -96,7 +97,7 @@ def test_each_replicate_takes_one_draw_and_every_scenario_the_same():
 def test_large_populations_of_the_built_in_models_agree_with_run(model, parameters, keys):
     scenario = {"model": model, "parameters": parameters}
     result = vaxsim.simulate(scenario | {"simulate": {"replicates": 32} | keys})
-    assert "in steps of 0.25 days, as a replicate has about" in result.findings[0]
+    assert re.search(r"in steps of [0-9.]+ days, as a replicate has about", result.findings[0])
     for name, value in row(vaxsim.run(scenario)).items():
         if not name.endswith(("_day", "_unused")):
             assert result.summary[name].mean() == pytest.approx(value, rel=0.01), name

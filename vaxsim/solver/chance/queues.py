@@ -117,7 +117,7 @@ def reconcile(job: ChanceJob, lanes: int, first: Pack, last: Pack) -> int:
 
 
 @compiled
-def finishing(job: ChanceJob, queue: int, lane: int, day: float) -> float:
+def finishing(job: ChanceJob, queue: int, lane: int, since: float, day: float) -> float:
     """Takes out those who are due by this day. In steps, neighbouring cohorts overlap."""
     people = 0.0
     for cohort in range(first_waiting(job, queue), job.queue_ends[2 * queue + 1]):
@@ -129,6 +129,8 @@ def finishing(job: ChanceJob, queue: int, lane: int, day: float) -> float:
         )
         if first > day + SAME_DAY + (job.frame if job.in_steps else 0.0):
             break
+        if since < day and first >= day - SAME_DAY:  # they go at the instant that follows
+            continue
         if last > day + SAME_DAY:
             if first >= day - SAME_DAY:
                 continue
@@ -146,11 +148,12 @@ def release(job: ChanceJob, lanes: int, first: Pack, last: Pack) -> int:
     while busy:  # they may go on to a wait of no days
         lanes, busy = busy & ~full, 0
         for wait in range(job.waits):
-            job.spare[3], job.spare[4], rest = spread(0.0), last, lanes
+            job.spare[3], job.spare[4], job.spare[5], rest = spread(0.0), first, last, lanes
             while rest:
                 lane = first_lane(rest)
                 rest &= rest - 1
-                job.spare[3, lane] = finishing(job, wait * LANES + lane, lane, job.spare[4, lane])
+                since, day = job.spare[4, lane], job.spare[5, lane]
+                job.spare[3, lane] = finishing(job, wait * LANES + lane, lane, since, day)
             people, row = job.spare[3], wait * TALLY_ROWS + at.QUEUED
             if people > 0.0:
                 move(job, job.flow_count + wait, people, job.y)

@@ -89,16 +89,26 @@ def draw_exits(job: ChanceJob, lanes: int, h: Pack, of_arrivals: int) -> None:
 
 
 @compiled
+def limit_to_one_person(job: ChanceJob) -> None:
+    """Keeps what each flow in people asks for. A source that is empty has no fraction to rush."""
+    for flow in range(job.flow_count):
+        if job.unused[flow] >= 0:
+            source, row = job.sources[flow], job.flow_count + flow
+            job.rates[flow] = job.rates[row]
+            share = select(job.y_new[source] < 1.0, smaller(job.y_stage[source], 1.0), 1.0)
+            job.rates[row] = share * job.rates[row]
+
+
+@compiled
 def note_unused(job: ChanceJob, lanes: int, h: Pack) -> None:
     """What a flow asks for beyond what it gets, where it asks for far more than its source has."""
     for flow in range(job.flow_count):
         state = job.unused[flow]
         if state >= 0:
-            wanted = h * job.rates[job.flow_count + flow]
+            wanted = h * job.rates[flow]
             is_short = lanes & (wanted > 2.0 * job.y_stage[job.sources[flow]])
-            job.y[state] = job.y[state] + select(
-                is_short, larger(wanted - job.moved[flow], 0.0), 0.0
-            )
+            unused = job.y[state] + select(is_short, wanted - job.moved[flow], 0.0)
+            job.y[state] = larger(unused, 0.0)
 
 
 @compiled
@@ -127,6 +137,7 @@ def step(job: ChanceJob, lanes: int, h: Pack) -> int:
     for i in range(job.smooth_count):
         state = job.smooth[i]
         settle_smooth(job, sound, state, job.y_new[state] + h * job.k[job.states + state])
+    limit_to_one_person(job)
     draw_exits(job, sound, h, 0)
     draw_exits(job, sound, h, 1)
     for i in range(job.states):

@@ -43,6 +43,7 @@ def _about(result: SimulateResult, case: int, shown: list[str]) -> str:
         median, low, high = (number(x, quantity) for x in astuple(interval))
         text = f"the median for {in_sentence(quantity.label)} is {median} ({level} {low} to {high})"
         if take_off:
-            text = f"the chance of taking off is {take_off.chance}, and then {text}"
+            chance = f"the chance of taking off, past {take_off.above:,}, is {take_off.chance}"
+            text = f"{chance}, and then {text}"
     sentence = f"{where}{text}."
     return sentence[0].upper() + sentence[1:]

@@ -117,7 +117,7 @@ def _replicated(
 
 def _halved(plan: Plan, block: SimulateBlock, step: float, workers: Workers) -> tuple[str, str]:
     """Words for the mean that half the step moves most, if any; and for what could go unseen."""
-    size = min(max(block.keys.replicates // 8, 128), 2048)
+    size = min(max(block.keys.replicates // 16, 128), 2048)
     plans = [in_whole_people(plan, block.keys, each) for each in (step, step / 2)]
     both = [_replicated(each, block, size, _chunk(_cost(each, 0)), workers) for each in plans]
     worst, words, unseen = 0.0, "", 0.0

@@ -46,7 +46,7 @@ def number(value: float, quantity: Quantity) -> str:
 
 
 def with_error(mean: float, error: float) -> str:
-    if not (error > 0 and math.isfinite(mean)):
+    if not error > 1e-10 * abs(mean):
         return show(mean)
     digits = max(1 - math.floor(math.log10(error) + 0.5), 0)
     return f"{mean:,.{digits}f} ± {error:,.{digits}f}"

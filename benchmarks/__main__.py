@@ -17,6 +17,7 @@ PARTS = (
     "data",
     "bayes",
     "chance",
+    "decisions",
 )
 ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 from vaxsim.errors import Fault
 from vaxsim.language.formulas import Formula, Term
-from vaxsim.system.expression import TIME, ZERO, Expr, wrap
+from vaxsim.system.expression import TIME, ZERO, Expr, node, wrap
 from vaxsim.system.functions import ratio, trigger, where
-from vaxsim.system.schedule import Step
+from vaxsim.system.schedule import UNCHANGED, Schedule, Step
 
 _Row = tuple[Expr, Expr, Expr]  # its day, its place as written, and its level
 Read = Callable[[Term], Expr]
@@ -78,6 +78,37 @@ class FormulaPeriods:
                 is_on *= 1 - self.step.since(_day(last, read))
             base *= where(is_on, read(factor), 1)
         return base
+
+
+@dataclass(frozen=True, eq=False)
+class PieceLevels:
+    """Fixed days, and between them levels that a study supplies run by run."""
+
+    step: Schedule  # its level is the number of the piece, from 1; outside them, 0
+    names: list[str]
+
+    @classmethod
+    def of(cls, names: list[str], edges: tuple[float, ...], ends_early: bool) -> PieceLevels:
+        pieces = [UNCHANGED, *((0.0, i + 1.0, 0.0) for i in range(len(names)))]
+        if ends_early:
+            return cls(Schedule(edges, (*pieces, UNCHANGED)), names)
+        return cls(Schedule(edges[:-1], tuple(pieces)), names)
+
+    @property
+    def days(self) -> list[Term]:
+        return list(self.step.days)
+
+    def applied_to(self, base: Expr, read: Read) -> Expr:
+        number = node("piece", ZERO, value=(self.step, 1))
+        levels = [base, *(node("param", value=name) for name in self.names)]
+
+        def among(first: int, last: int) -> Expr:
+            if first == last:
+                return levels[first]
+            middle = (first + last) // 2
+            return where(number <= middle, among(first, middle), among(middle + 1, last))
+
+        return among(0, len(self.names))
 
 
 def _day(term: Term, read: Read) -> Expr:

@@ -14,7 +14,7 @@ from vaxsim.errors import Fault, Key, suggest
 from vaxsim.files.place import Place, is_date, is_file
 from vaxsim.files.tables.by_group import Holds, read_by_group
 from vaxsim.files.tables.keys import GroupFile
-from vaxsim.language.formula_changes import FormulaPeriods, FormulaRows
+from vaxsim.language.formula_changes import FormulaPeriods, FormulaRows, PieceLevels
 from vaxsim.language.formulas import Formula, Term, as_written, read_formula
 from vaxsim.language.schedule_file import read_schedule
 from vaxsim.language.schema import Scheduled
@@ -33,7 +33,7 @@ class Change:
     """One schedule, or one list of periods, for a parameter or for one group's part of it."""
 
     name: str
-    schedule: Schedule | FormulaRows | FormulaPeriods
+    schedule: Schedule | FormulaRows | FormulaPeriods | PieceLevels
     multiplies: bool
     inline: dict[str, Any]
 

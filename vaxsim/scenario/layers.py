@@ -27,7 +27,7 @@ def spec_of(model: Model, name: str) -> Spec:
     spec = known.get(stem(name))
     if spec is None or (spec.name != name and not (spec.kind == "groups" and name[-1] == "]")):
         remedy = "Put a space after the colon." if ":" in name else suggest(name, known)
-        if name in ("days", "initial"):
+        if name in ("days", "initial", "vaccines"):
             remedy = f"'{name}' is a key of its own, at the top of the file."
         raise Fault(f"unknown parameter '{shorten(name)}' for model '{model.name}'", remedy)
     return spec if spec.name == name else replace(spec, name=name, kind="number", optional=False)

@@ -30,6 +30,7 @@ from vaxsim.scenario.options import Options
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.plan_checks import check_plan
 from vaxsim.scenario.schema import ScenarioFile, StudyFields, with_studies
+from vaxsim.scenario.vaccines import read_vaccines, with_vaccines
 from vaxsim.solver.batch import Settings
 from vaxsim.system.groups import stem
 from vaxsim.system.model import Model
@@ -56,6 +57,7 @@ def load(
     top = Place(document, (), start_date)
     try:
         model, own_layer, model_inline = _model(file.model, top)
+        model = with_vaccines(model, file.vaccines, top / "vaccines")
         model, defined, defined_inline = with_parameters(model, file.define, top / "define")
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
@@ -66,8 +68,9 @@ def load(
         k: v for k, v in options.set.items() if k not in _FILE_KEYS or k in specs(model.parameters)
     }
     document.origins |= {("--set", name): f"--set {name}" for name in overrides}
+    vaccines, vaccines_inline = read_vaccines(file.vaccines, model, top / "vaccines", problems)
     common: list[Layer] = [
-        {**own_layer, **defined},
+        {**own_layer, **defined, **vaccines},
         layer(file.parameters, top / "parameters"),
         layer(overrides, top / "--set"),
     ]
@@ -95,6 +98,8 @@ def load(
         "initial": initial,
         "scenarios": {name: _inline(values) for name, values in scenarios.items()},
     }
+    if vaccines_inline:
+        inputs["vaccines"] = vaccines_inline
     if defined:
         inputs["define"] = document.tree["define"] | {"parameters": defined_inline}
     inputs["vary"] = {
@@ -171,7 +176,7 @@ def _validated(
         with document.at(into=[]):
             top.validate(schema, {"model": tree["model"], key: value})
             sound[key] = value
-    if "define" in tree and "define" not in sound:  # every use of its names would be a fault too
+    if {"define", "vaccines"} & (tree.keys() - sound.keys()):  # their names would all be faults
         raise InputError(*problems)
     if "scenarios" not in sound:
         sound = {k: v for k, v in sound.items() if k not in ("baseline", "versus")}

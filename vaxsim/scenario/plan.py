@@ -92,7 +92,11 @@ class Plan:
         layers = [*self.common, self.scenarios[scenario]]
         top = {}
         for name, value in values.items():
-            if not self.holds(scenario, name):
+            if self.holds(scenario, name):
+                continue
+            if isinstance(value, ParameterValue):
+                top[name] = value
+            else:
                 place = Place(self.document, (*(("vary",) if name in self.axes else key), name))
                 top[name] = ParameterValue(value, (), place, value, keeps_changes=True)
         return self.builder.build([*layers, top])

@@ -67,6 +67,9 @@ class ScenarioFile(Block):
     extends: Text | None = Field(None, description="A file whose keys lie under this one's")
     define: Annotated[Define, OrEmpty] = Field(default_factory=Define)
     parameters: NamedValues = {}
+    vaccines: Annotated[dict[Text, NamedValues], OrEmpty] = Field(
+        {}, description="Several, each with its own supply, efficacies and ages"
+    )
     initial: NamedValues = Field({}, description="Starting values by compartment")
     pulses: Annotated[dict[Text, PulseEntry], OrEmpty] = {}
     triggers: Triggers = {}

@@ -38,6 +38,8 @@ class Settings:
     solver: str = "compiled"
     # Whether a carrier is set to 0 at the floor, which gives the other bound on the truth.
     dies_at_floor: bool = False
+    # Whether each LANES runs take the same steps, so that their differences are free of noise.
+    shares_steps: bool = False
     # For whole people. With no step, they move one by one.
     seed: int = 1
     step: float | None = None

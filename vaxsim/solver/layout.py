@@ -76,6 +76,8 @@ class Job:
     window: float  # the steps over which a run's pace is judged
     stiff_steps: float  # a stiff run on course for more than this is better solved implicitly
 
+    shares_steps: int  # the lanes start together and keep in step
+
     derivative: Kernel
     watch: Kernel
     pulse: Kernel
@@ -187,12 +189,13 @@ SEGMENT_ROWS = 8
     WINDOW_STEPS,
     WINDOW_START,
     STEPS,
+    HELD_STEPS,  # those that seemed to be kept short by stability
     ERROR,
     LAST_ERROR,  # its sixteenth root
     ONE_PERSON,
     SWITCHES_SEEN,
     CLOCK_ROWS,
-) = range(18)
+) = range(19)
 
 # Rows of `Job.wave`, about the number infected in a pool.
 (

@@ -17,6 +17,9 @@ from vaxsim.report.sheet import setting
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.batch import Settings, Values
+from vaxsim.solver.layout import LANES
+from vaxsim.solver.program import Program
 from vaxsim.solver.solve import Solution, solve
 from vaxsim.studies.checking import too_loose
 from vaxsim.studies.grid.solving import chunk_size, refusal
@@ -68,24 +71,39 @@ class Case:
     def refusal(self, instance: ModelInstance, message: str) -> Exception:
         return refusal(self.plan, instance, self.scenario, self.name, message)
 
+    def solve(
+        self,
+        program: Program,
+        values: Values,
+        runs: int,
+        settings: Settings,
+        days: Array | None = None,
+    ) -> list[Solution]:
+        """Many runs, in order, on all the cores if there is enough work for that to pay."""
+        most = chunk_size(program, settings.solver)
+        if runs <= max(most // 8, LANES):
+            return [solve(program, values, runs, settings, days)]
+        size = min(math.ceil(runs / cores() / LANES) * LANES, most)
+
+        def chunk(first: int) -> list[Part]:
+            last = min(first + size, runs)
+            own = {k: x[first:last] if isinstance(x, np.ndarray) else x for k, x in values.items()}
+            return [Part(program, own, last - first, settings, days)]
+
+        return [solution for (solution,) in Workers().map(map(chunk, range(0, runs, size)))]
+
+    def free(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that the scenario does not hold."""
+        if not self.plan.scenarios[self.scenario]:
+            return dict(values)
+        return {k: x for k, x in values.items() if not self.plan.holds(self.scenario, k)}
+
     def metrics(
         self, instance: ModelInstance, values: Mapping[str, Array], runs: int
     ) -> dict[str, Array]:
-        """Many runs at once, on all the cores if there is enough work for that to pay."""
-        program, settings = instance.program, self.plan.settings
-        values = {k: v for k, v in values.items() if not self.plan.holds(self.scenario, k)}
-        if runs <= max(chunk_size(program, settings.solver) // 8, 16):
-            table = solve(program, instance.numbers | values, runs, settings).metrics
-        else:
-            size = min(-(-runs // cores()), chunk_size(program, settings.solver))
-            pieces = [slice(i, min(i + size, runs)) for i in range(0, runs, size)]
-
-            def chunk(piece: slice) -> list[Part]:
-                numbers = instance.numbers | {k: v[piece] for k, v in values.items()}
-                return [Part(program, numbers, piece.stop - piece.start, settings)]
-
-            chunks = map(chunk, pieces)
-            table = np.hstack([solution.metrics for (solution,) in Workers().map(chunks)])
+        program, numbers = instance.program, instance.numbers | self.free(values)
+        solved = self.solve(program, numbers, runs, self.plan.settings)
+        table = np.hstack([each.metrics for each in solved])
         return dict(zip(program.metric_names, table, strict=True))
 
     def remarks(self, solution: Solution, warnings: bool) -> list[str]:
@@ -118,7 +136,8 @@ def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[
             raise Fault(cause, "Name the ones that matter.")
     for name, written in over.items():
         with plan.document.at(study, "over", name):
-            check_searchable(plan, name, is_order=written == "order")
+            kind = written.get("range") if isinstance(written, dict) else written
+            check_searchable(plan, name, is_order=kind == "order")
         yield name, written
 
 

@@ -30,13 +30,13 @@ def json_schema() -> str:
     choices = [{"enum": list(models.NAMES)}, model_file, {"$ref": "#/$defs/ModelFile"}]
     top["properties"]["model"]["anyOf"] = choices
     top["allOf"] = []
+    adds_parameters = {"anyOf": [{"required": [key]} for key in ("define", "vaccines", "extends")]}
     for name in models.NAMES:
         schema["$defs"][name] = _parameters(name)
         these = {"$ref": f"#/$defs/{name}"}
         keys = {"parameters": these, "vary": these, "scenarios": {"additionalProperties": these}}
-        top["allOf"].append(
-            {"if": {"properties": {"model": {"const": name}}}, "then": {"properties": keys}}
-        )
+        is_plain = {"properties": {"model": {"const": name}}, "not": adds_parameters}
+        top["allOf"].append({"if": is_plain, "then": {"properties": keys}})
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     return json.dumps(dialect | top | schema, indent=1)
 

@@ -2,15 +2,21 @@
 
 import importlib
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from vaxsim.files.validation import Block
 from vaxsim.report.output import Output
 from vaxsim.scenario.documents import Scenario
 from vaxsim.scenario.load import load
 from vaxsim.scenario.options import Options
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.request import Request
+
+
+def _part(folder: str, module: str, name: str) -> Any:
+    return getattr(importlib.import_module(f"vaxsim.studies.{folder}.{module}"), name)
 
 
 @dataclass(frozen=True)
@@ -23,41 +29,41 @@ class Study:
     checkable: bool = False  # an expectation may name it
     resumable: bool = False
     reads_data: bool = False
-
-    def _part(self, module: str, name: str) -> Any:
-        return getattr(importlib.import_module(f"vaxsim.studies.{self.name}.{module}"), name)
-
-    def field(self) -> tuple[Any, Any]:
-        """The type of its block, and the default."""
-        kind, default = self._part("keys", "FIELD")
-        return kind, default
+    takes_economics: bool = False
 
     def perform(self, plan: Plan, request: Request) -> Output:
-        output: Output = self._part("study", "perform")(plan, request)
+        perform = partial(_part(self.name, "study", "perform"), plan, request)
+        if self.takes_economics and plan.block("economics", Block) is not None:
+            perform = partial(_part("economics", "adding", "with_economics"), plan, perform)
+        output: Output = perform()
         return replace(output, notes=[*dict.fromkeys(plan.document.notes), *output.notes])
 
     def absent_data(self, plan: Plan) -> Path | None:
         """The data file that its block names, if there is no such file."""
         if not self.reads_data:
             return None
-        path: Path | None = self._part("data", "absent_file")(plan)
+        path: Path | None = _part(self.name, "data", "absent_file")(plan)
         return path
 
 
 STUDIES = {
     study.name: study
     for study in (
-        Study("run", checkable=True),
-        Study("sweep", resumable=True),
+        Study("run", checkable=True, takes_economics=True),
+        Study("sweep", resumable=True, takes_economics=True),
         Study("verify", "expect"),  # takes many files, and so has an entry of its own
         Study("fit", "fit", needs_block=True, checkable=True, reads_data=True),
         Study("optimise", "optimise", needs_block=True, checkable=True),
-        Study("uncertainty", "uncertainty", needs_block=True),
-        Study("simulate", "simulate", checkable=True, resumable=True),
+        Study("uncertainty", "uncertainty", needs_block=True, takes_economics=True),
+        Study("simulate", "simulate", checkable=True, resumable=True, takes_economics=True),
         Study("analyse", "analyse", checkable=True),
     )
 }
-FIELDS = {study.key: study.field for study in STUDIES.values() if study.key}
+_FOLDERS = {study.key: study.name for study in STUDIES.values() if study.key} | {
+    "economics": "economics"
+}
+# For each block of a scenario file, a function that gives its type and its default.
+FIELDS = {key: partial(_part, folder, "keys", "FIELD") for key, folder in _FOLDERS.items()}
 
 
 def read_plan(scenario: Scenario, options: Options | None = None) -> Plan:

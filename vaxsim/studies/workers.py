@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from vaxsim.errors import InputError, Problem, shorten
 from vaxsim.solver.batch import Settings, Values
@@ -17,6 +17,9 @@ from vaxsim.solver.program import Program
 from vaxsim.solver.solve import Solution, solve
 from vaxsim.system.operations import Array
 from vaxsim.version import __version__
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,17 @@ def _release() -> str:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def side_by_side(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """For work that spends its time in the solver, which lets other threads run."""
+    if len(items := list(items)) == 1:
+        return [work(items[0])]
+    pool = ThreadPoolExecutor(cores())
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @dataclass(frozen=True)

@@ -154,5 +154,7 @@ class Equations:
     cautions: Mapping[str, str] = field(default_factory=dict)
     # For a parameter, others of which one must be above 0 for it to have any effect.
     needs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # For a parameter by group, the only groups that its shares or its order are about.
+    eligible: Mapping[str, Sequence[str]] = field(default_factory=dict)
     # Well-known policies, as parameter values, that `optimise` shows beside its own.
     strategies: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

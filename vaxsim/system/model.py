@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -21,3 +21,5 @@ class Model:
     days: float = 365
     title: str = ""
     source: str = ""
+    # The parameters for a file that names several vaccines. Not part of the public API.
+    with_vaccines: Callable[[Sequence[str]], type[Parameters]] | None = None

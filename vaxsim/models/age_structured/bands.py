@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vaxsim import limits
-from vaxsim.errors import Fault, Key, unknown
+from vaxsim.errors import Fault, Key, shorten, unknown
 from vaxsim.system import ages
 from vaxsim.system.groups import by_label, tidy_label
 from vaxsim.system.numbers import read_number
@@ -70,9 +70,10 @@ def membership(labels: Sequence[str], needed_for: str) -> Array:
     return member
 
 
-def ranks(priority: Any, labels: Sequence[str], contacts: Sequence[float]) -> dict[str, float]:
+def ranks(
+    priority: Any, labels: Sequence[str], contacts: Sequence[float], key: Key
+) -> dict[str, float]:
     """Each band's place in the queue. Bands of one rank share doses pro rata."""
-    key: Key = ("priority",)
     if isinstance(priority, dict):
         return {k: read_number(v) for k, v in by_label(priority, labels, key).items()}
     if isinstance(priority, str) and priority.casefold() in ORDERS:
@@ -94,6 +95,19 @@ def ranks(priority: Any, labels: Sequence[str], contacts: Sequence[float]) -> di
             for label in _covered(tidy_label(entry), labels, (*key, i)):
                 found.setdefault(label, i + 1.0)
     return {label: found.get(label, len(tiers) + 1.0) for label in labels}
+
+
+def among(ages: Any, labels: Sequence[str], key: Key) -> list[str]:
+    """The bands that a band, a range of ages or a list of them covers."""
+    entries = ages if isinstance(ages, list) else [ages]
+    try:
+        found = {label for each in entries for label in _covered(tidy_label(each), labels, key)}
+    except Fault:
+        found = set()
+    if not found:
+        remedy = f"Give bands, or ranges of whole bands: {shorten(', '.join(labels), 200)}."
+        raise Fault(f"the ages {shorten(str(ages))} do not match the bands", remedy, key)
+    return [label for label in labels if label in found]
 
 
 def _covered(entry: str, labels: Sequence[str], key: Key) -> list[str]:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from vaxsim.models.age_structured.band import Band
 from vaxsim.models.age_structured.parameters import AgeParameters, of
-from vaxsim.models.age_structured.rollout import priority_check, rollout
+from vaxsim.models.age_structured.rollout import rollout, supply_checks
+from vaxsim.models.age_structured.vaccines import Vaccine, vaccines_of
 from vaxsim.system.equations import Equations, Flow, Quantity
 from vaxsim.system.expression import Expr, Value, add_up
 from vaxsim.system.functions import (
@@ -55,14 +56,46 @@ def _outcomes(p: AgeParameters, bands: list[Band]) -> dict[str, Quantity]:
         name: Quantity(over_time(add_up(map(part, bands))), label, unit)
         for name, (part, over_time, label, unit) in parts.items()
     }
-    metrics["doses_unused"] = Quantity(total("spare"), "Doses unused", "doses")
-    metrics["doses_supplied"] = Quantity(total("supply"), "Doses supplied", "doses")
+    vaccines = vaccines_of(p)
+    for word, kind in (("unused", "spare"), ("supplied", "supply")):
+        whole = add_up(total(kind + vaccine.suffix) for vaccine in vaccines)
+        metrics[f"doses_{word}"] = Quantity(whole, f"Doses {word}", "doses")
+    for vaccine in vaccines if p.vaccine_names else ():
+        name, own = vaccine.name, vaccine.suffix
+        given = add_up(total(f"dose{k + 1}{own}") for k in range(vaccine["doses"]))
+        amounts = {
+            "given": given,
+            "unused": total(f"spare{own}"),
+            "supplied": total(f"supply{own}"),
+        }
+        for word, amount in amounts.items():
+            metrics[f"{name}_doses_{word}"] = Quantity(amount, f"Doses {word}, {name}", "doses")
     for name, (part, over_time, label, unit) in parts.items():
         for b in bands:
             metrics[f"{name}[{b.label}]"] = Quantity(
                 over_time(part(b)), f"{label}, {b.label}", unit
             )
     return metrics
+
+
+def _strategies(vaccines: list[Vaccine]) -> dict[str, dict[str, object]]:
+    orders = ("oldest first", "most contacts first", "pro rata")
+    found: dict[str, dict[str, object]] = {
+        order.capitalize(): {"priority": order, "shares": None} for order in orders
+    }
+    for name in (vaccine.name for vaccine in vaccines if vaccine.name):
+        for order in orders:
+            found[f"{order.capitalize()}, for {name}"] = {
+                f"{name}_priority": order,
+                f"{name}_shares": 0,
+            }
+    return found
+
+
+def _eligible(vaccines: list[Vaccine], labels: list[str]) -> dict[str, list[str]]:
+    anyone = [label for label in labels if any(label in vaccine.ages for vaccine in vaccines)]
+    own = {f"{v.name}_{key}": v.ages for v in vaccines for key in ("shares", "priority") if v.name}
+    return own | {"shares": anyone, "priority": anyone}
 
 
 def equations(p: AgeParameters) -> Equations:
@@ -85,7 +118,8 @@ def equations(p: AgeParameters) -> Equations:
         if band.relapses:
             flows += band.protection(plan.gaining, band.recovered)
 
-    metrics = _outcomes(p, bands)
+    metrics, vaccines = _outcomes(p, bands), vaccines_of(p)
+    supplies = tuple(dict.fromkeys(vaccine.called("doses_per_day") for vaccine in vaccines))
     return Equations(
         initial={c: v for band in bands for c, v in band.initial().items()} | plan.ledgers,
         groups={"age": labels},
@@ -108,18 +142,17 @@ def equations(p: AgeParameters) -> Equations:
             "deaths": Quantity(add_up(b["D"] for b in bands), "Deaths so far", "people"),
             "doses_given": Quantity(metrics["doses_given"].value, "Doses so far", "doses"),
             "admissions": Quantity(flow("admission"), "Admissions", "people a day"),
-        },
+        }
+        | {f"{name}_doses_given": metrics[f"{name}_doses_given"] for name in p.vaccine_names},
         metrics=metrics,
         checks=[
             contacts.reciprocity([band.size for band in bands]),
-            priority_check(p, {band.label: band.size for band in bands}),
+            *supply_checks(p, {band.label: band.size for band in bands}),
             *(check for band in bands for check in band.checks()),
         ],
         curves=("new_infections", "hospital", "deaths", "doses_given"),
-        needs=dict.fromkeys(_ROLLOUT_PARAMETERS, ("doses_per_day",))
-        | dict.fromkeys(_VACCINE_PARAMETERS, ("doses_per_day", "initial_vaccinated")),
-        strategies={
-            order.capitalize(): {"priority": order, "shares": None}
-            for order in ("oldest first", "most contacts first", "pro rata")
-        },
+        needs=dict.fromkeys(_ROLLOUT_PARAMETERS, supplies)
+        | dict.fromkeys(_VACCINE_PARAMETERS, (*supplies, "initial_vaccinated")),
+        eligible=_eligible(vaccines, labels),
+        strategies=_strategies(vaccines),
     )

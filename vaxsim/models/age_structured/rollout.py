@@ -2,13 +2,16 @@
 
 As in a daily round, a band takes at most as many doses in a day as it has people waiting. That
 keeps the allocation continuous when a band runs out, and the rest pass to the next band.
+Vaccines draw on the same queues, in the order that the file lists them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from vaxsim.models.age_structured.parameters import AgeParameters, of
+from vaxsim.models.age_structured.vaccines import Vaccine, vaccines_of
 from vaxsim.system.equations import Check, Flow
-from vaxsim.system.expression import Expr, Value, add_up, wrap
+from vaxsim.system.expression import ONE, ZERO, Expr, Value, add_up, wrap
 from vaxsim.system.functions import (
     compartment,
     empty,
@@ -24,15 +27,13 @@ from vaxsim.system.functions import (
 from vaxsim.system.matrices import sums_by_rank
 from vaxsim.system.timing import greatest
 
-STOCK = compartment("stock")
-
 
 @dataclass
 class Rollout:
     ledgers: dict[Expr, Value] = field(default_factory=dict)
     flows: list[Flow] = field(default_factory=list)
-    # For each dose and band: the rate at which a person who lacks its protection gains it.
-    gaining: list[dict[str, Expr]] = field(default_factory=list)
+    # By dose and band, as in `2[80+]`: the rate at which one who lacks its protection gains it.
+    gaining: dict[str, Expr] = field(default_factory=dict)
 
 
 def _fraction(part: Value, whole: Value) -> Expr:
@@ -44,38 +45,55 @@ def _willing(p: AgeParameters, band: str) -> Expr:
     return maximum(1 - of(p.refusal, band) - of(p.initial_vaccinated, band), 0)
 
 
-def _served(p: AgeParameters, supply: Expr, waiting: dict[str, Expr]) -> dict[str, Expr]:
+def _served(vaccine: Vaccine, supply: Expr, waiting: dict[str, Expr]) -> dict[str, Expr]:
     """The share of each band's queue dosed a day: by shares first, then by priority."""
     by_share: dict[str, Value] = dict.fromkeys(waiting, 0)
-    if p.shares is not None:
-        whole = add_up(of(p.shares, band) for band in waiting)
-        for band, queue in waiting.items():
-            by_share[band] = _fraction(supply * ratio(of(p.shares, band), whole), queue)
-        supply = supply - add_up(by_share[band] * queue for band, queue in waiting.items())
+    if (shares := vaccine["shares"]) is not None:
+        whole = add_up(of(shares, band) for band in waiting)
+        offers = {band: supply * ratio(of(shares, band), whole) for band in waiting}
+        by_share = {band: _fraction(offers[band], queue) for band, queue in waiting.items()}
+        # Not the supply less what is taken: that is rounding noise where it should be 0.
+        spare = add_up(maximum(offers[band] - queue, 0) for band, queue in waiting.items())
+        supply = spare + supply * (whole <= 0)
     left = {band: (1 - by_share[band]) * queue for band, queue in waiting.items()}
     served = {}
-    queued = sums_by_rank([p.priority[band] for band in waiting], list(left.values()))
+    queued = sums_by_rank([vaccine["priority"][band] for band in waiting], list(left.values()))
     for band, ahead, level in zip(waiting, *queued, strict=True):
         share = by_share[band] + (1 - by_share[band]) * _fraction(supply - ahead, level)
-        served[band] = named(f"served[{band}]", share)
+        served[band] = named(f"served{vaccine.suffix}[{band}]", share)
     return served
 
 
-def priority_check(p: AgeParameters, sizes: dict[str, Expr]) -> Check:
+def supply_checks(p: AgeParameters, sizes: dict[str, Expr]) -> Iterator[Check]:
+    vaccines = vaccines_of(p)
+    for vaccine in vaccines:
+        yield _priority_check(vaccine, sizes)
+    for key in ("doses_per_day", "total_doses"):
+        names = [each.name for each in vaccines if each.own(key) is None]
+        if len(names) > 1 and getattr(p, key) is not None:
+            yield Check(
+                greatest(getattr(p, key)) <= 0,
+                f"{' and '.join(names)} each get the whole of {key}; give each its own",
+                warn=True,
+            )
+
+
+def _priority_check(vaccine: Vaccine, sizes: dict[str, Expr]) -> Check:
     """Up to a day's supply passes over people who still wait, which matters if that is large."""
-    supply, ranks = greatest(p.doses_per_day), list(p.priority.values())
+    supply, stock = greatest(vaccine["doses_per_day"]), vaccine["total_doses"]
+    ranks = {band: vaccine["priority"][band] for band in vaccine.ages}
     is_large = supply > 0.05 * add_up(sizes.values())
-    if p.total_doses is not None:
+    if stock is not None:
         first = add_up(
-            (wrap(p.priority[band]) <= minimum(*ranks)) * _willing(p, band) * size
-            for band, size in sizes.items()
+            (wrap(rank) <= minimum(*ranks.values())) * _willing(vaccine.p, band) * sizes[band]
+            for band, rank in ranks.items()
         )
-        spills = (supply > p.total_doses / 4) * (supply + p.total_doses > first)
-        is_large = maximum(is_large, spills)
+        is_large = maximum(is_large, (supply > stock / 4) * (supply + stock > first))
     return Check(
-        1 - is_large * (maximum(*ranks) > minimum(*ranks)),
-        "doses_per_day is too large for the priority to hold: a band takes at most its queue in a "
-        "day, and the rest go to later bands while it still waits. Spread the doses over more days",
+        1 - is_large * (maximum(*ranks.values()) > minimum(*ranks.values())),
+        f"{vaccine.called('doses_per_day')} is too large for the priority to hold: a band takes at "
+        "most its queue in a day, and the rest go to later bands while it still waits. Spread the "
+        "doses over more days",
         warn=True,
     )
 
@@ -86,47 +104,69 @@ def _backlog(earlier: str, later: str, days: Value) -> Expr:
 
 
 def rollout(p: AgeParameters, sizes: dict[str, Expr]) -> Rollout:
-    plan = Rollout()
-    supply = p.doses_per_day * (t >= p.start_day)
-    if p.total_doses is not None:
-        plan.ledgers[STOCK] = p.total_doses
-        supply = supply * (1 - empty(STOCK))
-    supply = named("supply", supply)
-    plan.flows.append(Flow("supply", STOCK if plan.ledgers else None, None, per_day=supply))
+    plan, vaccines = Rollout(), vaccines_of(p)
+    queues = {band: compartment(f"waiting[{band}]") for band in sizes}
+    unserved = dict.fromkeys(sizes, ONE)
+    given = [_give(plan, vaccine, queues, unserved) for vaccine in vaccines]
+    plan.ledgers |= {queues[b]: _willing(p, b) * sizes[b] for b in sizes}
+
+    def effective(vaccine: Vaccine, dose: int, band: str) -> Expr:
+        """The doses that have taken effect."""
+        kind = "dose" if vaccine["protection_days"] is None else "effect"
+        return total(f"{kind}{dose}{vaccine.suffix}[{band}]")
+
+    def unprotected(band: str) -> Expr:
+        unvaccinated = sizes[band] * (1 - start(of(p.initial_vaccinated, band)))
+        if all(vaccine["protection_days"] is None for vaccine in vaccines):
+            # The same as below, without the cancellation.
+            return maximum(queues[band], 0) + (unvaccinated - start(queues[band]))
+        return unvaccinated - add_up(effective(vaccine, 1, band) for vaccine in vaccines)
+
+    for vaccine, doses in zip(vaccines, given, strict=True):
+        for dose, by_band in enumerate(doses, start=1):
+            for band, taking_effect in by_band.items():
+                key = f"{dose}{vaccine.suffix}[{band}]"
+                if (days := vaccine["protection_days"]) is not None:
+                    backlog = _backlog(f"dose{key}", f"effect{key}", days)
+                    taking_effect = maximum(1 - days, 0) * taking_effect + backlog
+                    plan.flows.append(Flow(f"effect{key}", None, None, per_day=taking_effect))
+                lacking = unprotected(band)
+                if dose == 2:
+                    lacking = effective(vaccine, 1, band) - effective(vaccine, 2, band)
+                plan.gaining[key] = named(f"gaining{key}", _fraction(taking_effect, lacking))
+    return plan
+
+
+def _give(
+    plan: Rollout, vaccine: Vaccine, queues: dict[str, Expr], unserved: dict[str, Expr]
+) -> list[dict[str, Expr]]:
+    """Each dose's number a day, by band. `unserved` is what earlier vaccines leave of a queue."""
+    own, stock = vaccine.suffix, None
+    supply = vaccine["doses_per_day"] * (t >= vaccine["start_day"])
+    if vaccine["total_doses"] is not None:
+        stock = compartment(f"stock{own}")
+        plan.ledgers[stock] = vaccine["total_doses"]
+        supply = supply * (1 - empty(stock))
+    supply = for_first = named(f"supply{own}", supply)
+    plan.flows.append(Flow(f"supply{own}", stock, None, per_day=supply))
 
     second: dict[str, Expr] = {}
-    if p.doses == 2:  # second doses have the first call on the supply
-        due = {b: _backlog(f"dose1[{b}]", f"dose2[{b}]", p.dose_interval) for b in sizes}
-        met = named("second_doses_met", _fraction(supply, add_up(due.values())))
-        second = {band: met * due[band] for band in sizes}
-        plan.flows += [Flow(f"dose2[{b}]", None, None, per_day=second[b]) for b in sizes]
+    if vaccine["doses"] == 2:  # second doses have the first call on the supply
+        interval = vaccine["dose_interval"]
+        due = {b: _backlog(f"dose1{own}[{b}]", f"dose2{own}[{b}]", interval) for b in queues}
+        met = named(f"second_doses_met{own}", _fraction(supply, add_up(due.values())))
+        second = {band: met * due[band] for band in queues}
+        for_first = maximum(supply - add_up(due.values()), 0)
+        plan.flows += [Flow(f"dose2{own}[{b}]", None, None, per_day=second[b]) for b in queues]
 
-    queues = {band: compartment(f"waiting[{band}]") for band in sizes}
-    waiting = {band: maximum(queue, 0) for band, queue in queues.items()}
-    served = _served(p, supply - add_up(second.values()), waiting)
-    first = {band: served[band] * waiting[band] for band in sizes}
-    plan.ledgers |= {queues[b]: _willing(p, b) * sizes[b] for b in sizes}
-    plan.flows += [Flow(f"dose1[{b}]", queues[b], None, rate=served[b]) for b in sizes]
+    waiting = {band: unserved[band] * maximum(queues[band], 0) for band in vaccine.ages}
+    served = dict.fromkeys(queues, ZERO) | _served(vaccine, for_first, waiting)
+    first = {band: served[band] * waiting.get(band, 0) for band in queues}
+    for band, queue in queues.items():
+        plan.flows.append(
+            Flow(f"dose1{own}[{band}]", queue, None, rate=served[band] * unserved[band])
+        )
+        unserved[band] *= 1 - served[band]
     unused = maximum(supply - add_up([*first.values(), *second.values()]), 0)
-    plan.flows.append(Flow("spare", None, None, per_day=unused))
-
-    for dose, given in enumerate((first, second)[: p.doses], start=1):
-        plan.gaining.append({})
-        for band, size in sizes.items():
-            effect = "dose" if p.protection_days is None else "effect"
-            taking_effect = given[band]
-            if p.protection_days is not None:
-                name = f"effect{dose}[{band}]"
-                backlog = _backlog(f"dose{dose}[{band}]", name, p.protection_days)
-                taking_effect = maximum(1 - p.protection_days, 0) * given[band] + backlog
-                plan.flows.append(Flow(name, None, None, per_day=taking_effect))
-            unvaccinated = size * (1 - start(of(p.initial_vaccinated, band)))
-            if dose == 2:
-                lacking = total(f"{effect}1[{band}]") - total(f"{effect}2[{band}]")
-            else:
-                lacking = unvaccinated - total(f"{effect}1[{band}]")
-            if dose == 1 and p.protection_days is None:  # the same, without the cancellation
-                lacking = waiting[band] + (unvaccinated - start(queues[band]))
-            rate = _fraction(taking_effect, lacking)
-            plan.gaining[-1][band] = named(f"gaining{dose}[{band}]", rate)
-    return plan
+    plan.flows.append(Flow(f"spare{own}", None, None, per_day=unused))
+    return [first, second][: vaccine["doses"]]

@@ -26,6 +26,19 @@ def choose_steps(job: Job) -> int:
 
 
 @compiled
+def keep_in_step(job: Job, lanes: int) -> None:
+    """Gives all the lanes the worst error and the shortest wish. An error of nan stays."""
+    clock = job.clock
+    worst, shortest = 0.0, math.inf
+    for lane in range(at.LANES):
+        if lanes >> lane & 1:
+            worst = clock[at.ERROR, lane] if clock[at.ERROR, lane] > worst else worst
+            shortest = min(clock[at.WISH, lane], shortest)
+    clock[at.ERROR] = select(clock[at.ERROR] < worst, worst, clock[at.ERROR])
+    clock[at.WISH] = spread(shortest)
+
+
+@compiled
 def tiny_steps(job: Job) -> int:
     return job.clock[at.STEP] < 1e-11 * larger(job.clock[at.NOW], 1.0)
 
@@ -77,7 +90,8 @@ def held_back(job: Job, lanes: int) -> int:
     """The lanes whose explicit steps are kept short by stability, with too many still to take.
 
     The last two stages are at one time, so their slopes differ by the Jacobian times the gap
-    between them. That gives its largest eigenvalue (Hairer and Wanner, IV.2).
+    between them. That gives its largest eigenvalue (Hairer and Wanner, IV.2). Rounding at a kink
+    can look the same for a while, so a run first spends a part of what the implicit method costs.
     """
     clock, n = job.clock, job.states
     steps = clock[at.STEPS] + 1.0
@@ -92,4 +106,6 @@ def held_back(job: Job, lanes: int) -> int:
         scale = job.atol[i] + job.rtol * abs(job.y_new[i])
         slopes = larger(abs(job.k[6 * n + i] - job.k[5 * n + i]) / scale, slopes)
         gaps = larger(abs(job.y_new[i] - job.y_stage[i]) / scale, gaps)
-    return due & (clock[at.STEP] * slopes > 0.5 * gaps)
+    held = due & (clock[at.STEP] * slopes > 0.5 * gaps)
+    clock[at.HELD_STEPS] = clock[at.HELD_STEPS] + select(held, _PROBE, 0.0)
+    return held & (clock[at.HELD_STEPS] >= 0.2 * job.stiff_steps)

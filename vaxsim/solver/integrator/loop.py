@@ -39,7 +39,8 @@ def integrate(job: Job) -> None:
     clock = job.clock
     live = at_stop = waiting = 0
     while True:
-        while live != _ALL and waiting < job.runs:
+        has_room = not (job.shares_steps and live)
+        while has_room and live != _ALL and waiting < job.runs:
             if job.outcomes[waiting * OUTCOME_COLUMNS + at.STATUS] == 0.0:
                 lane = first_lane(~live)
                 runs.begin(job, lane, waiting)
@@ -73,6 +74,8 @@ def integrate(job: Job) -> None:
             overlapping = clock[at.STEP] > clock[at.SHORTEST_LAG] * (1 + 1e-9)
             unsettled = history.unsettled(job, live & overlapping & (clock[at.ERROR] < math.inf))
             full = history.remember(job, live)
+        if job.shares_steps:
+            control.keep_in_step(job, live)
         judged = live & ~unsettled & ~full
         accurate = judged & (clock[at.ERROR] <= 1.0)
         stalled = judged & ~accurate & control.tiny_steps(job)

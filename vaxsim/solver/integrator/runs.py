@@ -45,6 +45,7 @@ def begin(job: Job, lane: int, run: int) -> None:
         job.atol[i, lane] = job.weights[i] * clock[at.ATOL, lane]
     clock[at.NOW, lane] = 0.0
     clock[at.STEPS, lane] = 0.0
+    clock[at.HELD_STEPS, lane] = 0.0
     clock[at.PASSES, lane] = 0.0
     clock[at.WISH, lane] = 0.1
     clock[at.LAST_ERROR, lane] = 1.0

@@ -1,15 +1,11 @@
 """fitted.yaml: the scenario file with the fitted values in it."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vaxsim.files.tables import dates
 from vaxsim.files.writing import to_yaml
-from vaxsim.language.parameter_values import is_scheduled
-from vaxsim.scenario.layers import Layer, written_out
 from vaxsim.studies.fit.result import Candidate, FitResult, Fitted
-from vaxsim.system.groups import stem
-from vaxsim.system.numbers import exact
+from vaxsim.studies.rewriting import laid_over, scenario_name, with_values
 
 _BEST = "# The fitted values, ready for `vaxsim run`, or for `extends`.\n"
 _BAYES = """\
@@ -37,13 +33,17 @@ def fitted_file(result: FitResult) -> str:
     heading = _BAYES if block.is_bayesian else _BEST
     if not is_alone:
         heading += _SEVERAL
-        tree["scenarios"] = {_name(c): _as_scenario(result, c, f) for c, f in result.fits}
+        tree["scenarios"] = {
+            scenario_name(c.case): _as_scenario(result, c, f) for c, f in result.fits
+        }
     else:
         own = plan.inputs["scenarios"][best.case.scenario]
         layers = [*plan.common, plan.scenarios[best.case.scenario]]
         values = _values(result, best, fit)
-        tree["parameters"] = _with_values(_laid_over(tree["parameters"], own), layers, values)
-        tree["scenarios"] = {_name(best) if len(result.candidates) == 1 else "default": {}}
+        tree["parameters"] = with_values(laid_over(tree["parameters"], own), layers, values)
+        tree["scenarios"] = {
+            scenario_name(best.case) if len(result.candidates) == 1 else "default": {}
+        }
     if is_alone and len(result.candidates) > 1:
         heading += "# Of several fits, this is the one with the most evidence.\n"
     tree["days"] = max(plan.settings.days, block.observations.last_day)
@@ -59,42 +59,17 @@ def fitted_file(result: FitResult) -> str:
     return heading + to_yaml(tree)
 
 
-def _varied(candidate: Candidate) -> dict[str, Any]:
-    case = candidate.case
-    return {k: v for k, v in case.point.items() if not case.plan.holds(case.scenario, k)}
-
-
-def _name(candidate: Candidate) -> str:
-    settings = (f"{name} = {exact(value)}" for name, value in _varied(candidate).items())
-    return ", ".join([candidate.case.scenario, *settings])
-
-
 def _values(result: FitResult, candidate: Candidate, fit: Fitted) -> dict[str, Any]:
     values = fit.posterior.likeliest(result.block.priors) if fit.posterior else fit.values
-    return _varied(candidate) | {k: x for k, x in values.items() if k not in result.block.own_noise}
+    return candidate.case.free(candidate.case.point) | {
+        k: x for k, x in values.items() if k not in result.block.own_noise
+    }
 
 
 def _as_scenario(result: FitResult, candidate: Candidate, fit: Fitted) -> dict[str, object]:
     plan, scenario = result.plan, candidate.case.scenario
     layers = [*plan.common, plan.scenarios[scenario]]
-    return _with_values(plan.inputs["scenarios"][scenario], layers, _values(result, candidate, fit))
-
-
-def _laid_over(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Two layers of values as one."""
-
-    def stacked(entry: Any, beneath: Any) -> Any:
-        if not is_scheduled(entry) or beneath is None:
-            return entry
-        return entry | {
-            "before": stacked(entry["before"], beneath) if "before" in entry else beneath
-        }
-
-    merged = dict(under)
-    for name, entry in over.items():
-        beneath = merged.pop(name, None)
-        merged[name] = stacked(entry, beneath)
-    return merged
+    return with_values(plan.inputs["scenarios"][scenario], layers, _values(result, candidate, fit))
 
 
 def _add_observations(tree: dict[str, Any], result: FitResult, fit: Fitted) -> None:
@@ -120,14 +95,3 @@ def _add_posterior(tree: dict[str, Any], result: FitResult, names: list[str]) ->
     if len(result.candidates) > 1:
         draws = {"file": draws, "where": {"rank": 1}, "columns": names}
     tree["uncertainty"] = {"draws": draws} | block
-
-
-def _with_values(
-    entries: Mapping[str, object], layers: Sequence[Layer], values: Mapping[str, object]
-) -> dict[str, object]:
-    """The entries with these values, beneath any schedules that the layers give them."""
-    merged = dict(entries)
-    for name, value in values.items():
-        merged = {key: entry for key, entry in merged.items() if name not in (key, stem(key))}
-        merged |= written_out(layers, name, value)
-    return merged

@@ -43,6 +43,7 @@ class Goal:
                 outputs += sides if comparison.startswith("<") else sides[::-1]
         self.tape = Tape.record(outputs)
         self.needs_baseline = any(map(self._averted, self.tape.reads("param")))
+        self.metrics_read = [self._averted(name) or name for name in self.tape.reads("param")]
 
     @property
     def quantity(self) -> Quantity:

@@ -4,7 +4,7 @@ import math
 
 from vaxsim.report.output import Headline, in_sentence
 from vaxsim.report.sheet import cell
-from vaxsim.studies.optimise.result import OptimiseResult, Optimum
+from vaxsim.studies.optimise.result import CONSTANT, OptimiseResult, Optimum
 from vaxsim.system.numbers import show
 
 _MOST_CASES = 4
@@ -13,6 +13,8 @@ _MOST_CASES = 4
 def headline(result: OptimiseResult) -> Headline:
     goal = result.block.goal
     aim = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(goal.quantity.label)}"
+    if across := result.block.across:
+        aim += f" ({across.fresh.words} over the draws)"
     if goal.constraints:
         aim += f", with {' and '.join(goal.constraints)}"
     question = f"Which {' and '.join(result.block.over)} gives the {aim}?"
@@ -33,6 +35,13 @@ def _in_words(result: OptimiseResult, optimum: Optimum) -> str:
     if optimum.is_nearest_miss:
         return "nothing meets the constraints"
     best, names, objective = optimum.best, result.found, result.block.goal.quantity
+    if optimum.is_flat:
+        return f"no choice that was tried makes a difference ({cell(best.objective, objective)})"
+    if constant := optimum.other(CONSTANT):
+        found = f"a plan over time gives {cell(best.objective, objective)}"
+        if constant.broken:
+            return f"{found}, where no constant plan was found that meets the constraints"
+        return f"{found}, against {cell(constant.objective, objective)} for the best constant one"
     if len(names) > 3:
         names = sorted(names, key=lambda name: -best.values.get(name, math.nan))[:3]
     text = ", ".join(f"{name} = {show(result.value(best, name))}" for name in names)

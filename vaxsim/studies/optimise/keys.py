@@ -4,20 +4,26 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from vaxsim.files.validation import (
-    Block,
-    NamedValues,
-    Text,
-    Texts,
-    Whole,
-)
+from vaxsim import limits
+from vaxsim.files.validation import Block, NamedValues, Text, Texts, Whole
+
+
+class OverTime(Block):
+    range: Any = Field(description="[low, high], or `shares`")
+    pieces: Whole | None = Field(None, ge=1, le=limits.PIECES)
+    first: Text | None = Field(None, alias="from")
+    until: Text | None = None
 
 
 class Optimise(Block):
     minimise: Text | None = None
     maximise: Text | None = None
-    over: dict[Text, Any] = Field(description="[low, high] for each; or `shares` or `order`")
+    over: dict[Text, Any] = Field(
+        description="[low, high] for each; `shares` or `order`; or {range, pieces, from, until}"
+    )
     subject_to: Texts = []
+    across: Text | None = Field(None, description="`mean`, or a quantile, over the draws")
+    holding: Text | None = Field(None, description="`mean`, or the share of draws, for constraints")
     beside: dict[Text, NamedValues] = Field({}, description="Named values to show beside the best")
     method: Literal["global", "mesh"] = "global"
     seed: Whole = Field(1, ge=0)

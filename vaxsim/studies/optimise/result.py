@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.accuracy import Accuracy
-from vaxsim.studies.cases import (
-    CaseLabel,
-)
+from vaxsim.studies.cases import Case, CaseLabel
 from vaxsim.studies.optimise.block import OptimiseBlock
 from vaxsim.studies.optimise.landscape import Heights
+from vaxsim.studies.optimise.space import Space
 from vaxsim.system.operations import Array
+
+CONSTANT, CENTRAL = "Best constant", "Best for the central values"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Choice:
     metrics: dict[str, float]
     objective: float
     broken: list[str]  # the constraints that it breaks, and by how much
+    settings: Mapping[str, object]
+    levels: Mapping[str, Array]  # of each control, in each of its pieces
+    # Across draws, the metrics and the objective are those of the fresh ones.
+    objectives: Array  # in each draw
+    held: Array  # for each constraint, the share of draws in which it holds
 
 
 @dataclass(frozen=True)
@@ -40,18 +46,25 @@ class Slice:
 class Optimum:
     """One scenario at one point of the grid."""
 
+    case: Case
     label: CaseLabel
     best: Choice  # or the nearest miss; or, with nothing free, the values as set
     others: list[Choice]
     was_searched: bool
     is_nearest_miss: bool
-    alongside: Mapping[str, object]  # the settings that the search took as given
+    is_flat: bool  # no choice that was tried differs from another
+    space: Space  # less what the scenario holds, and with the settings that were taken as given
+    plan_in_words: list[str]  # for each control
+    searched_objective: float  # across draws, on those that the search saw
     slices: list[Slice]
     facts: list[str]
     accuracy: Accuracy | None
     notes: list[str]
     warnings: list[str]
     error: str | None
+
+    def other(self, name: str) -> Choice | None:
+        return next((choice for choice in self.others if choice.name == name), None)
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,22 @@ import numpy as np
 
 from vaxsim.report.output import Output
 from vaxsim.scenario.plan import Plan
-from vaxsim.studies.cases import (
-    cases,
-)
+from vaxsim.studies.cases import Case, cases
 from vaxsim.studies.checking import estimate_of
 from vaxsim.studies.optimise import search, tables
 from vaxsim.studies.optimise.block import OptimiseBlock, read_block
-from vaxsim.studies.optimise.findings import describe
+from vaxsim.studies.optimise.findings import Found, describe, strategies
 from vaxsim.studies.optimise.headline import headline
+from vaxsim.studies.optimise.idle import tidied
 from vaxsim.studies.optimise.landscape import Landscape
-from vaxsim.studies.optimise.result import OptimiseResult
+from vaxsim.studies.optimise.orders import among_orders
+from vaxsim.studies.optimise.over_time import refine
+from vaxsim.studies.optimise.plan_file import plan_file
+from vaxsim.studies.optimise.result import CENTRAL, CONSTANT, OptimiseResult
+from vaxsim.studies.optimise.space import Space
+from vaxsim.studies.optimise.words import across_in_words
 from vaxsim.studies.request import Progress, Request, no_progress
-from vaxsim.system.operations import Array
+from vaxsim.system.numbers import count, exact
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
@@ -32,9 +36,16 @@ if TYPE_CHECKING:
 def perform(plan: Plan, request: Request) -> Output:
     result = optimise(plan, read_block(plan), request.progress)
     warnings = [*plan.warnings, *(text for optimum in result.optima for text in optimum.warnings)]
+    notes, inputs = [text for optimum in result.optima for text in optimum.notes][:3], plan.inputs
+    chosen = dict.fromkeys(result.block.over, "found")
+    if across := result.block.across:
+        notes, warnings = across.block.notes + notes, across.block.warnings + warnings
+        inputs = inputs | {"uncertainty": inputs["uncertainty"] | across.block.stored()}
+        chosen |= dict.fromkeys(across.block.names, "drawn")
     return Output(
         study="optimise",
-        plan=result.plan,
+        plan=replace(result.plan, inputs=inputs),
+        files={"plan.yaml": plan_file(result)} if result.block.space.controls else {},
         summary=tables.summary(result),
         tables=tables.further_tables(result),
         headline=partial(headline, result),
@@ -42,29 +53,66 @@ def perform(plan: Plan, request: Request) -> Output:
         plots=partial(_plots, result),
         findings=result.findings,
         estimate=estimate_of(optimum.accuracy for optimum in result.optima),
-        notes=[text for optimum in result.optima for text in optimum.notes][:3],
+        notes=notes,
         warnings=list(dict.fromkeys(warnings)),
         failures=result.failures,
-        chosen=dict.fromkeys(result.block.over, "found"),
+        chosen=chosen,
     )
 
 
 def optimise(plan: Plan, block: OptimiseBlock, progress: Progress = no_progress) -> OptimiseResult:
-    space = block.space
-    plan = plan.with_tolerance(1e-9 if len(space.names) < 4 and not space.order else 1e-7)
+    space, across = block.space, block.across
+    is_cheap = space.size < 4 and not (space.order or across)
+    plan = plan.with_tolerance(1e-9 if is_cheap else 1e-7)
     optima, findings, failures, todo = [], [], [], cases(plan)
     for done, case in enumerate(todo, start=1):
-        land = Landscape(case, block.goal, space.free_in(case))
-        if land.space.shares:
-            land = _with_best_overflow(land, block.seed)
-        optima.append(optimum := describe(land, _search(land, block), block))
+        optima.append(optimum := describe(_best(case, block), block))
         if optimum.error:
             failures.append(f"{case.name}: {optimum.error}")
-        if optimum.facts:
+        facts = [*optimum.plan_in_words, *optimum.facts]
+        if across and not optimum.error:
+            facts += across_in_words(across, block.goal, optimum)
+        if facts:
             subject = "The result" if len(todo) == 1 else case.name
-            findings.append(f"{subject}: {'; '.join(optimum.facts)}.")
+            findings.append(f"{subject}: {'; '.join(facts)}.")
         progress(done, len(todo))
     return OptimiseResult(plan, block, optima, findings, failures)
+
+
+def _best(case: Case, block: OptimiseBlock) -> Found:
+    space, warnings = _free_in(case, block.space)
+    across = block.across
+    given, draws = (across.central, across.searched) if across else ({}, None)
+    land = _with_best_overflow(Landscape(case, block.goal, space, given, draws), block.seed)
+    if land.size >= 8 or (across and land.size):
+        values = count(sum(each.count * len(each.names) for each in space.entries), "value")
+        over = f", across {len(draws):,} draws" if draws else ""
+        logging.getLogger("vaxsim").info("Searching %s for %s%s.", values, case.name, over)
+    found = _search(land.on(draws), block)
+    if across and land.size:
+        central = _search(land.on(None), block).minima[0]
+        found = replace(found, rivals={CENTRAL: central} | found.rivals)
+    return replace(found, warnings=warnings + found.warnings)
+
+
+def _free_in(case: Case, whole: Space) -> tuple[Space, list[str]]:
+    """Less what the scenario holds; and warnings for what its controls replace."""
+    entries, warnings = [], []
+    for entry in whole.entries:
+        if case.plan.holds(case.scenario, entry.name):
+            continue
+        if pieces := entry.pieces:
+            instance = case.instance({}, "optimise")
+            entry = replace(
+                entry, pieces=pieces.over(instance, bool(entry.groups), entry.bounds[0])
+            )
+            if pieces.replaces_changes(instance):
+                warnings.append(
+                    f"from day {exact(pieces.edges[0])}, the pieces of {entry.name} take the place "
+                    "of its own schedule or periods"
+                )
+        entries.append(entry)
+    return Space(tuple(entries)), warnings
 
 
 def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
@@ -73,18 +121,21 @@ def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
     The search then holds those policies as special cases, and so does at least as well.
     """
     case, space = land.case, land.space
-    already_set = {
+    if space.order or not all(each.pieces.covers_the_run for each in space.entries if each.pieces):
+        return land
+    taken = {
         name for layer in (*case.plan.common, case.plan.scenarios[case.scenario]) for name in layer
     }
+    taken |= {*case.point, *(entry.name for entry in space.entries)}
     policies = [
-        {
-            name: value
-            for name, value in policy.items()
-            if name not in {space.shares, *already_set, *case.point}
-        }
-        for policy in land.instance.system.equations.strategies.values()
+        {name: value for name, value in policy.items() if name not in taken}
+        for policy in strategies(land).values()
     ]
-    options = [Landscape(case, land.goal, replace(space, alongside=p)) for p in policies if p]
+    options = [
+        Landscape(case, land.goal, replace(space, alongside=policy), land.given, land.draws)
+        for policy in policies
+        if policy
+    ]
     sample = search.first_sample(land.size, np.random.default_rng(seed))
 
     def promise(option: Landscape) -> float:
@@ -94,18 +145,28 @@ def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
     return min(options, key=promise, default=land)
 
 
-def _search(land: Landscape, block: OptimiseBlock) -> list[Array]:
+def _search(land: Landscape, block: OptimiseBlock) -> Found:
     rng = np.random.default_rng(block.seed)
-    if land.size >= 8:
-        logging.getLogger("vaxsim").info("Searching %d values for %s.", land.size, land.case.name)
+    if not land.size:
+        return Found(land, [np.empty(0)])
     if land.space.order:
-        strategies = land.instance.system.equations.strategies.values()
-        known = (land.case.instance(settings, "optimise").numbers for settings in strategies)
+        known = (
+            land.case.instance(policy, "optimise").numbers for policy in strategies(land).values()
+        )
         ranks = [np.array([numbers[name] for name in land.space.names]) for numbers in known]
-        return search.among_orders(land.rough(), rng, ranks)
-    if land.size == 1:
-        return search.refining_mesh(land) if block.on_mesh else search.along_a_line(land)
-    return search.in_a_box(land, rng) if land.size else [np.empty(0)]
+        return Found(land, [among_orders(land, rng, ranks)])
+    if not land.space.controls:
+        return Found(
+            land, search.refining_mesh(land) if block.on_mesh else search.among_values(land, rng)
+        )
+    refined, warnings = refine(land, rng), []
+    if refined.unsettled:
+        warnings.append(
+            f"the search was still improving when it stopped, so a better plan may exist "
+            f"(in {land.case.name}); try fewer pieces, or another 'seed'"
+        )
+    best, idle = tidied(refined.land, refined.best)
+    return Found(refined.land, [best], {CONSTANT: refined.constant}, warnings, idle)
 
 
 def _plots(result: OptimiseResult) -> list[Iterator[Plot]]:

@@ -1,0 +1,61 @@
+"""`vaccines`: several by name, for a model that takes them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from vaxsim import limits
+from vaxsim.errors import Fault, Problem, shorten, unknown
+from vaxsim.files.place import Place
+from vaxsim.language.parameter_values import INHERIT, ParameterValue, read_parameter_value
+from vaxsim.scenario.documents import plain
+from vaxsim.system.model import Model
+from vaxsim.system.parameters import specs
+
+Vaccines = Mapping[str, Mapping[str, Any]]
+
+
+def with_vaccines(model: Model, vaccines: Vaccines, place: Place) -> Model:
+    """The model with `NAME_KEY` among its parameters, for each vaccine."""
+    if not vaccines:
+        return model
+    with place.at():
+        if model.with_vaccines is None:
+            cause = f"the model '{model.name}' takes no 'vaccines'"
+            raise Fault(
+                cause, "Use 'age-structured', or write each vaccine's flows in a model file."
+            )
+        if len(vaccines) > limits.VACCINES:
+            raise Fault(
+                f"there are more than the limit of {limits.VACCINES} vaccines", "Use fewer."
+            )
+    for name in vaccines:
+        with place.at(name):
+            if not re.fullmatch(r"[^\W\d_]\w*", name):
+                remedy = "Begin with a letter, and use letters, digits and _: mrna, one_dose."
+                raise Fault(f"'{shorten(name)}' cannot name a vaccine", remedy)
+            own = set(specs(model.with_vaccines([name])))
+            if len(own) < len(model.with_vaccines([name]).model_fields):
+                raise Fault(f"a vaccine called {name} clashes with a parameter", "Rename it.")
+    return replace(model, parameters=model.with_vaccines(list(vaccines)))
+
+
+def read_vaccines(
+    vaccines: Vaccines, model: Model, place: Place, problems: list[Problem]
+) -> tuple[dict[str, ParameterValue], dict[str, dict[str, Any]]]:
+    """Their values as a layer, and as a manifest writes them."""
+    known, layer, inline = specs(model.parameters), {}, dict[str, dict[str, Any]]()
+    for name, keys in vaccines.items():
+        own = [each.removeprefix(f"{name}_") for each in known if each.startswith(f"{name}_")]
+        inline[name] = {}
+        for key, written in keys.items():
+            with place.at(name, key, into=problems):
+                if key not in own:
+                    raise unknown("key of a vaccine", key, own)
+                spec = known[f"{name}_{key}"]
+                value = read_parameter_value(plain(written), spec, place / name / key, known)
+                if value.value is INHERIT and known[key].default == 0:  # a supply starts from none
+                    value = replace(value, value=0.0)
+                layer[spec.name], inline[name][key] = value, value.inline
+    return layer, inline

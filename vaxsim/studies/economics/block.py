@@ -1,0 +1,57 @@
+"""The `economics` block, checked against the model."""
+
+import re
+from dataclasses import dataclass
+
+from vaxsim.errors import Fault, unknown
+from vaxsim.report.output import in_sentence
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.economics.keys import Economics
+from vaxsim.system.equations import Quantity
+from vaxsim.system.parameters import specs
+
+_COLUMNS = ("icer", "dominance", "net_benefit")
+
+
+@dataclass(frozen=True)
+class EconomicsBlock:
+    cost: str
+    effect: str
+    sign: int  # -1 for a loss
+    threshold: float | None
+    quantities: dict[str, Quantity]
+
+    @property
+    def unit(self) -> str:
+        """What a ratio is for each of."""
+        label = self.quantities[self.effect].label
+        is_plural = re.fullmatch(r"\w+[^s]s", label)
+        one = in_sentence(label)[:-1] if is_plural else f"unit of {in_sentence(label)}"
+        return f"{one} {'gained' if self.sign > 0 else 'averted'}"
+
+
+def read_block(plan: Plan) -> EconomicsBlock:
+    keys, place = plan.block("economics", Economics), plan.place / "economics"
+    assert keys
+    metrics = plan.quantities()
+    with place.at():
+        if (keys.gain is None) == (keys.loss is None):
+            raise Fault("give one of 'gain' and 'loss'", "Write gain: qalys, or loss: dalys.")
+        if taken := [name for name in _COLUMNS if name in metrics or name in plan.axes]:
+            raise Fault(f"'economics' writes a column called {taken[0]}", "Rename your own.")
+    effect, key = keys.gain or keys.loss or "", "gain" if keys.loss is None else "loss"
+    for name, where in ((keys.cost, "cost"), (effect, key)):
+        with place.at(where):
+            if name not in metrics:
+                fault = unknown("metric", name, metrics)
+                if name.endswith("_averted"):
+                    fault.remedy = f"Write loss: {name.removesuffix('_averted')}."
+                elif name in specs(plan.model.parameters) or not name.isidentifier():
+                    fault.remedy = "Name it as a metric under 'define', and give that name."
+                raise fault
+    with place.at(key):
+        if effect == keys.cost:
+            raise Fault(f"the cost and the {key} are one metric", "Give two.")
+    return EconomicsBlock(
+        keys.cost, effect, 1 if keys.loss is None else -1, keys.threshold, metrics
+    )

@@ -31,7 +31,7 @@ def test_the_best_pace_meets_its_optimum_and_run_reproduces_it(constraints, opti
     assert again["burden"] == pytest.approx(row(found)["burden"], rel=1e-12)
     assert again["doses"] <= 2500 or "doses <= 2500" not in constraints
     assert again["most_susceptible"] <= 1100 or "most_susceptible <= 1100" not in constraints
-    schedule = {"u": {"schedule": {"file": "o/controls.csv", "column": "u"}}}
+    schedule = {"u": {"schedule": {"file": "o/controls.csv", "value": "u"}}}
     from_table = row(vaxsim.run({"extends": PACE, "parameters": schedule}))
     assert from_table["burden"] == pytest.approx(again["burden"], rel=1e-6)
 

@@ -18,6 +18,7 @@ PARTS = (
     "bayes",
     "chance",
     "decisions",
+    "explore",
 )
 ONE_THREAD = {
     "OPENBLAS_NUM_THREADS": "1",

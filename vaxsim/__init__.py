@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from vaxsim.api import (
         Result,
         analyse,
+        explore,
         fit,
         optimise,
         read_results,
@@ -66,6 +67,7 @@ __all__ = [
     "discounted",
     "during",
     "exp",
+    "explore",
     "final",
     "fit",
     "integral",

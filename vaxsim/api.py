@@ -162,6 +162,11 @@ def simulate(
     return _study("simulate", scenario, Options(set or {}, vary), request, out)
 
 
+def explore(scenario: Scenario, *, out: Folder, set: Values = None) -> Result:
+    """Writes explore.html into `out`. The result is that of the sliders' starting values."""
+    return _study("explore", scenario, Options(set or {}), Request(), out)
+
+
 def read_results(folder: Folder) -> Result:
     """Opens an output folder of this release or any earlier one."""
     path, manifest = Path(folder), read_manifest(Path(folder))

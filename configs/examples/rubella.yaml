@@ -20,6 +20,7 @@ model:
   metrics: {yearly_at_15_to_44: final(365 * sum(infection * (age >= 15) * (age < 45)))}
 scenarios: {No vaccine: {coverage: 0}, 50%: {coverage: 0.5}, 95%: {coverage: 0.95}}
 curves: [I]
+goal: {minimise: yearly_at_15_to_44}
 # At a force of infection f a year, cohort k has 1e5 (1 - coverage) / (1 + f)^(k + 1) susceptible.
 expect:
   - {scenario: No vaccine, metric: yearly_at_15_to_44, value: 6463, within: 0.1%}

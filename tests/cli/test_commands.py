@@ -20,6 +20,7 @@ COMMANDS = [
     "analyse",
     "uncertainty",
     "simulate",
+    "explore",
     "verify",
     "models",
     "init",
@@ -158,6 +159,6 @@ def test_the_public_api_is_what_has_been_released():
         *("Result", "InputError", "Model", "Parameters", "parameter", "Equations", "Flow", "Pulse"),
         *("Quantity", "compartments", "t", "lag", "during", "total", "peak", "final", "where"),
         *("minimum", "maximum", "exp", "log", "sqrt", "sin", "cos", "__version__"),
-        *("mod", "daily", "integral", "discounted", "simulate", "Trigger", "trigger"),
+        *("mod", "daily", "integral", "discounted", "simulate", "explore", "Trigger", "trigger"),
     }
     assert all(getattr(vaxsim, name) is not None for name in vaxsim.__all__)

@@ -81,6 +81,20 @@ def test_a_vaccines_values_can_be_varied_searched_and_stored():
     assert row(vaxsim.run("o/manifest.json")) == row(first)
 
 
+def test_schedules_parts_and_pieces_start_from_what_a_vaccine_inherits():
+    shared = {"doses_per_day": 1000, "shares": [0, 0, 1], "efficacy_death": [0.1, 0.2, 0.3]}
+    changes = {"doses_per_day": {"periods": [{"from": 50, "times": 2}]}, "efficacy_death[65+]": 0.9}
+    own = {f"a_{name}": value for name, value in changes.items()}
+    inherited = row(run({"a": {}}, parameters=shared | own))
+    assert inherited == pytest.approx(row(run({"a": shared}, parameters=own)))
+    over = {"a_shares": {"range": "shares", "pieces": 2, "from": 100, "until": 150}}
+    found = run(
+        {"a": {}}, vaxsim.optimise, parameters=shared, optimise={"minimise": "deaths", "over": over}
+    )
+    assert found.tables["controls"]["a_shares[65+]"][-1] == 1
+    assert row(found)["deaths"] <= row(run({"a": {}}, parameters=shared))["deaths"] * (1 + 1e-6)
+
+
 def test_a_supply_that_two_vaccines_each_get_whole_is_warned_of():
     result = run({"a": {}, "b": {}}, parameters={"doses_per_day": 1000})
     assert "a and b each get the whole of doses_per_day" in result.warnings[0]

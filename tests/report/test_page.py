@@ -14,15 +14,6 @@ import vaxsim
 NAMES = ["<b>", "</pre><script>console.error(1)</script>", "$x^$", "_x", "{{ 7 * 7 }}", "w" * 90]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("there is no Chromium on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
 @pytest.fixture
 def opened(browser):
     """Opens o/report.html at a phone's width, alone and offline, and checks what all pages owe."""
@@ -51,7 +42,7 @@ def opened(browser):
 @pytest.mark.parametrize(
     ("arguments", "answer"),
     [
-        (["run", TABLE3], "at R0 = 1.8 it has 866, against 2,633"),
+        (["run", TABLE3], "it has 866 people, 25% below '30 day delay'"),
         (
             ["sweep", TABLE3, "--vary", "R0=1.5:2:0.1", "--vary", "recovery_factor=1:3:1"],
             "in all 18 settings",
@@ -61,7 +52,7 @@ def opened(browser):
         (["fit", CONFIGS / "examples" / "fit_rollout.yaml"], "'Holling 3' fits best"),
         (
             ["uncertainty", CONFIGS / "examples" / "mitigation_or_supply.yaml"],
-            "'Mitigation' is best in 86",
+            "'Mitigation' has the fewest deaths in 86%",
         ),
     ],
     ids=lambda value: value[0],
@@ -87,6 +78,20 @@ def test_the_gallery_has_every_published_number_beside_ours(opened):
     assert "0 failed" in page.inner_text(".answer")
     assert page.locator("h2").count() >= 25
     assert re.search(r"0\.48\s+0\.57698\s+differs", page.inner_text("main"))
+
+
+def test_every_column_of_a_wide_table_is_seen(opened):
+    scenarios = {f"A plan with a long name, number {i}": {"R0": 1 + i / 4} for i in range(9)}
+    unsure = {"samples": 16, "over": {"young_share": {"uniform": [0, 1]}}}
+    vaxsim.uncertainty(
+        {"model": "uk-two-age", "scenarios": scenarios, "uncertainty": unsure}, out="o", report=True
+    )
+    page = opened()
+    page.set_viewport_size({"width": 1400, "height": 900})
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll:has(table)')].every(d "
+        "=> d.scrollWidth <= d.clientWidth)"
+    )
 
 
 def test_users_text_stays_text_on_the_page(opened):

@@ -222,6 +222,22 @@ def simulate(
 
 
 @_command("configs/table3.yaml")
+def explore(
+    file: flags.File,
+    changes: flags.Set = None,
+    vary: flags.Vary = None,
+    baseline: flags.Baseline = None,
+    out: flags.Out = None,
+    tolerance: flags.Tolerance = None,
+) -> None:
+    """Write an offline page with sliders, which solves the model itself."""
+    arguments = Arguments(
+        changes=changes, vary=vary, baseline=baseline, out=out, report=False, tolerance=tolerance
+    )
+    _study("explore", file, arguments)
+
+
+@_command("configs/table3.yaml")
 def verify(
     files: Annotated[
         list[Path] | None,

@@ -68,5 +68,5 @@ def perform(name: str, file: Path, arguments: Arguments) -> int:
             tell(f"{word}: {text}.")
     if folder != out:
         tell(f"The earlier results in {out} are as they were.")
-    tell(f"Results: {folder / 'report.html' if arguments.report else folder}")
+    tell(f"Results: {folder / ('report.html' if arguments.report else study.page)}")
     return FAILED if output.failures else 0

@@ -33,10 +33,12 @@ def _closed_forms(p: EndemicParameters, v: Value) -> dict[str, Quantity]:
     infected = maximum((sqrt(maximum(b * b - 4 * p.R0 * c, 0)) - b) / (2 * p.R0), 0)
     return {
         "formula_susceptible": Quantity(
-            unprotected / (unprotected + a * v), "Disease-free susceptible S₀, by 2.10", SHARE
+            unprotected / (unprotected + a * v),
+            "Disease-free susceptible S₀ (equation 2.10)",
+            SHARE,
         ),
         "formula_ratio": Quantity(
-            ratio(infected, unvaccinated), "Prevalence ratio ρ, by 2.15", "ratio"
+            ratio(infected, unvaccinated), "Prevalence ratio ρ (equation 2.15)", "ratio"
         ),
         "halving_refusal": Quantity(
             maximum(ratio(2 * v - 1 - h, v * (3 + h)), 0), "Refusal at which S₀ = 2/3", SHARE

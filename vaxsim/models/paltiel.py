@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from vaxsim.system.equations import Equations, Flow, Quantity
-from vaxsim.system.expression import Expr, Value, add_up
+from vaxsim.system.equations import Check, Equations, Flow, Quantity
+from vaxsim.system.expression import Expr, Value, add_up, wrap
 from vaxsim.system.functions import (
     compartments,
     final,
@@ -153,6 +153,13 @@ def equations(p: PaltielParameters) -> Equations:
             "vaccinated": Quantity(total("vaccination"), "Vaccinated", "people"),
         },
         curves=("new_infections", "hospital", "icu", "deaths"),
+        checks=[
+            Check(
+                not wrap(p.delay).dynamic,
+                "where the delay changes, some days' doses take effect twice, or never",
+                warn=True,
+            )
+        ],
         cautions=dict.fromkeys(("R0", "mild_infectiousness"), rounding) if p.round_beta else {},
     )
 

@@ -32,6 +32,10 @@ def _cell(value: object) -> bytes:
     return _text(plain) if isinstance(value, list | dict) else plain.encode()
 
 
+def as_cell(value: object) -> str:
+    return _cell(value).decode()
+
+
 def _lines(columns: Columns) -> bytes:
     """Neighbouring columns of numbers are formatted together, many times faster than repr."""
     parts: list[list[bytes]] = []

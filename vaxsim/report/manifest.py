@@ -17,7 +17,7 @@ from vaxsim.version import FORMAT_VERSION, __version__
 
 def fingerprint(plan: Plan) -> str:
     """Of everything that a sweep's rows depend on."""
-    cosmetic = ("title", "metrics", "curves", *plan.study_keys)
+    cosmetic = ("title", "metrics", "curves", "goal", *plan.study_keys)
     inputs = {key: value for key, value in plan.inputs.items() if key not in cosmetic}
     text = json.dumps([__version__, plan.settings.solver, inputs], default=str)
     return hashlib.sha256(text.encode()).hexdigest()

@@ -25,7 +25,7 @@ def comparison_sheet(
     plan: Plan, measures: Sequence[Measure], failed: NDArray[np.bool_] | None = None
 ) -> Sheet:
     """The layout of the papers: a column for each scenario, a block for each setting."""
-    sheet = Sheet(plan.title, ["", *plan.scenarios])
+    sheet = Sheet(plan.title, ["", *plan.headings])
     numbers = [measure.values for measure in measures if measure.values.dtype != object]
     grouped = any((np.abs(values) >= 100_000).any() for values in numbers)
     points = evenly(plan.points, MOST_BLOCKS)

@@ -1,6 +1,7 @@
 """A model in tables: its parameters, its flows and its metrics."""
 
 import math
+import re
 from collections.abc import Mapping
 
 from vaxsim.errors import shorten
@@ -13,7 +14,7 @@ from vaxsim.system.expression import ZERO, Value, wrap
 from vaxsim.system.functions import trigger
 from vaxsim.system.groups import labels_of, stem
 from vaxsim.system.numbers import exact, show
-from vaxsim.system.parameters import Spec, specs
+from vaxsim.system.parameters import Spec, origins_of, specs
 from vaxsim.system.printing import definitions, to_text
 
 _MOST_FLOWS = 80
@@ -32,7 +33,11 @@ def _meaning(spec: Spec) -> str:
 
 
 def _origin(spec: Spec) -> str:
-    return f"published: {spec.source}" if spec.source else "assumed"
+    """A source that is only numbers is a section of the model's paper."""
+    if spec.stands_on:
+        return f"as {spec.stands_on}"
+    is_section = re.fullmatch(r"\d{1,2}(\.\d+)*((, | to )\d+(\.\d+)*)*", spec.source)
+    return f"published: {'§' if is_section else ''}{spec.source}" if spec.source else "assumed"
 
 
 def defaults_sheet(plan: Plan) -> Sheet:
@@ -55,6 +60,7 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
     instances = {name: plan.first_instance(name) for name in list(plan.scenarios)[:12]}
     changing = {**chosen, **dict.fromkeys(plan.axes, "varied")}
     layers = [*plan.common, *plan.scenarios.values()]
+    origins = origins_of(plan.first_instance().parameters)
     sheet = Sheet("Parameters", ["Name", "Value", "Origin", "Meaning"], prose=True)
     for name, spec in specs(plan.model.parameters).items():
         texts = {}
@@ -70,7 +76,7 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
         else:
             text = "; ".join(f"{value} ({scenario})" for scenario, value in texts.items())
         is_set = name in changing or any(name in layer for layer in layers)
-        origin = "set in this study" if is_set else _origin(spec)
+        origin = "set in this study" if is_set else origins.get(name) or _origin(spec)
         unit = f" [{spec.unit}]" if spec.unit else ""
         sheet.rows.append([name, text, origin, _meaning(spec) + unit])
     return sheet

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -65,6 +66,6 @@ class Output:
 def in_sentence(label: str) -> str:
     """A label as it stands in the middle of a sentence."""
     return " ".join(
-        word.lower() if word.istitle() and word.isalpha() and len(word) > 1 else word
+        word.lower() if re.fullmatch(r"[A-Z][a-z]+(-[a-z]+)*,?", word) else word
         for word in label.split()
     )

@@ -29,14 +29,19 @@ def _templates(package: str) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return templates
 
 
-def write_page(package: str, template: str, folder: Path, **content: object) -> None:
+def render(package: str, template: str, **content: object) -> str:
     """The template is in the package's `templates` folder, and may build on those here."""
-    page = (
+    return (
         _templates(package).get_template(template).render(versions=manifest.versions(), **content)
     )
+
+
+def write_page(package: str, template: str, folder: Path, **content: object) -> None:
+    page = render(package, template, **content)
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
@@ -47,7 +52,8 @@ def write_plots(pictures: Sequence[Plot], folder: Path, prefix: str = "") -> Non
 
 
 def write_report(output: Output, folder: Path) -> None:
-    plan, pictures = output.plan, draw(output.plots)
+    plan, (pictures, warnings) = output.plan, draw(output.plots)
+    output.warnings.extend(warnings)
     write_plots(pictures, folder)
     instances = (plan.first_instance(name) for name in list(plan.scenarios)[:12])
     equations = max(

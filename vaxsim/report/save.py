@@ -17,7 +17,7 @@ def save(output: Output, folder: Folder, report: bool) -> Path:
     if output.timeseries:
         write_csv(stage / "timeseries.csv", timeseries_blocks(output.timeseries))
     for name, text in output.files.items():
-        (stage / name).write_text(text, encoding="utf-8")
+        (stage / name).write_text(text, encoding="utf-8", errors="replace")
     if report:
         from vaxsim.report.page import write_report
 

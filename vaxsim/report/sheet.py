@@ -1,8 +1,10 @@
 """A table in words, ready for the terminal or the page."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from vaxsim.errors import shorten
 from vaxsim.system.equations import Quantity
@@ -20,6 +22,19 @@ class Sheet:
     rows: list[list[str]] = field(default_factory=list)
     left: int = 1
     prose: bool = False  # every column is text, and may wrap
+
+    def in_parts(self, most: int) -> list[Sheet]:
+        """With at most so many columns each, beside those that name the rows."""
+        columns = len(self.header) - self.left
+        if self.prose or columns <= most:
+            return [self]
+        width, parts = math.ceil(columns / math.ceil(columns / most)), []
+        for first in range(self.left, len(self.header), width):
+            header, *rows = (
+                row[: self.left] + row[first : first + width] for row in (self.header, *self.rows)
+            )
+            parts.append(replace(self, header=header, rows=rows))
+        return parts
 
 
 def cell(value: object, quantity: Quantity | None = None, grouped: bool = True) -> str:

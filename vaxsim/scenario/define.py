@@ -83,7 +83,9 @@ def with_quantities(
             known[name] = values[name]
             words.wholes |= {name} & words.series.keys()
         for name, entry in entries.items():
-            found[section][name] = Quantity(values[name], entry.label, entry.unit)
+            found[section][name] = Quantity(
+                values[name], entry.label, entry.unit, entry.better or ""
+            )
     if problems:
         raise InputError(*problems)
     terms = {k: value for k, value in equations.terms.items() if stem(k) not in define.series}

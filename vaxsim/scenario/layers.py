@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -83,6 +83,8 @@ def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbol
             if entry.value is not INHERIT:
                 written = {k: v for k, v in written.items() if stem(k) != name}
                 written[name] = entry.value
+    for name, formula in list(_inherited(model, written, stacks, places)):
+        written[name], places[name] = formula, formula.place
     checking = _Checking(model, written, stacks, places, model_place)
     parameters = checking.parameters()
     if split := dict(_split_by_group(written, parameters)):
@@ -100,6 +102,21 @@ def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbol
             with (places.get(name) or places[stem(name)]).at():
                 _check_periods(spec_of(model, name), symbols.parameters, combined(stack))
     return symbols
+
+
+def _inherited(
+    model: Model, written: dict[str, Any], changed: Iterable[str], places: dict[str, Place]
+) -> Iterator[tuple[str, Formula]]:
+    """Where a parameter has no value, a schedule or one group's part needs one to change."""
+    known = specs(model.parameters)
+    for name in [*changed, *(name for name in written if name != stem(name))]:
+        shared = known[stem(name)].stands_on
+        if (
+            shared
+            and written.get(stem(name)) is None
+            and written.get(shared, known[shared].default) is not None
+        ):
+            yield stem(name), Formula(shared, Name(shared), places.get(name) or places[stem(name)])
 
 
 def _split_by_group(written: dict[str, Any], parameters: Parameters) -> Iterator[tuple[str, Any]]:

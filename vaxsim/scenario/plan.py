@@ -62,6 +62,16 @@ class Plan:
         return self.file.title or self.model.title or self.model.name
 
     @property
+    def headings(self) -> list[str]:
+        """For a column of each scenario. A file with none has one, whose name says nothing."""
+        return ["Result"] if list(self.scenarios) == ["default"] else list(self.scenarios)
+
+    @property
+    def goal(self) -> str | None:
+        goal = self.file.goal
+        return goal.minimise or goal.maximise if goal else None
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
 
@@ -125,7 +135,10 @@ class Plan:
         chosen = [name for name in self.file.metrics if name in available]
         overall = [name for name in available if "[" not in name and "_averted" not in name]
         incidental = {f"{name}_day" for name in available}
-        incidental |= {f"{flow}_unused" for flow in self.first_instance().program.unmoved}
+        for scenario in self.scenarios:
+            incidental |= {
+                f"{flow}_unused" for flow in self.first_instance(scenario).program.unmoved
+            }
         return chosen or [name for name in overall if name not in incidental] or list(available)
 
     def panels(self) -> list[list[str]]:
@@ -133,6 +146,11 @@ class Plan:
         system = self.first_instance().system
         usual = system.equations.curves or [state.value for state in system.compartments[:8]]
         return self.file.curves or [[name] for name in usual]
+
+    def curve_words(self, name: str) -> Quantity:
+        system = self.first_instance().system
+        unit = system.equations.unit if name in (c.value for c in system.compartments) else ""
+        return system.series.get(name, Quantity(0, name, unit))
 
     def with_tolerance(self, rtol: float) -> Plan:
         """Searches need smooth results, and so a tighter tolerance than a single run."""

@@ -1,7 +1,7 @@
 """The shape of a scenario file."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, create_model
 
@@ -37,6 +37,12 @@ class DefinedQuantity(Block):
     value: Text
     label: Caption = ""
     unit: Caption = ""
+    better: Literal["less", "more", "neither"] | None = None
+
+
+class Goal(Block):
+    minimise: Text | None = None
+    maximise: Text | None = None
 
 
 _OrExpression = BeforeValidator(
@@ -76,6 +82,7 @@ class ScenarioFile(Block):
     scenarios: Annotated[dict[Text, NamedValues], OrEmpty] = {}
     vary: NamedValues = Field({}, description="A list, or {from, to, step or count}, for each")
     metrics: Texts = Field([], description="The rows shown; the CSV always has all")
+    goal: Goal | None = Field(None, description='The metric that "best" is about')
     curves: Annotated[list[Texts], OneOrMore] = Field([], description="The series drawn")
     baseline: Text | None = Field(None, description="The scenario that others are compared with")
     versus: Text | None = Field(None, description="With a baseline: a scenario whose lead to show")

@@ -8,7 +8,7 @@ from typing import Any
 from vaxsim import limits
 from vaxsim.errors import Fault, Problem, shorten, unknown
 from vaxsim.files.place import Place
-from vaxsim.language.parameter_values import INHERIT, ParameterValue, read_parameter_value
+from vaxsim.language.parameter_values import ParameterValue, read_parameter_value
 from vaxsim.scenario.documents import plain
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import specs
@@ -55,7 +55,5 @@ def read_vaccines(
                     raise unknown("key of a vaccine", key, own)
                 spec = known[f"{name}_{key}"]
                 value = read_parameter_value(plain(written), spec, place / name / key, known)
-                if value.value is INHERIT and known[key].default == 0:  # a supply starts from none
-                    value = replace(value, value=0.0)
                 layer[spec.name], inline[name][key] = value, value.inline
     return layer, inline

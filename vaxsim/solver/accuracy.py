@@ -17,17 +17,18 @@ from vaxsim.solver.diagnose import diagnose
 from vaxsim.solver.methods import solved
 from vaxsim.solver.notes import Note, pool_name
 from vaxsim.solver.outputs import curves_of, metrics_of
+from vaxsim.solver.program import Program
 from vaxsim.system.numbers import count, show
 from vaxsim.system.operations import Array
 
 AGREEMENT = 1e-3
-_WORTH_REPLACING = 1e-4
+WORTH_REPLACING = 1e-4
 _TIGHTER = 100
 # SciPy's solver works at 1/200 of the tolerance.
 _FINEST = {"compiled": 1e-13, "scipy": 1e-11}
 # A state is not told from 0 below this share of the smallest starting value, or that of the
 # population.
-_RESOLUTION, _ROUNDING = 1e-6, 1e-12
+RESOLUTION, ROUNDING = 1e-6, 1e-12
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,9 @@ def check(batch: Batch, unknown: Unknown) -> tuple[Accuracy, list[Note]]:
     runs, looser, notes = np.flatnonzero(batch.is_done), batch, []
     if len(runs) < batch.runs:
         looser = _part(batch, runs)
-    finest = _FINEST[batch.settings.solver]
     while len(runs):
         rtol, is_first = looser.settings.rtol, looser.settings.rtol == batch.settings.rtol
-        is_last = rtol / _TIGHTER < 5 * finest
-        # A run that is already at the finest tolerance can be set only beside a looser one.
-        other = rtol * 10 if rtol < 5 * finest else finest if is_last else rtol / _TIGHTER
+        other, is_last = next_tolerance(rtol, batch.settings.solver)
         tighter = solved(batch.again(runs, replace(batch.settings, rtol=other)))
         gaps = _gaps(looser, tighter, unknown, runs, excusing_carriers=is_last)
         error = gaps[: len(is_size)][is_size].max(axis=0, initial=0)
@@ -100,7 +98,7 @@ def check(batch: Batch, unknown: Unknown) -> tuple[Accuracy, list[Note]]:
         differs = gaps.max(axis=0, initial=0) > AGREEMENT
         accuracy.tolerance[runs] = np.where(differs | ~tighter.is_done, np.nan, rtol)
         if other < rtol:
-            better = np.flatnonzero(tighter.is_done & (differs | (error > _WORTH_REPLACING)))
+            better = np.flatnonzero(tighter.is_done & (differs | (error > WORTH_REPLACING)))
             batch.adopt(runs[better], tighter, better)
         notes += _failure_note(tighter, runs)
         again = np.flatnonzero(differs & tighter.is_done)
@@ -109,6 +107,14 @@ def check(batch: Batch, unknown: Unknown) -> tuple[Accuracy, list[Note]]:
             break
         runs, looser = runs[again], _part(tighter, again)
     return accuracy, notes
+
+
+def next_tolerance(rtol: float, solver: str) -> tuple[float, bool]:
+    """The one to check by, and whether it is the last."""
+    finest = _FINEST[solver]
+    is_last = rtol / _TIGHTER < 5 * finest
+    # A run that is already at the finest tolerance can be set only beside a looser one.
+    return rtol * 10 if rtol < 5 * finest else finest if is_last else rtol / _TIGHTER, is_last
 
 
 def _part(batch: Batch, runs: Index) -> Batch:
@@ -134,7 +140,7 @@ def _metric_gaps(a: Batch, b: Batch, excusing_carriers: bool = False) -> Array:
     ours, theirs = metrics_of(a), metrics_of(b)
     size = np.maximum(np.fmax(np.abs(ours), np.abs(theirs)), least.reshape(-1, 1))
     gaps = _relative(ours, theirs, size)
-    if (gaps > _WORTH_REPLACING).any():
+    if (gaps > WORTH_REPLACING).any():
         noise = _noise(b, lambda nudge: metrics_of(b, nudge), excusing_carriers)
         gaps = _relative(ours, theirs, np.fmax(size, noise / AGREEMENT))
     return gaps
@@ -172,18 +178,22 @@ def _noise(batch: Batch, outputs: Callable[[Array | None], Array], of_carriers: 
     It is 0 for an output that does not move in proportion, such as a ratio of two tiny amounts:
     that needs the amounts themselves to be right.
     """
-    program = batch.program
-    # Irregular weights, so that the nudges do not cancel in a difference.
-    weights = np.zeros(program.record_width)
-    weights[: len(program.states)] = 1 + np.arange(len(program.states)) * math.sqrt(0.4) % 1
-    if not of_carriers:
-        weights[program.carriers] = 0
-    resolution = np.maximum(_RESOLUTION * batch.smallest, _ROUNDING * batch.size)
+    weights = nudge_weights(batch.program, of_carriers)
+    resolution = np.maximum(RESOLUTION * batch.smallest, ROUNDING * batch.size)
     nudge = resolution[:, None, None] * weights
     plain = outputs(None)
     with np.errstate(all="ignore"):
         once, twice = outputs(nudge) - plain, outputs(2 * nudge) - plain
         return np.where(np.abs(twice - 2 * once) <= 0.1 * np.abs(once), np.abs(once), 0)
+
+
+def nudge_weights(program: Program, of_carriers: bool) -> Array:
+    """They are irregular, so that the nudges do not cancel in a difference."""
+    weights = np.zeros(program.record_width)
+    weights[: len(program.states)] = 1 + np.arange(len(program.states)) * math.sqrt(0.4) % 1
+    if not of_carriers:
+        weights[program.carriers] = 0
+    return weights
 
 
 def _failure_note(tighter: Batch, runs: Index) -> list[Note]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,7 +28,7 @@ Index = NDArray[np.intp]
 _ECHOES = 4
 _MOST_ECHOES = 64
 _MOST_STOPS = 4_000
-_FEWEST_PEOPLE = 101  # a smaller population may be in percent
+FEWEST_PEOPLE = 101  # a smaller population may be in percent
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Batch:
         self.stops = self._stops(switch_days + days[: program.pulses], days[program.pulses :])
         self.after_switch = self._after_switch(after_switch)
         # What counts as one person. In a model of shares, it is one of everyone on Earth.
-        counts_people = program.in_people & (self.size > _FEWEST_PEOPLE)
+        counts_people = program.in_people & (self.size > FEWEST_PEOPLE)
         self.one_person = np.where(counts_people, 1.0, 1e-10 * self.size)
 
         self.records = np.full((runs, len(output_days), program.record_width), np.nan)
@@ -199,17 +199,21 @@ class Batch:
         return _side_by_side([np.sort(stops, axis=1), np.full((1, 1), np.inf)])
 
 
-def _echoes(lags: Array, jumps: int) -> list[Array]:
-    """Sums of lags, to as many terms as is affordable."""
-    columns = range(lags.shape[1])
-    sums = [lags[:, i] for i in columns]
+def echo_terms(lags: int) -> Iterator[tuple[tuple[int, ...], float]]:
+    """The lags to add up for each echo, and the most jumps at which it is affordable."""
+    yield from (((i,), math.inf) for i in range(lags))
+    echoes = lags
     for terms in range(2, _ECHOES + 1):
-        more = math.comb(len(columns) + terms - 1, terms)
-        if len(sums) + more > min(_MOST_ECHOES, _MOST_STOPS // jumps):
-            break
-        for choice in itertools.combinations_with_replacement(columns, terms):
-            sums.append(sum((lags[:, i] for i in choice[1:]), lags[:, choice[0]]))
-    return sums
+        echoes += math.comb(lags + terms - 1, terms)
+        if echoes > _MOST_ECHOES:
+            return
+        for choice in itertools.combinations_with_replacement(range(lags), terms):
+            yield choice, _MOST_STOPS // echoes
+
+
+def _echoes(lags: Array, jumps: int) -> list[Array]:
+    choices = (choice for choice, most in echo_terms(lags.shape[1]) if jumps <= most)
+    return [sum((lags[:, i] for i in choice[1:]), lags[:, choice[0]]) for choice in choices]
 
 
 def _column(values: Array) -> Array:

@@ -30,13 +30,12 @@ _WORDS = {
 _loading = threading.Lock()
 
 
-def _build(entry: str) -> bytes:
-    logging.getLogger("vaxsim").info(
-        "Compiling %s for this machine. This happens once.", _WORDS[entry]
-    )
+def build_apart(words: str, module: str, *arguments: str) -> bytes:
+    """What the module writes when it is run, in a process of its own."""
+    logging.getLogger("vaxsim").info("Compiling %s. This happens once.", words)
     environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
     environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "1"}
-    command = [sys.executable, "-P", "-m", "vaxsim.solver.integrator.build", entry]
+    command = [sys.executable, "-P", "-m", module, *arguments]
     result = subprocess.run(command, env=environment, capture_output=True, check=False)
     if result.returncode:
         cause = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
@@ -45,13 +44,18 @@ def _build(entry: str) -> bytes:
     return result.stdout
 
 
+def source_of(*more: str) -> str:
+    """All that the integrator's code depends on, with the files of these patterns."""
+    patterns = ("layout.py", "integrator/*.py", *more)
+    files = (file for each in patterns for file in sorted(Path(__file__).parent.glob(each)))
+    return "".join(file.read_text(encoding="utf-8") for file in files) + f"{DUST}{SAME_DAY}"
+
+
 @functools.cache
 def _integrator(entry: str) -> native.Library:
-    here = Path(__file__).parent
-    files = [here / "layout.py", *sorted((here / "integrator").glob("*.py"))]
-    files += sorted((here / "chance").glob("*.py")) if entry == "simulate" else []
-    source = "".join(file.read_text(encoding="utf-8") for file in files)
-    return native.library("solver", f"{entry}{source}{DUST}{SAME_DAY}", lambda: _build(entry))
+    source = source_of("chance/*.py") if entry == "simulate" else source_of()
+    words, module = f"{_WORDS[entry]} for this machine", "vaxsim.solver.integrator.build"
+    return native.library("solver", entry + source, lambda: build_apart(words, module, entry))
 
 
 def address_of(entry: str) -> int:
@@ -67,12 +71,12 @@ def kernels_of(batch: Batch) -> codegen.Kernels:
 def call(entry: str, kind: type[layout.Job], fields: dict[str, Any]) -> None:
     """A field that is left out is 0. The call releases the GIL."""
     job = b"".join(
-        _bytes(hint, fields[name]) if name in fields else bytes(8) for name, hint in _hints(kind)
+        _bytes(hint, fields[name]) if name in fields else bytes(8) for name, hint in hints_of(kind)
     )
     ctypes.CFUNCTYPE(None, ctypes.c_char_p)(address_of(entry))(job)
 
 
-def _hints(kind: type[layout.Job]) -> list[tuple[str, str]]:
+def hints_of(kind: type[layout.Job]) -> list[tuple[str, str]]:
     return [pair for base in kind.__mro__[-2::-1] for pair in base.__annotations__.items()]
 
 
@@ -91,7 +95,7 @@ def rows(**counts: int) -> dict[str, Array]:
     start = -memory.ctypes.data % 64 // 8
     blocks = {}
     for name, count in counts.items():
-        blocks[name] = memory[start:]
+        blocks[name] = memory[start : start + count * LANES]
         start += count * LANES
     return blocks
 

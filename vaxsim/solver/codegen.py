@@ -3,7 +3,7 @@
 import functools
 import logging
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from vaxsim.solver import native
@@ -81,7 +81,8 @@ def _kernels(*tapes: Tape) -> Kernels:
     return Kernels(native.library("model", ir, build), scratch_rows)
 
 
-def module_ir(*tapes: Tape) -> tuple[str, int]:
+def module_ir(*tapes: Tape, names: Sequence[str] = NAMES) -> tuple[str, int]:
+    """With a function for each tape; and the rows of scratch memory that they need."""
     writers = [_Writer(tape) for tape in tapes]
     lines = [
         f"declare {_VECTOR} @llvm.{name}.v{_WIDTH}f64({', '.join([_VECTOR] * arity)})"
@@ -89,7 +90,7 @@ def module_ir(*tapes: Tape) -> tuple[str, int]:
     ]
     if any(writer.products for writer in writers):
         lines.append(_PRODUCT)
-    for name, writer in zip(NAMES, writers, strict=False):
+    for name, writer in zip(names, writers, strict=False):
         lines.extend(writer.functions(name))
     return "\n".join(lines), max(writer.scratch_rows for writer in writers)
 

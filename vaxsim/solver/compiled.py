@@ -9,6 +9,7 @@ from vaxsim.solver import codegen, layout
 from vaxsim.solver.batch import Batch, Index
 from vaxsim.solver.calling import address_of, call, common_fields, ints, kernels_of, rows
 from vaxsim.solver.layout import LANES, STATUS, Status
+from vaxsim.solver.program import Program
 
 Method = Literal["explicit", "implicit", "explicit, however stiff"]
 
@@ -19,12 +20,19 @@ _MOST_IMPLICIT_STATES = 400
 
 def solve(batch: Batch) -> None:
     """Fills the batch's results. Runs left `STIFF` are for SciPy."""
-    _solve_runs(batch, batch.having(Status.DONE), "explicit")
-    stiff = batch.having(Status.STIFF)
-    if len(stiff) and len(batch.program.states) <= _MOST_IMPLICIT_STATES:
-        _solve_runs(batch, stiff, "implicit")
-        # Rounding in a state that has died away can look like stiffness, and defeat that method.
-        _solve_runs(batch, batch.having(Status.STIFF), "explicit, however stiff")
+    runs = batch.having(Status.DONE)
+    for method in methods_for(batch.program):
+        if len(runs):
+            _solve_runs(batch, runs, method)
+        runs = batch.having(Status.STIFF)
+
+
+def methods_for(program: Program) -> list[Method]:
+    """Each takes the runs that the one before found stiff."""
+    if len(program.states) > _MOST_IMPLICIT_STATES:
+        return ["explicit"]
+    # Rounding in a state that has died away can look like stiffness, and defeat the second.
+    return ["explicit", "implicit", "explicit, however stiff"]
 
 
 def _solve_runs(batch: Batch, runs: Index, method: Method) -> None:
@@ -36,9 +44,7 @@ def _solve_runs(batch: Batch, runs: Index, method: Method) -> None:
         batch.restart(runs)
         status[:] = Status.REFUSED  # the integrator leaves these be
         status[runs] = Status.DONE
-        fields = _fields(batch, kernels, capacity) | _method(batch, stepper)
-        if method == "explicit, however stiff":
-            fields["stiff_steps"] = math.inf
+        fields = job_fields(batch, kernels, capacity) | method_fields(batch, method, stepper)
         call("integrate", layout.Job, fields)
         others[runs] = status[runs]
         status[:] = others
@@ -49,17 +55,18 @@ def _solve_runs(batch: Batch, runs: Index, method: Method) -> None:
         capacity *= 8
 
 
-def _method(batch: Batch, stepper: int) -> dict[str, Any]:
+def method_fields(batch: Batch, method: Method, stepper: int) -> dict[str, Any]:
     """The explicit method gives up at about the cost of a whole implicit run."""
     n = len(batch.program.states)
     effort = max(1e-6 / batch.settings.rtol, 1) ** 0.25  # steps shorten with the tolerance
+    gives_up = n <= _MOST_IMPLICIT_STATES and method != "explicit, however stiff"
     return {
         "step_budget": effort * (50_000 + 20 * batch.settings.days),
         # Long enough to follow a fast decay all the way to the floor.
         "window": effort * 10_000,
         "is_implicit": int(stepper != 0),
         "implicit_step": stepper,
-        "stiff_steps": 2000 + 100 * n + n**3 / 200 if n <= _MOST_IMPLICIT_STATES else math.inf,
+        "stiff_steps": 2000 + 100 * n + n**3 / 200 if gives_up else math.inf,
         **rows(workspace=4 * n * n + 7 * n if stepper else 0),
     }
 
@@ -81,7 +88,7 @@ def _carrier_fields(batch: Batch) -> dict[str, Any]:
     }
 
 
-def _fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, Any]:
+def job_fields(batch: Batch, kernels: codegen.Kernels, capacity: int) -> dict[str, Any]:
     program = batch.program
     states, lags = len(program.states), len(program.lagged)
     watched = program.watch.reads("state")

@@ -53,14 +53,19 @@ def machine() -> Any:
     )
 
 
-def parse(ir: str) -> Any:
-    module = llvm.parse_assembly(ir)
-    module.triple = _processor()[0]
-    module.data_layout = str(machine().target_data)
+def parse(ir: str, target: Any = None) -> Any:
+    """For this processor, or for another target machine."""
+    module, target = llvm.parse_assembly(ir), target or machine()
+    module.triple, module.data_layout = target.triple, str(target.target_data)
     return module
 
 
 def library(kind: str, source: str, build: Callable[[], bytes]) -> Library:
+    with _lock:
+        return Library(code_of(kind, source, build))
+
+
+def code_of(kind: str, source: str, build: Callable[[], bytes]) -> bytes:
     """The code made from `source`: out of the cache, or else from `build`."""
     with _lock:
         identity = repr((source, llvmlite.__version__, _processor()))
@@ -73,4 +78,4 @@ def library(kind: str, source: str, build: Callable[[], bytes]) -> Library:
                     "The compiled solver could not be saved, so the next run compiles it again. "
                     "Set VAXSIM_CACHE_DIR to a folder that you can write to."
                 )
-        return Library(code)
+        return code

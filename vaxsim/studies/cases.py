@@ -38,6 +38,10 @@ class CaseLabel:
     text: str
 
     @property
+    def heading(self) -> str:
+        return "Result" if self.text == "default" else self.text
+
+    @property
     def columns(self) -> Row:
         return {"scenario": self.scenario, **self.varied}
 

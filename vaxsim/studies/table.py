@@ -30,6 +30,7 @@ class Study:
     resumable: bool = False
     reads_data: bool = False
     takes_economics: bool = False
+    page: str = ""  # that it always writes
 
     def perform(self, plan: Plan, request: Request) -> Output:
         perform = partial(_part(self.name, "study", "perform"), plan, request)
@@ -56,6 +57,7 @@ STUDIES = {
         Study("optimise", "optimise", needs_block=True, checkable=True),
         Study("uncertainty", "uncertainty", needs_block=True, takes_economics=True),
         Study("simulate", "simulate", checkable=True, resumable=True, takes_economics=True),
+        Study("explore", "explore", page="explore.html"),
         Study("analyse", "analyse", checkable=True),
     )
 }

@@ -180,7 +180,7 @@ def quantities(sizes: Sizes, written: Mapping[str, Quantity | Value]) -> dict[st
     for name, entry in written.items():
         quantity = entry if isinstance(entry, Quantity) else Quantity(entry)
         value, label = sizes.resolve(quantity.value), quantity.label or name
-        quantities[name] = Quantity(value, label, quantity.unit)
+        quantities[name] = replace(quantity, value=value, label=label)
         peaks = [part for part in outside_products(value) if part.op == "peak"]
         if len(peaks) == 1 and _only_scaled(value, peaks[0]):
             day = node("peak_day", *peaks[0].args)

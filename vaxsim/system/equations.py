@@ -110,11 +110,15 @@ class Trigger:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A metric or a series, with the words that tables and plots use for it."""
+    """A metric or a series, with the words that tables and plots use for it.
+
+    `better` is "less", "more" or "neither". Left out, the metric's name decides.
+    """
 
     value: Value
     label: str = ""
     unit: str = ""
+    better: str = ""
 
 
 @dataclass(frozen=True)

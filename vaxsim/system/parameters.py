@@ -57,6 +57,7 @@ class Spec:
     high: float
     above_low: bool
     advice: str = ""  # for a value out of range
+    stands_on: str = ""  # the parameter whose value it has, while it has none of its own
 
     @property
     def allowed(self) -> str:
@@ -116,6 +117,7 @@ def _spec(attribute: str, info: FieldInfo) -> Spec:
         high=extra.get("maximum", math.inf),
         above_low="exclusiveMinimum" in extra,
         advice=extra.get("advice", ""),
+        stands_on=extra.get("stands_on", ""),
     )
 
 
@@ -140,6 +142,7 @@ class Parameters(BaseModel):
     # What validation did to the values that it was given, for the user to see.
     _notes: list[str] = PrivateAttr(default_factory=list)
     _warnings: list[str] = PrivateAttr(default_factory=list)
+    _origins: dict[str, str] = PrivateAttr(default_factory=dict)  # of the blanks that it filled
 
     @field_validator("*", mode="before")
     @classmethod
@@ -170,6 +173,10 @@ def value_of(parameters: Parameters, name: str) -> Any:
 
 def groups_of(values: Parameters) -> list[str]:
     return values._groups()
+
+
+def origins_of(values: Parameters) -> dict[str, str]:
+    return values._origins
 
 
 def remarks_of(values: Parameters) -> tuple[list[str], list[str]]:

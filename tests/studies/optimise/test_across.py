@@ -109,3 +109,19 @@ def test_a_mistake_is_explained(keys, unsure, words):
     if unsure:
         text += f"uncertainty: {{over: {{{unsure}: {{uniform: [0.5, 1]}}}}}}"
     assert words in refusal(text, vaxsim.optimise)
+
+
+@pytest.mark.parametrize(("share", "least"), [("90%", 9), ("75%", 8), ("50%", 5), ("100%", 10)])
+def test_a_constraint_holds_in_just_enough_of_a_few_rows(share, least):
+    unsure = {"draws": {"a": list(range(1, 11))}}
+    result = across("x", {"x": [0, 20]}, unsure, subject_to="x >= a", holding=share)
+    assert row(result)["x"] == pytest.approx(least)
+
+
+def test_a_constraint_with_no_value_is_not_met():
+    result = across("-x", {"x": [0, 5]}, {"draws": {"a": [1, 3]}}, subject_to="log(a - x) >= -9")
+    choices = result.tables["choices"]
+    assert choices["choice"][~choices["feasible"].astype(bool)].tolist() == [
+        "Best for the central values",
+        "Upper end",
+    ]

@@ -48,7 +48,7 @@ def test_a_bang_bang_plan_matches_its_closed_form(solver):
     levels = [float(r["u"]) for r in read_rows("o/controls.csv")]
     assert levels == [1] * (3 * pieces // 4) + [0] * (pieces // 4)
     assert "at its highest, 1, from day 0 until day 3, then is at its lowest, 0," in stdout
-    assert "for the best constant one" in stdout
+    assert "above the best constant one" in stdout
 
 
 def test_a_peak_as_the_objective_is_flattened():
@@ -142,3 +142,10 @@ def test_a_mistake_in_the_pieces_is_explained(over, words):
     text = "model: age-structured\nparameters: {contact_factor: {schedule: {5: 0.5}}}\n"
     text += f"optimise: {{minimise: deaths + latent_days, over: {{{over}}}}}"
     assert words in refusal(text, vaxsim.optimise)
+
+
+def test_the_words_follow_the_plan_and_not_a_generous_range():
+    block = {"minimise": "miss", "over": {"u": {"range": [0, 1000], "pieces": 4}}}
+    model = growth(miss="integral((u - 5 + t)^2)") | {"flows": {}}
+    found = vaxsim.optimise({"model": model, "days": 4, "optimise": block})
+    assert "u falls from 4.5 to 1.5 from day 0 until day 4" in found.findings[0]

@@ -165,6 +165,12 @@ class Band:
             "initial_vaccinated and refusal add up to over 1, so fewer refuse than that says",
             warn=True,
         )
+        if self.label not in (first := self.courses[0][0]).ages:
+            yield Check(
+                wrap(of(self.p.initial_vaccinated, self.label)) <= 0,
+                f"initial_vaccinated gives {first.name} to people outside its ages",
+                warn=True,
+            )
         for vaccine, course in self.courses:
             if len(course) == 2 and not course[0].leaky:
                 yield Check(

@@ -178,6 +178,9 @@ class AgeParameters(Parameters):
                 ("bands",),
             )
         sizes, contacts = country.regrouped(member)
+        united_nations = f"published: UN World Population Prospects 2024, for {name} in {self.year}"
+        self._origins |= {"population": united_nations, "years_lost": united_nations}
+        self._origins["contacts"] = f"published: Prem et al., for {name}"
         self.population = sizes.tolist() if self.population is None else self.population
         self.contacts = contacts.tolist() if self.contacts is None else self.contacts
         return country

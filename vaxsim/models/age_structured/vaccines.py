@@ -41,7 +41,7 @@ def with_vaccines(names: Sequence[str]) -> type[Parameters]:
                 None,
                 alias=f"{name}_{key}",
                 description=f"{key} for {name}; null is the shared one",
-                json_schema_extra=shared.json_schema_extra,
+                json_schema_extra=shared.json_schema_extra | {"stands_on": key},
             )
             fields[f"vaccine{i}_{key}"] = (shared.annotation | None, info)
         meaning = f"the bands or ranges of ages that may have {name}; null is all"

@@ -35,6 +35,7 @@ class Plot:
     kind: str
     title: str
     png: bytes
+    is_wide: bool = False  # it has several panels
 
 
 def with_unit(quantity: Quantity) -> str:
@@ -45,12 +46,6 @@ def with_unit(quantity: Quantity) -> str:
 def parameter_label(plan: Plan, name: str) -> str:
     unit = spec_of(plan.model, name).unit
     return f"{name} ({unit})" if unit else name
-
-
-def curve_words(plan: Plan, name: str) -> Quantity:
-    system = plan.first_instance().system
-    unit = system.equations.unit if name in (c.value for c in system.compartments) else ""
-    return system.series.get(name, Quantity(0, name, unit))
 
 
 def titled(label: str, where: str) -> str:
@@ -80,7 +75,7 @@ def titled_figure(title: str, height: float) -> Figure:
 def legend_below(figure: Figure, keys: list[tuple[Any, str]]) -> None:
     # The space keeps Matplotlib from dropping a label that starts with _.
     labels = [f" {shorten(label, 56)}" for _, label in keys]
-    columns = min(max(52 // (max(map(len, labels)) + 5), 1), 4)
+    columns = min(max(int(9.3 * figure.get_figwidth()) // (max(map(len, labels)) + 5), 1), 4)
     figure.set_figheight(figure.get_figheight() + 0.23 * -(-len(labels) // columns))
     handles = [handle for handle, _ in keys]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=10)
@@ -90,6 +85,11 @@ def as_plot(figure: Figure, kind: str, title: str) -> Plot:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
     return Plot(kind, title, png.getvalue())
+
+
+def line_look(style: int) -> dict[str, Any]:
+    """Lines differ in dash as well as in colour, for print."""
+    return {"color": COLOURS[style % MOST_LINES], "linestyle": _DASHES[style % 4], "linewidth": 2}
 
 
 class Canvas:
@@ -105,13 +105,7 @@ class Canvas:
         self.keys: list[tuple[Any, str]] = []
 
     def line(self, x: Any, y: Any, label: str, style: int | None = None, **more: Any) -> None:
-        """Lines differ in dash as well as in colour, for print."""
-        style = len(self.keys) if style is None else style
-        look: dict[str, Any] = {
-            "color": COLOURS[style % MOST_LINES],
-            "linestyle": _DASHES[style % 4],
-            "linewidth": 2,
-        }
+        look = line_look(len(self.keys) if style is None else style)
         self.keys.append((self.axes.plot(x, y, **look | more)[0], label))
 
     def categories(self, labels: list[str]) -> None:

@@ -14,6 +14,7 @@ from vaxsim.solver import native
 from vaxsim.solver.integrator import lanes
 
 _CALLED = ("draws8binomial", "queues9reconcile")  # from many places, so copies are slow to compile
+_LONG = 6000  # characters of IR
 
 
 def _compiled(entry: str) -> Any:
@@ -31,22 +32,25 @@ def _compiled(entry: str) -> Any:
     return numba.cfunc(numba.types.void(lanes.JOB, numba.types.int64), **lanes.OPTIONS)(attempt)
 
 
-def optimised_module(entry: str = "integrate") -> Any:
+def optimised_module(entry: str = "integrate", machine: Any = None) -> Any:
     """`entry` is `integrate`, `simulate`, or `implicit_step`, which only stiff runs need."""
-    function = _compiled(entry)
-    module = native.parse(function.inspect_llvm())
+    is_native = machine is None
+    function, machine = _compiled(entry), machine or native.machine()
+    module = native.parse(function.inspect_llvm(), machine)
     for item in module.functions:
         if item.name == function.native_name:
             item.name = entry
         elif not item.is_declaration:
             item.linkage = "internal"
             is_large = any(name in item.name for name in _CALLED)
+            # One long function takes minutes to turn into WebAssembly.
+            is_large |= not is_native and len(str(item)) > _LONG
             item.add_function_attribute("noinline" if is_large else "alwaysinline")
     for item in module.global_variables:
         if not item.is_declaration:
             item.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-    passes = llvm.create_pass_builder(native.machine(), tuning)
+    passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
     needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
     if needed:

@@ -5,13 +5,14 @@ import numpy as np
 from vaxsim.report.output import Headline
 from vaxsim.report.sheet import setting
 from vaxsim.studies.economics.appraisal import Appraisal
+from vaxsim.studies.grid.winners import where_the_winner_changes
 from vaxsim.system.numbers import show
 
 
 def headline(found: Appraisal, is_by_chance: bool) -> Headline:
     """In full at the middle point of the grid, with a word on the rest."""
     plan, block = found.plan, found.block
-    question, point = "Which scenario is worth its cost?", plan.points // 2
+    question, point = "Which scenario is worth its cost?", (plan.points - 1) // 2
     if not found.frontier.is_on[:, point].any():
         return Headline(
             question, "Some scenario has no cost or effect, so they cannot be compared."
@@ -20,6 +21,11 @@ def headline(found: Appraisal, is_by_chance: bool) -> Headline:
     if block.threshold is None:
         return Headline(question, f"{where}{_ladder(found, point)}.")
     names, decision = list(plan.scenarios), found.at(block.threshold)
+    if plan.axes:
+        margin = 1e-12 * np.abs(np.nan_to_num(decision.benefit)).max(axis=0)
+        is_best = ~(decision.benefit < decision.benefit.max(axis=0) - margin)
+        if not is_best.all(axis=1).any():
+            where = f"The best buy {where_the_winner_changes(plan, is_best)[0]}. {where}"
     best, second = np.argsort(-decision.benefit[:, point], kind="stable")[:2].tolist()
     lead = decision.benefit.item(best, point) - decision.benefit.item(second, point)
     answer = f"{where}{'at' if where else 'At'} {show(block.threshold)} for each {block.unit}, "
@@ -36,9 +42,6 @@ def headline(found: Appraisal, is_by_chance: bool) -> Headline:
         answer += f". '{names[best]}' is best in {chance:.0%} of {runs}"
         if not is_by_chance:
             answer += f", and perfect information is worth {show(decision.evpi.item(point), 3)}"
-    is_known = found.frontier.is_on.any(axis=0)
-    if others := int((is_known & (decision.benefit.argmax(axis=0) != best)).sum()):
-        answer += f". Another scenario is best in {others:,} of the {plan.points:,} settings"
     return Headline(question, f"{answer}.")
 
 

@@ -95,7 +95,7 @@ def sheets(result: FitResult) -> list[Sheet]:
     title = f"{result.plan.title} ({'posterior means, ' * block.is_bayesian}best first)"
     if block.is_bayesian and len(ranked) == 1:
         title = f"{result.plan.title} (posterior means)"
-    sheet = Sheet(title, ["", *(candidate.label.text for candidate in ranked)])
+    sheet = Sheet(title, ["", *(candidate.label.heading for candidate in ranked)])
 
     def add(heading: str, text: Callable[[Fitted], str], failed: str = "-") -> None:
         sheet.rows.append([heading, *(text(c.fit) if c.fit else failed for c in ranked)])

@@ -28,7 +28,11 @@ def compare(
     if baseline is None:
         return columns, words
     names = [name for name in _HARMS if name in quantities] or plan.shown_metrics(quantities)
-    asked = [name.partition("_averted")[0] for name in plan.file.metrics if "_averted" in name]
+    asked = [
+        name.partition("_averted")[0]
+        for name in (*plan.file.metrics, plan.goal or "")
+        if "_averted" in name
+    ]
     for name in dict.fromkeys(n for n in names + asked if n in quantities):
         values = metrics[name].reshape(len(scenarios), -1)
         base = values[scenarios.index(baseline)]

@@ -2,70 +2,184 @@
 
 import numpy as np
 
-from vaxsim.report.measures import Measure
-from vaxsim.report.output import Headline, in_sentence
-from vaxsim.report.sheet import cell, setting
-from vaxsim.scenario.plan import Plan
+from vaxsim.report.output import Headline
+from vaxsim.report.phrases import amount, extreme, figure, gap, listed, noun, quoted, sentence
+from vaxsim.report.sheet import setting
 from vaxsim.studies.grid.result import GridResult
-from vaxsim.system.numbers import exact
+from vaxsim.studies.grid.winners import Mask, where_the_winner_changes
+from vaxsim.studies.judging import MORE, main_metric
+from vaxsim.system.numbers import exact, show
 
 
 def headline(result: GridResult) -> Headline:
-    plan = result.plan
-    if not result.shown:
+    plan, metric = result.plan, main_metric(result.plan, result.quantities)
+    if metric is None:
         return Headline("How does the model run?", "It has no metrics; see its curves.")
-    measure = result.measure(result.shown[0])
-    across = f", across {' and '.join(plan.axes)}" if plan.points > 1 else ""
-    subject = f"{in_sentence(measure.quantity.label)} over {exact(plan.settings.days)} days{across}"
-    question = f"What happens to {subject}?"
-    if not np.isfinite(measure.values).any():
+    quantity, days = result.quantities[metric], f"over {show(plan.settings.days, 6)} days"
+    varied = [name for name, axis in plan.axes.items() if len(axis) > 1]
+    across = f", across {listed(varied)}" if varied else ""
+    question = f"What happens to {noun(quantity)} {days}{across}?"
+    values = result.measure(metric).values
+    if not np.isfinite(values).any():
         return Headline(question, "No run gave a value.")
-    if len(plan.scenarios) > 1:
-        question = f"Which of {len(plan.scenarios)} scenarios has the lowest {subject}?"
-        return Headline(question, _lowest_scenario(plan, measure))
-    return Headline(question, _range(plan, measure) if plan.points > 1 else _one_run(result))
-
-
-def _one_run(result: GridResult) -> str:
-    parts = [
-        f"{in_sentence(measure.quantity.label)} {cell(measure.values.item(0), measure.quantity)}"
-        for measure in map(result.measure, result.shown[:3])
-    ]
-    return f"The run gives: {'; '.join(parts)}."
-
-
-def _range(plan: Plan, measure: Measure) -> str:
-    values, quantity = measure.values[0], measure.quantity
-    low, high = (
-        f"{cell(values.item(i), quantity)} (at {setting(plan.point(i))})"
-        for i in (int(np.nanargmin(values)), int(np.nanargmax(values)))
+    if len(plan.scenarios) == 1:
+        answer = (
+            _over_the_grid(result, metric, varied) if varied else _one_run(result, metric, days)
+        )
+    elif way := result.direction(metric):
+        question = f"Which scenario has {extreme(quantity, way == MORE)} {days}{across}?"
+        answer = _best_scenario(result, metric, varied) + _against_deaths(result, metric)
+    else:
+        answer = _described(result, metric)
+    return Headline(
+        question,
+        answer + ("" if np.isfinite(values).all() else " Runs with no value are left out."),
     )
-    return f"The {in_sentence(quantity.label)} figure runs from {low} to {high}."
 
 
-def _lowest_scenario(plan: Plan, measure: Measure) -> str:
-    """Names the scenario that is lowest at the most points, and quotes the middle one of those."""
-    names, table, quantity = list(plan.scenarios), measure.values, measure.quantity
-    label, solved = in_sentence(quantity.label), np.isfinite(table)
-    scores = np.where(solved, table, np.inf)
-    is_lowest = np.isclose(scores, scores.min(axis=0), rtol=plan.settings.rtol, atol=0) & solved
-    if (is_lowest == solved).all():
-        return f"No scenario that was solved differs from another in {label}."
-    best = int(np.argmax(is_lowest.sum(axis=1)))
-    won = np.flatnonzero(is_lowest[best])
-    point = int(won[len(won) // 2])
-    worst = int(np.nanargmax(table[:, point]))
-    is_tie = (is_lowest[:, won].sum(axis=0) > 1).any()
-    rank = "lowest or equal lowest" if is_tie else "lowest"
-    scope = ":"
-    if plan.points > 1:
-        share = "both" if plan.points == 2 else f"all {plan.points:,}"
-        if len(won) < plan.points:
-            share = f"{len(won):,} of {plan.points:,}"
-        scope = f" in {share} settings; at {setting(plan.point(point))} it has"
-    least, most = (cell(table.item(s, point), quantity) for s in (best, worst))
-    unit = f" ({quantity.unit})" if quantity.unit not in ("", "people") else ""
+def _one_run(result: GridResult, metric: str, days: str) -> str:
+    names = list(dict.fromkeys([metric, *(n for n in result.shown if not n.endswith("_day"))]))
+    parts = [
+        f"{noun(result.quantities[name])} at {amount(value, result.quantities[name])}"
+        for name in names[:3]
+        if np.isfinite(value := result.metrics[name].item(0))
+    ]
+    return sentence(f"{days}, the run puts {listed(parts)}")
+
+
+def _over_the_grid(result: GridResult, metric: str, varied: list[str]) -> str:
+    plan, quantity, values = result.plan, result.quantities[metric], result.metrics[metric]
+    low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
+    margin = result.margin(metric, values).item()
+    if values[high] - values[low] <= margin:
+        return (
+            f"Varying {listed(varied)} leaves {noun(quantity)} "
+            f"at {amount(values.item(low), quantity)}."
+        )
+    if trend := _trend(result, metric, 0):
+        return sentence(f"{trend[0]} {trend[1]}")
+    least, most = (setting({k: plan.point(i)[k] for k in varied}) for i in (low, high))
     return (
-        f"'{names[best]}' has the {rank} {label}{scope} {least}{unit}, "
-        f"against {most} for '{names[worst]}'."
+        f"Setting {least} gives {extreme(quantity, False)}, {amount(values.item(low), quantity)}, "
+        f"against {figure(values.item(high), quantity)} at {most}."
+    )
+
+
+def _trend(result: GridResult, metric: str, scenario: int) -> tuple[str, str] | None:
+    """Where one number is varied and the metric moves one way: that way, and how far."""
+    varied = [(name, axis) for name, axis in result.plan.axes.items() if len(axis) > 1]
+    if len(varied) != 1 or not varied[0][1].numeric:
+        return None
+    ((name, axis),), quantity = varied, result.quantities[metric]
+    values = result.measure(metric).values[scenario]
+    order = np.argsort(axis.values)
+    if len(order := order[np.isfinite(values[order])]) < 2:
+        return None
+    steps, margin = np.diff(values[order]), result.margin(metric, values).item()
+    first, last = values.item(order[0]), values.item(order[-1])
+    if abs(last - first) <= margin or ((steps < -margin).any() and (steps > margin).any()):
+        return None
+    low, high = (exact(axis.values.item(i)) for i in (order[0], order[-1]))
+    verb = "raises" if last > first else "lowers"
+    way = f"raising {name} from {low} to {high} {verb} {noun(quantity)}"
+    return way, f"from {figure(first, quantity)} to {amount(last, quantity)}"
+
+
+def _at(result: GridResult, point: int) -> str:
+    return f"at {setting(result.plan.point(point))}, " if result.plan.points > 1 else ""
+
+
+def _described(result: GridResult, metric: str) -> str:
+    """For a metric of which neither more nor less is better."""
+    table, quantity = result.measure(metric).values, result.quantities[metric]
+    known = np.flatnonzero(np.isfinite(table).any(axis=0))
+    point, names = int(known[(len(known) - 1) // 2]), list(result.plan.scenarios)
+    trends = [_trend(result, metric, i) for i in range(len(names))]
+    if (first := trends[0]) and all(each and each[0] == first[0] for each in trends):
+        return sentence(f"in every scenario, {first[0]}: for {quoted(names[:1])}, {first[1]}")
+    values = table[:, point]
+    low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
+    if values[high] - values[low] <= result.margin(metric, values).item():
+        return sentence(
+            f"{_at(result, point)}every scenario puts {noun(quantity)} "
+            f"at {amount(values.item(low), quantity)}"
+        )
+    return sentence(
+        f"{_at(result, point)}the scenarios put {noun(quantity)} between "
+        f"{figure(values.item(low), quantity)}, for {quoted([names[low]])}, and "
+        f"{amount(values.item(high), quantity)}, for {quoted([names[high]])}"
+    )
+
+
+def _winners(result: GridResult, metric: str) -> Mask:
+    """[scenario, point]. Where no run has a value, all tie."""
+    table = result.measure(metric).values
+    return np.asarray(result.is_best(metric, table) | np.isnan(table).all(axis=0))
+
+
+def _best_scenario(result: GridResult, metric: str, varied: list[str]) -> str:
+    plan, quantity, names = result.plan, result.quantities[metric], list(result.plan.scenarios)
+    table, is_best = result.measure(metric).values, _winners(result, metric)
+    aim = extreme(quantity, result.direction(metric) == MORE)
+    if not len(telling := np.flatnonzero((~is_best & np.isfinite(table)).any(axis=0))):
+        if np.isfinite(table).sum(axis=0).max() == 1:
+            return (
+                f"Only one scenario has a value for {noun(quantity)}, "
+                "so there is nothing to compare."
+            )
+        return f"The scenarios are too close to call: {noun(quantity)} cannot tell them apart."
+    if not (always := np.asarray(is_best.all(axis=1))).any():
+        words, points = where_the_winner_changes(plan, is_best)
+        scores = np.sort(-result.direction(metric) * table[:, points], axis=0)
+        point = int(points[np.argmax(np.nan_to_num(scores[1] - scores[0]))])
+        best = int(np.argmax(is_best[:, point]))
+        gain = (
+            f"{_at(result, point)}{quoted([names[best]])} has "
+            f"{_gain(result, metric, best, point, 1)}"
+        )
+        return f"Which scenario has {aim} {words}. {sentence(gain)}"
+    winners, point = np.array(names)[always].tolist(), int(telling[(len(telling) - 1) // 2])
+    lead = (
+        f"{quoted(winners)} "
+        f"{'has' if len(winners) == 1 else 'are too close to call, and have'} {aim}"
+    )
+    gain = _gain(result, metric, int(np.argmax(always)), point, 2)
+    if not varied:
+        return f"{lead}: {gain}."
+    ties = "" if (is_best == always[:, None]).all() else ", or ties for it,"
+    scope = (
+        f"at every {varied[0]} tried" if len(varied) == 1 else f"in all {plan.points:,} settings"
+    )
+    return f"{lead}{ties} {scope}. {sentence(f'{_at(result, point)}it has {gain}')}"
+
+
+def _gain(result: GridResult, metric: str, best: int, point: int, most: int) -> str:
+    """Its value, against the next best; and against the baseline, or else the worst."""
+    values, quantity = result.measure(metric).values[:, point], result.quantities[metric]
+    names, way = list(result.plan.scenarios), result.direction(metric)
+    is_behind = ~result.is_best(metric, values) & np.isfinite(values)
+    behind = [i for i in np.argsort(-way * values, kind="stable").tolist() if is_behind[i]]
+    last = [i for i in behind if names[i] == result.plan.file.baseline] or behind[-1:]
+    own, parts = values.item(best), []
+    for i in list(dict.fromkeys([*behind[:1], *last]))[:most]:
+        other = values.item(i)
+        parts.append(
+            f"{gap(own, other, quantity)} {quoted([names[i]])} ({figure(other, quantity)})"
+        )
+    return amount(own, quantity) + (f", {listed(parts)}" if parts else "")
+
+
+def _against_deaths(result: GridResult, metric: str) -> str:
+    if metric == "deaths" or "deaths" not in result.quantities:
+        return ""
+    own, deaths = _winners(result, metric), _winners(result, "deaths")
+    if not len(points := np.flatnonzero(~(own & deaths).any(axis=0))):
+        return ""
+    point, names = int(points[(len(points) - 1) // 2]), list(result.plan.scenarios)
+    best, other = (int(np.argmax(each[:, point])) for each in (deaths, own))
+    values, quantity = result.measure("deaths").values[:, point], result.quantities["deaths"]
+    return (
+        f" Deaths disagree: {_at(result, point)}{quoted([names[best]])} has "
+        f"{amount(values.item(best), quantity)}, against {figure(values.item(other), quantity)} "
+        f"for {quoted([names[other]])}."
     )

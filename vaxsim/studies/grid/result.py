@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxsim.report.columns import Columns
 from vaxsim.report.measures import Measure
 from vaxsim.report.output import ErrorEstimate
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.batch import Batch
 from vaxsim.studies.cases import (
     CaseLabel,
     label_of,
 )
 from vaxsim.studies.grid.baseline import compare
 from vaxsim.studies.grid.solving import Grid
+from vaxsim.studies.judging import direction
 from vaxsim.system.equations import Quantity
+from vaxsim.system.expression import wrap
 from vaxsim.system.operations import Array
 
 
@@ -67,6 +72,36 @@ class GridResult:
         averted = (name for name in self.quantities if "_averted" in name)
         return shown + [name for name in averted if name.partition("_averted")[0] in shown]
 
+    def direction(self, metric: str) -> int:
+        return direction(self.plan, metric, self.quantities)
+
+    def margin(self, metric: str, values: Array) -> Array:
+        """The solver's error in values that are compared along the first axis."""
+        quantity, rtol = self.quantities[metric], self.plan.settings.rtol
+        base = metric.partition("_averted")[0]
+        value = wrap(self.quantities.get(base, quantity).value)
+        sizes = np.abs(np.nan_to_num(values)).max(axis=0)
+        if not value.dynamic:
+            return np.asarray(1e-12 * sizes)
+        if value.op == "state" or quantity.unit in ("people", "doses"):
+            sizes = np.maximum(sizes, self._smallest)
+        return np.asarray(rtol * sizes)
+
+    def is_best(self, metric: str, values: Array, way: int | None = None) -> NDArray[np.bool_]:
+        """Along the first axis. Values within the solver's error of the best tie with it."""
+        scores = -(way or self.direction(metric)) * values
+        least = np.where(np.isnan(scores), np.inf, scores).min(axis=0)
+        return np.asarray(scores <= least + self.margin(metric, values))
+
+    @cached_property
+    def _smallest(self) -> float:
+        """The amount that the solver's absolute tolerance is a share of."""
+        first, settings = self.plan.first_instance(), self.plan.settings
+        if first.program.channels:
+            return 0
+        batch = Batch(first.program, first.numbers, 1, settings, np.array([settings.days]))
+        return float(np.nan_to_num(batch.smallest[0]))
+
     def label(self, run: int) -> CaseLabel:
         varied = {name: self.keys[name].item(run) for name in self.plan.axes}
         return label_of(self.plan, self.keys["scenario"].item(run), varied)
@@ -80,11 +115,16 @@ class GridResult:
         return Measure(self.quantities[name], values, trivial_in)
 
     def plotted(self) -> list[Measure]:
-        """A count averted is left out, as it is the curve of its metric upside down."""
+        """A count averted is left out, as it is the curve of its metric upside down; and so
+        is a metric that only repeats a varied parameter.
+        """
         return [
             self.measure(name)
             for name in self.shown_with_averted
-            if not name.endswith("_averted") or name in self.plan.file.metrics
+            if (not name.endswith("_averted") or name in self.plan.file.metrics)
+            and not any(
+                np.array_equal(self.metrics[name], self.keys[axis]) for axis in self.plan.axes
+            )
         ]
 
 

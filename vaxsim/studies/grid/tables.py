@@ -38,7 +38,7 @@ def sheets(result: GridResult, most_blocks: int) -> Iterator[Sheet]:
 def _along_the_axis(plan: Plan, measure: Measure) -> Sheet:
     ((name, axis),), quantity = plan.axes.items(), measure.quantity
     points = evenly(plan.points, _MOST_ROWS if plan.points <= _MOST_ROWS else 11)
-    sheet = Sheet(f"{quantity.label}, by {name}", [name, *plan.scenarios])
+    sheet = Sheet(f"{quantity.label}, by {name}", [name, *plan.headings])
     if len(points) < plan.points:
         sheet.title += f" ({len(points)} of {plan.points:,} values)"
     for i in points:
@@ -50,7 +50,7 @@ def _along_the_axis(plan: Plan, measure: Measure) -> Sheet:
 def _extremes(result: GridResult, measures: list[Measure]) -> Sheet:
     """Each scenario's lowest and highest values, and for the first measure where they are."""
     plan = result.plan
-    sheet = Sheet(f"Extremes over {count(result.runs, 'run')}", ["", *plan.scenarios])
+    sheet = Sheet(f"Extremes over {count(result.runs, 'run')}", ["", *plan.headings])
     for measure in measures:
         sheet.rows.append([measure.quantity.label])
         for word, sign in (("lowest", 1), ("highest", -1)):

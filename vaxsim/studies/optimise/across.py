@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -46,9 +47,8 @@ class Draws:
         with np.errstate(invalid="ignore"):
             if self.holding is None:
                 return np.asarray(slack.mean(axis=0))
-            return np.asarray(
-                np.quantile(slack, round(1 - self.holding, 12), axis=0, method="lower")
-            )
+            needed = max(math.ceil(round(self.holding * len(slack), 9)), 1)
+            return np.where(np.isnan(slack).any(axis=0), np.nan, np.sort(slack, axis=0)[-needed])
 
     def error(self, values: Array, other: Array | None = None) -> float:
         """The standard error of the statistic, or of its lead on another over the same draws."""
@@ -57,7 +57,8 @@ class Draws:
             picks = rng.integers(len(values), size=len(values))
             lead = self.statistic(values[picks])
             found.append(lead if other is None else lead - self.statistic(other[picks]))
-        return float(np.std(found, ddof=1))
+        error = float(np.std(found, ddof=1))
+        return error if error > 1e-12 * np.abs(values).max() else 0.0
 
     @property
     def words(self) -> str:
@@ -86,7 +87,7 @@ def read_across(plan: Plan, keys: Optimise, over: Iterable[str]) -> Across | Non
     if keys.holding is not None:
         with place.at("holding"):
             holding = _share(keys.holding)
-    unsure = read_block(plan)
+    unsure = read_block(plan, with_sobol=False)
     for name in over:
         with place.at("over", name):
             if overlaps(name, unsure.names):

@@ -53,6 +53,11 @@ def describe(found: Found, block: OptimiseBlock) -> Optimum:
         where = f", at {_at(space, minima[0])}" if space.numbers and not space.controls else ""
         error = f"infeasible: the nearest miss{where}, breaks {' and '.join(best.broken)}"
 
+    elif best.broken:
+        warnings.append(
+            f"{case.name} has nothing to search, and breaks {' and '.join(best.broken)}"
+        )
+
     names = ("Other minimum", "Other minimum (another)")
     rivals = found.rivals | dict(zip(names, minima[1:], strict=False))
     others = [_choice(land, block, name, point) for name, point in rivals.items()]
@@ -62,7 +67,7 @@ def describe(found: Found, block: OptimiseBlock) -> Optimum:
         if not (space.order or space.controls or (land.draws and space.by_group)):
             scanned = land.with_settings(rtol=1e-5) if land.size >= search.MANY else land
             slices = side_by_side(partial(_slice, scanned, minima[0], searched), range(land.size))
-        facts = list(_facts(land, minima, best, slices, references))
+        facts = list(_facts(land, minima, slices, best, others[len(found.rivals) :], references))
         words = plan_in_words(land, minima[0], found.idle)
     return Optimum(
         case=case,
@@ -124,7 +129,7 @@ def _choice(
         else None,
         objective=statistic(judged.objective),
         metrics={metric: statistic(x) for metric, x in judged.metrics.items()},
-        broken=[f"{text} by {-x:.4g}" for text, x in slack if x < 0],
+        broken=[_breach(text, x) for text, x in slack if not x >= 0],
         settings=settings,
         levels={n: levels[n] for each in land.space.controls for n in each.names if n in levels},
         objectives=judged.objective,
@@ -132,8 +137,21 @@ def _choice(
     )
 
 
+def _breach(constraint: str, slack: float) -> str:
+    return (
+        f"{constraint}, which has no value"
+        if math.isnan(slack)
+        else f"{constraint} by {-slack:.4g}"
+    )
+
+
 def _facts(
-    land: Landscape, minima: list[Array], best: Choice, slices: list[Slice], usual: list[Choice]
+    land: Landscape,
+    minima: list[Array],
+    slices: list[Slice],
+    best: Choice,
+    others: list[Choice],
+    usual: list[Choice],
 ) -> Iterator[str]:
     space = land.space
     for entry, own in space.columns():
@@ -148,8 +166,8 @@ def _facts(
         if part.along in space.numbers:
             low, high = map(show, part.near_best)
             yield f"the objective is within 1% of its best for {part.along} from {low} to {high}"
-    for other in minima[1:3]:
-        value = show(float(land(other[None]).objective[0]), 6)
+    for other, choice in zip(minima[1:], others, strict=False):
+        value = show(choice.objective, 6)
         kind = "minimum" if land.goal.sign > 0 else "maximum"
         yield f"another local {kind} of {value} at {_at(space, other)}"
     for name, value in space.alongside.items():

@@ -25,11 +25,13 @@ class Goal:
     def __init__(self, plan: Plan, block: Optimise) -> None:
         self.plan, self.constraints = plan, block.subject_to
         self.metrics = plan.quantities()
-        if (block.minimise is None) == (block.maximise is None):
+        is_own = block.minimise is not None or block.maximise is not None
+        aim = block if is_own else plan.file.goal or block
+        if (aim.minimise is None) == (aim.maximise is None):
             cause = "give one of 'minimise' and 'maximise'"
             raise plan.document.error(("optimise",), cause, "Write minimise: deaths.")
-        self.text = block.minimise or block.maximise or ""
-        self.sign = 1 if block.maximise is None else -1
+        self.text = aim.minimise or aim.maximise or ""
+        self.sign = 1 if aim.maximise is None else -1
         read = Interpreter(self._lookup)
         with plan.document.at("optimise", "minimise" if self.sign > 0 else "maximise"):
             outputs: list[Expr] = [read(parse(self.text)).item()]
@@ -48,7 +50,11 @@ class Goal:
     @property
     def quantity(self) -> Quantity:
         """The words for the objective."""
-        return self.metrics.get(self.text, Quantity(0, self.text))
+        if base := self._averted(self.text):
+            unit = "%" if self.text.endswith("_percent") else self.metrics[base].unit
+            return Quantity(0, f"{self.metrics[base].label} averted", unit)
+        spec = specs(self.plan.model.parameters).get(self.text)
+        return self.metrics.get(self.text, Quantity(0, self.text, spec.unit if spec else ""))
 
     def _averted(self, name: str) -> str | None:
         """The metric X, if the name is X_averted or X_averted_percent."""

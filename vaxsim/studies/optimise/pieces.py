@@ -13,8 +13,9 @@ from vaxsim.language.formula_changes import FormulaPeriods, PieceLevels
 from vaxsim.language.parameter_values import INHERIT, Change, ParameterValue
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.studies.optimise.keys import OverTime
-from vaxsim.system.groups import labels_of, stem
+from vaxsim.system.groups import indexed, labels_of, stem
 from vaxsim.system.numbers import exact
+from vaxsim.system.parameters import specs
 from vaxsim.system.schedule import Schedule
 
 
@@ -65,20 +66,25 @@ class Pieces:
 
     def over(self, instance: ModelInstance, are_shares: bool, low: float) -> Pieces:
         """With what this scenario has before and after them."""
-        name, numbers = self.name, instance.numbers
+        name = self.name
+        if instance.value(name) is None:
+            name = specs(type(instance.parameters))[stem(name)].stands_on or name
         with self.place.at():
             if instance.value(name) is None:
                 if not (are_shares or self.covers_the_run):
-                    raise Fault(
-                        f"{name} has no value outside its pieces", "Set it in 'parameters'."
-                    )
+                    cause = f"{self.name} has no value outside its pieces"
+                    raise Fault(cause, "Set it in 'parameters'.")
                 return replace(self, before=low, after={c.name: low for c in self.changes})
             if not self.ends_early:
                 return self
-            parts = {c.name: c.name if c.name in numbers else stem(c.name) for c in self.changes}
-            if self.beneath(instance) or not all(part in numbers for part in parts.values()):
+            numbers, parts = instance.numbers, {}
+            for change in self.changes:
+                own = indexed(stem(name), labels_of(change.name))
+                parts[change.name] = own if own in numbers else stem(own)
+            is_scheduled = {*parts.values(), stem(name)} & instance.symbols.stacks.keys()
+            if is_scheduled or self.beneath(instance) or not numbers.keys() >= {*parts.values()}:
                 raise Fault(
-                    f"{name} cannot go back to a schedule or an expression after 'until'",
+                    f"{self.name} cannot go back to a schedule or an expression after 'until'",
                     "Leave out 'until'. Or define a parameter, search that, and multiply by it: "
                     "{periods: [{from: 0, times: NAME}]}.",
                 )

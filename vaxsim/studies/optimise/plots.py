@@ -73,7 +73,8 @@ def _slices(result: OptimiseResult) -> Iterator[Plot]:
             along = parameter_label(result.plan, part.along)
             title = titled(goal.quantity.label, optimum.label.text)
             canvas = Canvas(title, along, with_unit(goal.quantity))
-            yield _slice(canvas, part, part.heights.objective, optimum.best)
+            if goal.text != part.along:  # else it is plotted against itself
+                yield _slice(canvas, part, part.heights.objective, optimum.best)
             for text, room in zip(goal.constraints, part.heights.slack, strict=True):
                 title = titled(text, optimum.label.text)
                 canvas = Canvas(title, along, "Room to spare (below 0 breaks it)")

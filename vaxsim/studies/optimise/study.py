@@ -28,6 +28,7 @@ from vaxsim.studies.optimise.space import Space
 from vaxsim.studies.optimise.words import across_in_words
 from vaxsim.studies.request import Progress, Request, no_progress
 from vaxsim.system.numbers import count, exact
+from vaxsim.system.parameters import specs
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
@@ -127,6 +128,9 @@ def _with_best_overflow(land: Landscape, seed: int) -> Landscape:
         name for layer in (*case.plan.common, case.plan.scenarios[case.scenario]) for name in layer
     }
     taken |= {*case.point, *(entry.name for entry in space.entries)}
+    taken |= {
+        spec.name for spec in specs(case.plan.model.parameters).values() if spec.stands_on in taken
+    }
     policies = [
         {name: value for name, value in policy.items() if name not in taken}
         for policy in strategies(land).values()

@@ -94,12 +94,18 @@ def sheets(result: OptimiseResult) -> Iterator[Sheet]:
         if optimum.space.controls:
             yield _plan_sheet(result, optimum)
     if not few and (fixed := [n for n in result.found if n not in _controlled(result)]):
-        optima = result.optima[:24]
+        optima, numbers = result.optima[:24], result.block.space.numbers
         rows = [
-            [name, *(_decimals(result.value(optimum.best, name)) for optimum in optima)]
+            [
+                name,
+                *(
+                    _decimals(result.value(optimum.best, name), name not in numbers)
+                    for optimum in optima
+                ),
+            ]
             for name in fixed
         ]
-        yield Sheet("The best values", ["", *(optimum.label.text for optimum in optima)], rows)
+        yield Sheet("The best values", ["", *(optimum.label.heading for optimum in optima)], rows)
 
 
 def _controlled(result: OptimiseResult) -> list[str]:
@@ -108,13 +114,17 @@ def _controlled(result: OptimiseResult) -> list[str]:
 
 def _plan_sheet(result: OptimiseResult, optimum: Optimum) -> Sheet:
     rows, names = list(_control_rows(optimum)), list(optimum.best.levels)
+    numbers = optimum.space.numbers
     title = "The plan" if len(result.optima) == 1 else f"The plan for {optimum.label.text}"
     if len(rows) > _MOST_ROWS:
         title += f" ({_MOST_ROWS} of the {len(rows)} rows of controls.csv)"
     sheet = Sheet(title, ["From day", *names])
     for row in (rows[i] for i in evenly(len(rows), _MOST_ROWS)):
         sheet.rows.append(
-            [show(row["day"]), *(_decimals(row.get(name, math.nan)) for name in names)]
+            [
+                show(row["day"]),
+                *(_decimals(row.get(name, math.nan), name not in numbers) for name in names),
+            ]
         )
     return sheet
 
@@ -141,7 +151,9 @@ def _choices_sheet(result: OptimiseResult, names: list[str]) -> Sheet:
         for name in names:
             value = result.value(choice, name)
             varies = name in choice.levels and np.ptp(choice.levels[name]) > 0
-            row.append("by piece" if varies else _decimals(value))
+            row.append(
+                "by piece" if varies else _decimals(value, name not in result.block.space.numbers)
+            )
         if shows_objective:
             row.append(cell(choice.objective, goal.quantity))
         row += [cell(choice.metrics.get(n, math.nan), words) for n, words in metrics.items()]
@@ -149,6 +161,6 @@ def _choices_sheet(result: OptimiseResult, names: list[str]) -> Sheet:
     return sheet
 
 
-def _decimals(value: object) -> str:
-    plain = isinstance(value, float) and (value == 0 or 0.05 <= abs(value) < 100)
+def _decimals(value: object, is_share: bool = False) -> str:
+    plain = isinstance(value, float) and (is_share or value == 0 or 0.05 <= abs(value) < 100)
     return f"{value:.4f}" if plain else show(value)

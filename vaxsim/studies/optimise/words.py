@@ -15,7 +15,7 @@ from vaxsim.studies.optimise.space import Searched
 from vaxsim.system.numbers import count, show
 from vaxsim.system.operations import Array
 
-_SAME = 0.005  # of a control's range
+_SAME = 0.005  # of how far a plan goes from its nearer bound
 _MOST_STRETCHES = 8
 _IDLE = "makes next to no difference"
 
@@ -56,7 +56,7 @@ def _runs(kinds: list[str]) -> Iterator[tuple[int, int, str]]:
 def _trends(entry: Searched, levels: Array, is_idle: list[bool]) -> Iterator[tuple[int, int, str]]:
     """Stretches on a bound, and between them stretches that rise or fall."""
     (low, high), values = entry.bounds, levels[:, 0]
-    near = _SAME * (high - low)
+    near = _SAME * min(np.abs(values - low).max(), np.abs(values - high).max())
     kinds = [
         _IDLE
         if idle

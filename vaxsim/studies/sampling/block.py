@@ -34,7 +34,6 @@ class UncertaintyBlock:
     seed: int
     level: float  # the width of every interval
     sobol: bool
-    maximised: list[str]
     notes: list[str]
     warnings: list[str]
 
@@ -66,7 +65,9 @@ class UncertaintyBlock:
         return [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
 
 
-def read_block(plan: Plan, replicates: int | None = None) -> UncertaintyBlock:
+def read_block(
+    plan: Plan, replicates: int | None = None, with_sobol: bool = True
+) -> UncertaintyBlock:
     """With `replicates`, there is one draw for each, and no more."""
     if (keys := plan.block("uncertainty", Uncertainty)) is None:
         raise missing_block(plan, "uncertainty", _EXAMPLE)
@@ -81,13 +82,13 @@ def read_block(plan: Plan, replicates: int | None = None) -> UncertaintyBlock:
         warnings += laws[name].words_for_cut()
     for name in (*rows.columns, *laws):
         warnings += _overruled(plan, name, ("over", name) if name in laws else ("draws",))
-    samples, sobol = keys.samples, keys.sobol and not rows
+    samples, sobol = keys.samples, keys.sobol and with_sobol and not rows
     if replicates is not None:
         samples, sobol = replicates, False
     elif rows:
         if "samples" not in keys.model_fields_set:
             samples = len(rows) * (-(-samples // len(rows)) if laws else 1)
-        if keys.sobol:
+        if keys.sobol and with_sobol:
             notes.append(
                 "there are no Sobol indices: they need independent parameters, and those of "
                 "one row of 'draws' depend on each other"
@@ -117,7 +118,6 @@ def read_block(plan: Plan, replicates: int | None = None) -> UncertaintyBlock:
         seed=keys.seed,
         level=keys.interval,
         sobol=sobol,
-        maximised=keys.maximise,
         notes=notes,
         warnings=warnings,
     )

@@ -1,16 +1,19 @@
 """How a metric spreads over the draws or the replicates of each case."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vaxsim.report.columns import Row
+from vaxsim.report.phrases import rounded
 from vaxsim.studies.cases import CaseLabel
 from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.judging import LESS, MORE
 from vaxsim.system.operations import Array
 
-_MORE_IS_BETTER = ("vaccinated", "doses", "doses_given")
+# Of these neither more nor less is better, and `chance_best` is the chance of being highest.
+_HIGHEST = ("vaccinated", "doses", "doses_given")
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,10 @@ class Interval:
     centre: float
     low: float
     high: float
+
+    def rounded(self) -> list[float]:
+        """The three, to the digits that mean something."""
+        return rounded((self.centre, self.low, self.high), self.high - self.low)
 
 
 @dataclass(frozen=True)
@@ -37,7 +44,6 @@ def spreads_of(
     metric: str,
     samples: int,
     levels: list[float],
-    maximised: Collection[str],
 ) -> list[Spread]:
     """`levels` are the quantiles of the centre, then of the ends."""
     scenarios, baseline = list(draws.plan.scenarios), draws.plan.file.baseline
@@ -53,9 +59,10 @@ def spreads_of(
         differences = intervals(values - values[scenarios.index(baseline)])
     chances: Sequence[float | None] = [None] * len(labels)
     if len(scenarios) > 1:
-        more = metric in maximised or metric in _MORE_IS_BETTER or "_averted" in metric
-        scores = -values if more else values
-        wins = scores <= scores.min(axis=0) + draws.plan.settings.rtol * np.abs(scores).max(axis=0)
+        way = draws.direction(metric) or (
+            MORE if metric in _HIGHEST or "_averted" in metric else LESS
+        )
+        wins = draws.is_best(metric, values, way) & np.isfinite(values).all(axis=0)
         chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()  # ties are shared
     means = np.nanmean(values, axis=2).ravel().tolist()
     return list(map(Spread, labels, means, intervals(values), differences, chances))

@@ -3,47 +3,99 @@
 import math
 from dataclasses import astuple
 
-from vaxsim.report.output import Headline, in_sentence
+import numpy as np
+
+from vaxsim.report.output import Headline
+from vaxsim.report.phrases import amount, figure, noun, quoted, sentence
+from vaxsim.report.sheet import setting
+from vaxsim.studies.judging import MORE, main_metric
 from vaxsim.studies.simulate.result import SimulateResult
-from vaxsim.studies.simulate.tables import number
+from vaxsim.studies.simulate.tables import with_error
 
 
 def headline(result: SimulateResult) -> Headline:
-    """For the first scenario at the middle point of the grid, and then against the last."""
-    plan = result.plan
-    first = (plan.points - 1) // 2
-    last = first + plan.points * (len(plan.scenarios) - 1)
-    question, shown = (
-        "What could happen, by chance?",
-        [n for n in result.shown if n in result.spreads],
+    """At the middle point of the grid: for the first scenario, and for the best of the others."""
+    plan, question = result.plan, "What could happen, by chance?"
+    point = (plan.points - 1) // 2
+    metric = main_metric(
+        plan, {k: q for k, q in result.replicates.quantities.items() if k in result.spreads}
     )
-    if not shown or math.isnan(result.spreads[shown[0]][first].mean):
+    if metric is None or math.isnan(result.spreads[metric][point].mean):
         return Headline(question, "No replicate gave a value.")
-    sentences = [_about(result, case, shown) for case in dict.fromkeys((first, last))]
-    if any(result.take_offs[case] for case in (first, last)):
-        sentences.insert(
-            0, "Outbreaks either die out or take off, so their mean describes neither."
-        )
-    return Headline(question, " ".join(sentences))
+    cases = list(range(point, len(result.labels), plan.points))
+    parts, chosen = [], [cases[0], cases[-1]]
+    if len(cases) > 1 and (way := result.replicates.direction(metric)):
+        ranked = _ranked(result, metric, cases, way)
+        parts.append(_comparison(result, metric, ranked[0], ranked[1], way))
+        chosen = [cases[0], next(case for case in ranked if case != cases[0])]
+        if metric != "deaths" and "deaths" in result.spreads:
+            fewest = _ranked(result, "deaths", cases, -1)[0]
+            lead, error = _lead(result, "deaths", fewest, ranked[0])
+            if abs(lead) > 2 * error:
+                parts.append(
+                    f"on deaths, {quoted([result.labels[fewest].scenario])} is best instead"
+                )
+    if any(result.take_offs[case] for case in chosen):
+        parts.append("outbreaks either die out or take off, so the mean describes neither")
+    parts += [_about(result, case, metric) for case in dict.fromkeys(chosen)]
+    if plan.points > 1:
+        parts[0] = f"at {setting(plan.point(point))}, {parts[0]}"
+    return Headline(question, " ".join(map(sentence, parts)))
 
 
-def _about(result: SimulateResult, case: int, shown: list[str]) -> str:
-    where = f"for '{result.labels[case].text}', " if len(result.labels) > 1 else ""
-    take_off, level = result.take_offs[case], result.block.interval_name
-    metric = (
-        result.size_metric
-        if take_off
-        else next((n for n in shown if n not in result.chances), None)
+def _ranked(result: SimulateResult, metric: str, cases: list[int], way: int) -> list[int]:
+    means = np.array([result.spreads[metric][case].mean for case in cases])
+    return [cases[i] for i in np.argsort(-way * means, kind="stable")]
+
+
+def _lead(result: SimulateResult, metric: str, one: int, other: int) -> tuple[float, float]:
+    """The mean difference, replicate by replicate, and its standard error."""
+    gaps = result.values(metric)[one] - result.values(metric)[other]
+    if len(gaps := gaps[np.isfinite(gaps)]) < 2:
+        return 0, math.inf
+    return float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
+
+
+def _comparison(result: SimulateResult, metric: str, best: int, second: int, way: int) -> str:
+    names = [result.labels[case].scenario for case in (best, second)]
+    quantity, (lead, error) = (
+        result.replicates.quantities[metric],
+        _lead(result, metric, best, second),
     )
-    if metric is None:
-        text = f"the chance of {shown[0]} is {result.chances[shown[0]][case]}"
-    else:
+    if abs(lead) <= 2 * error:
+        return f"{quoted(names)} are too close to call on {noun(quantity)}"
+    gap = f"{with_error(abs(lead), error)} {quantity.unit}".strip()
+    side = "above" if way == MORE else "below"
+    return (
+        f"{quoted(names[:1])} is best on {noun(quantity)}: on "
+        f"average {gap} {side} {quoted(names[1:])}"
+    )
+
+
+def _about(result: SimulateResult, case: int, metric: str) -> str:
+    whose = (
+        f"for {quoted([result.labels[case].scenario])}, " if len(result.plan.scenarios) > 1 else ""
+    )
+    take_off, parts = result.take_offs[case], []
+    if condition := next(
+        (name for name in (metric, *result.shown) if name in result.chances), None
+    ):
+        label = noun(result.replicates.quantities[condition])
+        parts.append(f"the chance of {label} is {result.chances[condition][case]}")
+    elif take_off:
+        parts.append(f"the chance of taking off, past {take_off.above:,}, is {take_off.chance}")
+    if take_off and result.size_metric:
+        metric = result.size_metric
+    if metric not in result.chances:
         quantity = result.replicates.quantities[metric]
         interval = take_off.size if take_off else result.spreads[metric][case].interval
-        median, low, high = (number(x, quantity) for x in astuple(interval))
-        text = f"the median for {in_sentence(quantity.label)} is {median} ({level} {low} to {high})"
-        if take_off:
-            chance = f"the chance of taking off, past {take_off.above:,}, is {take_off.chance}"
-            text = f"{chance}, and then {text}"
-    sentence = f"{where}{text}."
-    return sentence[0].upper() + sentence[1:]
+        is_whole = quantity.unit in ("people", "doses") and interval.high < 1000
+        median, low, high = (
+            [float(round(x)) for x in astuple(interval)] if is_whole else interval.rounded()
+        )
+        ends = f"{result.block.interval_name} {figure(low, quantity)} to {figure(high, quantity)}"
+        subject = (
+            "those that take off reach" if take_off else f"the replicates put {noun(quantity)} at"
+        )
+        parts.append(f"{subject} a median of {amount(median, quantity)} ({ends})")
+    return whose + ", and ".join(parts)

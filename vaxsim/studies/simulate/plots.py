@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vaxsim.report.colours import COLOURS
-from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, curve_words, titled, with_unit
+from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, titled, with_unit
 from vaxsim.report.sheet import evenly
 from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.system.operations import Array
@@ -48,7 +48,7 @@ def _histograms(result: SimulateResult) -> Iterator[Plot]:
 
 def _runs(result: SimulateResult) -> Iterator[Plot]:
     for name, paths in result.paths.items():
-        quantity = curve_words(result.plan, name)
+        quantity = result.plan.curve_words(name)
         # Up to a little after the last change, as the run may go on long after every outbreak.
         changes = np.flatnonzero(np.diff(np.vstack([*paths.bands, *paths.singles])).any(axis=0))
         kept = slice(int(1.1 * changes.max(initial=0)) + 10)

@@ -86,15 +86,12 @@ def simulate(method: Method, block: SimulateBlock, request: Request) -> Simulate
     ]
     others = [name for name in found.shown if name in grid.quantities and name not in tests]
     size_metric = OUTBREAK if OUTBREAK in values else next(iter(others), None)
-    maximised = block.unsure.maximised if block.unsure else ()
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all have failed
         return SimulateResult(
             block=block,
             replicates=found,
             labels=labels,
-            spreads={
-                k: spreads_of(found, labels, k, size, block.quantiles, maximised) for k in values
-            },
+            spreads={k: spreads_of(found, labels, k, size, block.quantiles) for k in values},
             errors={name: list(map(_standard_error, table)) for name, table in values.items()},
             chances={name: [_chance(row > 0, row) for row in values[name]] for name in tests},
             size_metric=size_metric,

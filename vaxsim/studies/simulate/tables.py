@@ -54,7 +54,7 @@ def with_error(mean: float, error: float) -> str:
 
 def sheets(result: SimulateResult) -> Iterator[Sheet]:
     plan, replicates = result.plan, count(result.block.keys.replicates, "replicate")
-    sheet = Sheet(f"{plan.title} ({replicates}; ± is a standard error)", ["", *plan.scenarios])
+    sheet = Sheet(f"{plan.title} ({replicates}; ± is a standard error)", ["", *plan.headings])
     points = evenly(plan.points, _MOST_POINTS)
     if len(points) < plan.points:
         sheet.title += f", {len(points)} of {plan.points:,} settings"

@@ -1,25 +1,97 @@
 """The question that `uncertainty` asks, and its answer."""
 
-from dataclasses import astuple
+import math
 
-from vaxsim.report.output import Headline, in_sentence
-from vaxsim.report.sheet import cell
+import numpy as np
+
+from vaxsim.report.output import Headline
+from vaxsim.report.phrases import amount, extreme, figure, noun, quoted, sentence
+from vaxsim.report.sheet import setting
+from vaxsim.studies.grid.winners import where_the_winner_changes
+from vaxsim.studies.judging import MORE, main_metric
+from vaxsim.studies.sampling.spreads import Interval
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 from vaxsim.system.numbers import count
+from vaxsim.system.operations import Array
 
 
 def headline(result: UncertaintyResult) -> Headline:
-    """For the first metric shown, at the middle point of the grid."""
-    plan, metric = result.plan, result.draws.shown[0]
-    quantity = result.draws.quantities[metric]
-    label, unsure = in_sentence(quantity.label), count(len(result.block.names), "parameter")
-    question = f"How sure is the {label} figure, with {unsure} uncertain?"
-    spreads = result.spreads[metric][plan.points // 2 :: plan.points]
-    best = max(spreads, key=lambda spread: spread.chance_best or 0)
-    median, low, high = (cell(value, quantity) for value in astuple(best.interval))
-    range_ = f"a median of {median} ({result.block.interval_name} {low} to {high})"
-    if best.chance_best is None:
-        where = f" at {best.label.text}" if plan.axes else ""
-        return Headline(question, f"The {label} figure has {range_}{where}.")
-    answer = f"'{best.label.text}' is best in {best.chance_best:.1%} of draws, with {range_}."
-    return Headline(question, answer)
+    """In full at the middle point of the grid."""
+    plan, metric = result.plan, main_metric(result.plan, result.draws.quantities)
+    unsure, point = count(len(result.block.names), "parameter"), (plan.points - 1) // 2
+    if metric is None:
+        return Headline("How sure are the results?", "The model has no metrics; see its curves.")
+    quantity, way = result.draws.quantities[metric], result.draws.direction(metric)
+    question = f"How sure can we be of {noun(quantity)}, with {unsure} uncertain?"
+    spreads = result.spreads[metric][point :: plan.points]
+    if any(math.isnan(spread.mean) for spread in spreads):
+        return Headline(question, f"Some scenario has no value for {noun(quantity)} in any draw.")
+    where = f"at {setting(plan.point(point))}, " if plan.points > 1 else ""
+    if len(spreads) == 1 or not way:
+        whose = f"for {quoted([spreads[0].label.scenario])}, " if len(spreads) > 1 else ""
+        middle = _interval(result, metric, spreads[0].interval)
+        return Headline(
+            question, sentence(f"{where}{whose}the draws put {noun(quantity)} at {middle}")
+        )
+
+    aim, chances = extreme(quantity, way == MORE), _chances(result, metric)
+    # Two chances that differ by less than twice the error of that difference are a tie.
+    most = chances.max(axis=0)
+    is_best = most - chances <= 2 * np.sqrt((most + chances) / result.block.samples)
+    parts = []
+    if not is_best.all(axis=1).any():
+        parts.append(
+            f"which scenario most often has {aim} {where_the_winner_changes(plan, is_best)[0]}"
+        )
+    names = list(plan.scenarios)
+    best, second = np.argsort(-chances[:, point], kind="stable")[:2].tolist()
+    middle, share = _interval(result, metric, spreads[best].interval), _share(chances[best, point])
+    if is_best[second, point]:
+        parts.append(
+            f"{where}{quoted([names[best], names[second]])} "
+            f"are too close to call on {noun(quantity)}"
+        )
+        parts.append(f"the first has {middle}")
+    else:
+        parts.append(f"{where}{quoted([names[best]])} has {aim} in {share} of draws: {middle}")
+        parts.append(_gain(result, metric, best, point))
+    if metric != "deaths" and "deaths" in result.spreads:
+        deaths = _chances(result, "deaths")[:, point]
+        if deaths.max() > deaths[best]:
+            other = quoted([names[int(deaths.argmax())]])
+            parts.append(f"on deaths, {other} is best instead, in {_share(deaths.max())} of draws")
+    return Headline(
+        f"Which scenario has {aim}, with {unsure} uncertain?", " ".join(map(sentence, parts))
+    )
+
+
+def _chances(result: UncertaintyResult, metric: str) -> Array:
+    """[scenario, point]"""
+    chances = [spread.chance_best or 0 for spread in result.spreads[metric]]
+    return np.asarray(np.nan_to_num(chances)).reshape(-1, result.plan.points)
+
+
+def _share(chance: float) -> str:
+    return f"{chance:.0%}" if chance in (0, 1) or 0.01 < chance < 0.99 else f"{chance:.1%}"
+
+
+def _interval(result: UncertaintyResult, metric: str, interval: Interval) -> str:
+    quantity, (median, low, high) = result.draws.quantities[metric], interval.rounded()
+    ends = f"{figure(low, quantity)} to {figure(high, quantity)}"
+    return f"a median of {amount(median, quantity)} ({result.block.interval_name} {ends})"
+
+
+def _gain(result: UncertaintyResult, metric: str, best: int, point: int) -> str:
+    """Draw by draw, over the baseline or else the next best on average."""
+    plan, names, way = result.plan, list(result.plan.scenarios), result.draws.direction(metric)
+    values = result.draws.metrics[metric].reshape(len(names), plan.points, -1)[
+        :, point, : result.block.samples
+    ]
+    means = way * np.nanmean(values, axis=1)
+    rival = next(i for i in np.argsort(-means, kind="stable").tolist() if i != best)
+    if means[rival] > means[best]:
+        return f"yet on average {quoted([names[rival]])} does better"
+    if plan.file.baseline not in (None, names[best]):
+        rival = names.index(str(plan.file.baseline))
+    leads = np.nanquantile(way * (values[best] - values[rival]), result.block.quantiles).tolist()
+    return f"its lead on {quoted([names[rival]])} has {_interval(result, metric, Interval(*leads))}"

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from vaxsim.report.colours import COLOURS
-from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, curve_words, titled, with_unit
+from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, titled, with_unit
 from vaxsim.report.sheet import evenly
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 
@@ -35,7 +35,7 @@ def _intervals(result: UncertaintyResult) -> Iterator[Plot]:
         for i, interval in enumerate(spread.interval for spread in spreads):
             canvas.axes.plot([interval.low, interval.high], [i, i], color=COLOURS[0], linewidth=2.5)
             canvas.axes.plot(interval.centre, i, "o", color=COLOURS[6])
-        canvas.categories([spread.label.text for spread in spreads])
+        canvas.categories([spread.label.heading for spread in spreads])
         yield canvas.finish("intervals")
 
 
@@ -59,7 +59,7 @@ def _rankings(result: UncertaintyResult) -> Iterator[Plot]:
 
 def _fans(result: UncertaintyResult) -> Iterator[Plot]:
     for name, fan in result.fans.items():
-        quantity = curve_words(result.plan, name)
+        quantity = result.plan.curve_words(name)
         for i in evenly(len(result.labels), 4):
             median, low, high, lower, upper = fan.bands[:, i]
             title = titled(quantity.label, result.labels[i].text)

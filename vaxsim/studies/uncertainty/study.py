@@ -64,9 +64,7 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
             draws=draws,
             labels=labels,
             spreads={
-                name: spreads_of(
-                    draws, labels, name, block.samples, block.quantiles, block.maximised
-                )
+                name: spreads_of(draws, labels, name, block.samples, block.quantiles)
                 for name in draws.metrics
             },
             sensitivities={

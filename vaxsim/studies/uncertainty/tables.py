@@ -52,12 +52,12 @@ def _index(index: Interval) -> str:
 
 def _intervals_sheet(result: UncertaintyResult) -> Sheet:
     plan, level = result.plan, result.block.interval_name
-    sheet = Sheet(f"{plan.title} (medians and {level}s)", ["", *plan.scenarios])
+    sheet = Sheet(f"{plan.title} (medians and {level}s)", ["", *plan.headings])
 
     def add(name: str, intervals: list[Interval], quantity: Quantity) -> None:
-        ends = [f"{cell(i.low, quantity)} to {cell(i.high, quantity)}" for i in intervals]
-        sheet.rows.append([name, *(cell(i.centre, quantity) for i in intervals)])
-        sheet.rows.append([f"  {level}", *ends])
+        texts = [[cell(x, quantity) for x in interval.rounded()] for interval in intervals]
+        sheet.rows.append([name, *(centre for centre, _, _ in texts)])
+        sheet.rows.append([f"  {level}", *(f"{low} to {high}" for _, low, high in texts)])
 
     for point in evenly(plan.points, 4):
         for metric in result.draws.shown:
@@ -68,6 +68,6 @@ def _intervals_sheet(result: UncertaintyResult) -> Sheet:
             add("median", [spread.interval for spread in spreads], quantity)
             if differences := [spread.difference for spread in spreads if spread.difference]:
                 add("minus baseline", differences, quantity)
-            if len(spreads) > 1:
+            if len(spreads) > 1 and result.draws.direction(metric):
                 sheet.rows.append(["chance of best", *(f"{s.chance_best:.1%}" for s in spreads)])
     return sheet

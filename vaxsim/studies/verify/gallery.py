@@ -47,7 +47,10 @@ def write_gallery(
         absent = study.absent_data(file.plan)
         if not absent or data:
             output = study.perform(file.plan, Request(data=data if absent else None, report=True))
-            section.answer, section.plots = output.headline().answer, draw(output.plots, most=6)
+            section.answer, (section.plots, _) = (
+                output.headline().answer,
+                draw(output.plots, most=6),
+            )
             if study.name != "sweep":  # whose plots say it all
                 section.sheet = next(iter(output.sheets()))
             write_plots(section.plots, folder, f"{number:02}-")

@@ -1,0 +1,224 @@
+"""The page in a real browser, against `run`."""
+
+import json
+import shutil
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pytest
+from support import CASES, CONFIGS, TABLE3, cli, formula, read_rows, refusal, rows_of, sir, write
+
+import vaxsim
+from vaxsim.models import NAMES
+
+NASTY = ["<b>", "</script><script>console.error(1)</script>", "=1+1", "{{ 7 * 7 }}", "w" * 90]
+CAMPAIGN = {
+    "days": 300,
+    "model": {
+        "compartments": {"S": 99_900, "E": 0, "I": 100, "R": 0, "W": 0, "V": 0},
+        "parameters": {
+            "beta": 0.3,
+            "wait": 14,
+            "gap": 30,
+            "first": 20,
+            "limit": 1500,
+            "lockdown": 60,
+        },
+        "triggers": {"closed": {"starts": "I > limit", "ends": "I < limit / 3", "wait": 3}},
+        "let": {"force": "beta * (1 - 0.7 * closed) * where(mod(t, 7) < 5, 1, 0.8) * I / 100000"},
+        "flows": {
+            "infection": {"from": "S", "to": "E", "rate": "force", "infection": True},
+            "breakthrough": {"from": "W", "to": "E", "rate": "force", "infection": True},
+            "onset": {"from": "E", "to": "I", "after": "wait / 4"},
+            "recovery": {"from": "I", "to": "R", "rate": "0.1 * exp(-t / 1000)"},
+            "protection": {"from": "W", "to": "V", "after": "wait"},
+        },
+        "pulses": {
+            "round": {"from": "S", "to": "W", "at": "first", "every": "gap", "share": 0.03},
+            "extra": {"from": "S", "to": "W", "when": "closed", "people": 500},
+        },
+        "metrics": {"cases": "total(onset)", "top": "peak(I)^1.1", "shut": "integral(closed)"},
+    },
+    "parameters": {
+        "beta": {"periods": [{"from": "lockdown", "to": "lockdown + 20", "times": 0.8}]}
+    },
+    "explore": {"beta": [0.2, 0.5], "wait": [7, 21], "gap": [20, 50], "first": [0, 60]}
+    | {"limit": [500, 3000], "lockdown": [0, 200]},
+}
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a scenario's page at a phone's width, alone and offline. It must stay quiet."""
+    page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
+    complaints, requests = [], []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", complaints.append)
+    page.on("request", lambda request: requests.append(request.url))
+
+    def open_page(scenario, address=""):
+        vaxsim.explore(scenario, out="o")
+        page.goto(Path(shutil.copy("o/explore.html", "alone.html")).resolve().as_uri() + address)
+        page.wait_for_selector("td[data-value]", state="attached", timeout=20_000)
+        return page
+
+    yield open_page
+    assert complaints == []
+    assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    page.close()
+
+
+def cells(page):
+    found = page.eval_on_selector_all("td[data-metric]", "all => all.map(td => ({...td.dataset}))")
+    return {(td["scenario"], td["metric"]): float(td["value"] or "nan") for td in found}
+
+
+def move(page, **values):
+    script = """(slider, value) => {
+        slider.value = value; slider.dispatchEvent(new Event('input', {bubbles: true})) }"""
+    for name, value in values.items():
+        page.eval_on_selector(f'[type=range][name="{name}"]', script, value)
+
+
+def assert_matches_run(page):
+    """The settings on the page are a file that gives its table."""
+    result = vaxsim.run(write("copied.yaml", page.text_content("#yaml")))
+    expected = {(r["scenario"], name): x for r in rows_of(result.summary) for name, x in r.items()}
+    found = cells(page)
+    assert not result.failures
+    assert found == pytest.approx(
+        {key: expected[key] for key in found}, rel=1e-6, abs=1e-7, nan_ok=True
+    )
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        *({"model": name} for name in NAMES),
+        CAMPAIGN,
+        CONFIGS / "emory" / "fig12_perfect.yaml",
+        CONFIGS / "examples" / "kenya_two_vaccines.yaml",
+        CASES / "solving" / "trough_measles.yaml",
+    ],
+    ids=lambda each: each.stem if isinstance(each, Path) else str(each["model"])[:16],
+)
+def test_the_page_matches_run_at_unvisited_values(opened, scenario):
+    page, rng = opened(scenario), np.random.default_rng(1)
+    ends = page.eval_on_selector_all(
+        "[type=range]", "all => all.map(s => [s.name, +s.min, +s.max, +s.value])"
+    )
+    seen = [cells(page)]
+    for _ in range(2):
+        move(page, **{name: (x + rng.uniform(low, high)) / 2 for name, low, high, x in ends})
+        assert_matches_run(page)
+        seen.append(cells(page))
+    assert seen[0] != seen[1] != seen[2]
+
+
+def test_table_3_just_works(opened):
+    page = opened(TABLE3, "#R0=2.1&vaccination_rate=0.007")
+    expected = vaxsim.run(TABLE3, vary={"R0": [2.1]}, set={"vaccination_rate": 0.007}).summary
+    found = [value for (_, metric), value in cells(page).items() if metric == "deaths"]
+    assert found == pytest.approx(expected["deaths"], rel=1e-9)
+    assert page.locator("path.curve").count() == 3 * page.locator("svg.chart").count()
+    assert "Stays as it is set in No Vaccine" in page.inner_text(".sliders")
+    assert "explore.html" in cli("explore", TABLE3).stderr
+
+
+def test_pin_reset_keys_hover_address_and_downloads(opened):
+    page = opened(TABLE3)
+    start = cells(page)
+    page.click("#pin")
+    page.focus("[name=R0]")
+    page.keyboard.press("ArrowRight")
+    assert cells(page)["No Vaccine", "deaths"] > start["No Vaccine", "deaths"]
+    assert page.url.endswith(f"#R0={page.input_value('[name=R0]')}")
+    assert page.locator("path.before").count() == page.locator("path.curve").count()
+    assert page.get_attribute("td[data-metric]", "data-before") == "2,633"
+
+    page.locator("svg.chart").first.hover()
+    assert " (was " in page.locator(".readout").first.inner_text()
+    with page.expect_download() as table:
+        page.click("#download")
+    rows = read_rows(table.value.path())
+    assert float(rows[1]["deaths"]) == cells(page)["14 day delay", "deaths"]
+    assert [r["vaccination_rate"] for r in rows] == ["0.0", "0.005", "0.005"]
+    with page.expect_download() as curves:
+        page.click("#download-curves")
+    expected = vaxsim.run(write("s.yaml", page.text_content("#yaml"))).timeseries["hospital"]
+    assert [float(r["hospital"]) for r in read_rows(curves.value.path())] == pytest.approx(expected)
+
+    page.click("#reset")
+    assert cells(page) == start
+    page.evaluate("location.hash = 'R0=99'")
+    page.wait_for_selector("#messages li")
+    assert "R0 goes from" in page.inner_text("#messages")
+
+
+def test_a_failed_run_shows_its_reason_and_no_old_curve(opened):
+    model = sir()
+    model["flows"]["recovery"]["rate"] = "sqrt(gamma - t / 10000)"
+    model["compartments"]["R"] = "0.5 - beta"
+    page = opened({"model": model, "explore": {"gamma": [0, 0.2], "beta": [0, 1]}})
+    move(page, gamma=0.01)
+    assert "failed: the solver cannot get past day 100" in page.inner_text("#messages")
+    assert page.locator("path.curve").count() == 0
+    assert np.isnan(list(cells(page).values())).all()
+    move(page, gamma=0.1, beta=0.9)
+    assert "the starting value of R is negative" in page.inner_text("#messages")
+    move(page, beta=0.4)
+    assert page.inner_text("#messages") == ""
+    assert_matches_run(page)
+
+
+def test_a_stiff_run_and_a_comparison_with_a_baseline(opened):
+    model = sir(
+        parameters={"beta": 0.3, "gamma": 0.1, "k": 1},
+        compartments={"S": 999, "I": 1, "R": 0, "Q": 0},
+    )
+    model["flows"]["infection"]["rate"] = "beta * I / 1000"
+    model["flows"] |= {
+        "there": {"from": "R", "to": "Q", "rate": "k"},
+        "back": {"from": "Q", "to": "R", "rate": "k"},
+    }
+    scenario = {"model": model, "scenarios": {"a": {}, "b": {"gamma": 0.2}, "c": {"gamma": 0.15}}}
+    page = opened(scenario | {"baseline": "a", "versus": "b", "explore": {"k": [1, 1e7]}}, "#k=3e6")
+    assert ("c", "infections_averted_lead") in cells(page)
+    assert_matches_run(page)
+
+
+def test_users_text_stays_text_also_from_the_address(opened):
+    scenario = {"model": "uk-two-age", "title": NASTY[1], "scenarios": {name: {} for name in NASTY}}
+    attack = quote("<img src=x onerror=console.error(1)>")
+    page = opened(write("s.yaml", json.dumps(scenario)), f"#{attack}=1&R0={attack}&%E0%A4=2")
+    assert page.inner_text("h1") == NASTY[1]
+    assert page.locator("thead th").all_inner_texts() == NASTY
+    assert "There is no slider for '<img src=x" in page.inner_text("#messages")
+    page.locator("svg.chart").first.hover()
+    assert page.locator("b, img").count() == 0
+    with page.expect_download() as table:
+        page.click("#download")
+    assert read_rows(table.value.path())[2]["scenario"] == "'=1+1"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("model: paltiel\nexplore: {RO: [1, 2]}", "unknown parameter 'RO'"),
+        ("model: paltiel\nexplore: {R0: 2}", "needs its two ends"),
+        ("model: paltiel\nexplore: {R0: [-1, 2]}", "out of range"),
+        ("model: paltiel\nexplore: {round_beta: [0, 1]}", "a switch"),
+        ("model: paltiel\nscenarios: {a: {R0: 1}}\nexplore: {R0: [1, 2]}", "would do nothing"),
+        ("model: age-structured\nexplore: {susceptibility: [1, 2]}", "an eigenvalue"),
+        (
+            f"model: {formula('integral(mod(t, p))', p=7)}\nexplore: {{p: [5, 9]}}",
+            "repeating function",
+        ),
+        (f"model: {formula('final(X)')}", "no parameter that a slider could move"),
+        (f"model: paltiel\nscenarios: { {n: {} for n in range(13)} }", "limit of 12 scenarios"),
+    ],
+)
+def test_what_the_page_cannot_do_is_refused_by_name(text, words):
+    assert words in refusal(text, vaxsim.explore, out="o")

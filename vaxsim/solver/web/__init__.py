@@ -1,0 +1,1 @@
+"""The same integrator and the same tapes, as WebAssembly for a page."""

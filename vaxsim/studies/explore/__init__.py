@@ -1,0 +1,1 @@
+"""One offline page, on which sliders drive the solver."""

@@ -1,0 +1,49 @@
+"""`explore`: the page, and the results at its starting values."""
+
+from functools import partial
+
+import numpy as np
+
+from vaxsim.report.output import Output
+from vaxsim.report.sheet import Sheet
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.explore.block import ExploreBlock, read_block
+from vaxsim.studies.explore.page import page
+from vaxsim.studies.grid import tables
+from vaxsim.studies.grid.headline import headline
+from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.grid.solving import Grid
+from vaxsim.studies.request import Request
+from vaxsim.system.numbers import exact
+
+
+def perform(plan: Plan, request: Request) -> Output:
+    block = read_block(plan)
+    starts = {name: np.array([value]) for name, value in block.starts.items()}
+    grid = Grid(block.plan, starts, draws_key=("explore",), checked=True)
+    grid.solve(request.workers)
+    if grid.refused:
+        raise grid.refuse()
+    if "stiff" in grid.notes:
+        cause = "the runs are too hard for the compiled solver, and a page has no other"
+        raise plan.document.error(("model",), cause, "Use 'vaxsim run' or 'vaxsim sweep'.")
+    start = GridResult.of(grid)
+    return Output(
+        study="explore",
+        plan=plan,
+        summary=tables.summary(start),
+        files={"explore.html": page(block, start)},
+        headline=partial(headline, start),
+        prints_headline=False,
+        sheets=lambda: [_sliders_sheet(block)],
+        plots=list,
+        estimate=start.estimate,
+        notes=start.notes,
+        warnings=start.warnings + grid.cautions(),
+        failures=start.failures,
+    )
+
+
+def _sliders_sheet(block: ExploreBlock) -> Sheet:
+    rows = [[each.name, *map(exact, (each.low, each.start, each.high))] for each in block.sliders]
+    return Sheet("Sliders", ["", "From", "Start", "To"], rows)

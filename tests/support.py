@@ -38,6 +38,13 @@ def cli(*arguments, status=0, env=None, **options):
     return result
 
 
+def command_after(prelude, *arguments):
+    """The command line, in a Python that has first run `prelude`."""
+    program = f"{prelude}\nfrom vaxsim.cli.main import main\nmain()"
+    command = [sys.executable, "-c", program, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
 def write(name, text):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,6 +99,19 @@ def sir(**changes):
         },
         "metrics": {"infections": "total(infection)", "top": "peak(I)"},
     } | changes
+
+
+def seasonal_measles():
+    """Chaotic, and with a season that keeps the steps shorter than any usual tolerance would."""
+    season = "17 / 13 * (1 + 0.28 * cos(2 * pi * t / 365))"
+    flows = {
+        "birth": {"to": "S", "per_day": 5e7 / 25550},
+        "infection": {"from": "S", "to": "I", "rate": f"{season} * (I + imports) / 5e7"},
+        "recovery": {"from": "I", "rate": 1 / 13 + 1 / 25550},
+        "death": {"from": "S", "rate": 1 / 25550},
+    }
+    model = {"compartments": {"S": 3e6, "I": 5000}, "parameters": {"imports": 0.1}, "flows": flows}
+    return {"days": 36500, "model": model | {"metrics": {"last": "final(I)"}}}
 
 
 def formula(text, **parameters):

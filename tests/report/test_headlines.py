@@ -50,7 +50,7 @@ def test_the_headline_says_where_the_winner_changes():
     assert "'Vaccine for 90%' from 10 to 190, and 'Drug' from 195 to 350" in found
     crossing = lines("10 + k * (x - y)", vary={"y": [1.5, 2.5, 3.5], "x": [4, 1, 2, 3]})
     assert (
-        "depends on x and on y. At y = 2.5, it is 'B' from 1 to 2, and 'A' from 3 to 4"
+        "depends on x and on y. At y = 2.5, along x, it is 'B' from 1 to 2, and 'A' from 3 to 4"
         in answer(crossing)
     )
 
@@ -137,3 +137,38 @@ def test_letters_that_the_font_lacks_are_warned_of():
 )
 def test_a_mistake_in_the_goal_is_explained(goal, words):
     assert words in refusal(f"model: paltiel\ngoal: {goal}")
+
+
+def test_a_sweep_names_its_ties_and_leaves_out_what_has_no_effect():
+    scenario = lines(
+        "10 + max(0, abs(x - 3) - 1)", scenarios=None, vary={"x": range(7), "y": [1, 2]}
+    )
+    assert answer(scenario).startswith("Setting x = 2, like 2 other settings, gives the fewest")
+
+
+@pytest.mark.parametrize(
+    ("edge", "words"), [(0.5, "50% of draws, and ties in 50%"), (0.9, "10% of")]
+)
+def test_a_tie_in_a_draw_is_neither_a_win_nor_a_doubt(edge, words):
+    block = {"samples": 256, "sobol": False, "over": {"x": {"uniform": [0, 1]}}}
+    found = answer(lines(f"10 + k * max(0, x - {edge})", uncertainty=block), "uncertainty")
+    assert found.startswith(f"'A' has the fewest deaths in {words}")
+
+
+def test_simulate_says_where_the_winner_changes():
+    scenario = lines("10 + k * (x - 2)", vary={"x": [1, 3]}, simulate={"replicates": 20})
+    assert "depends on x: it is 'B' at 1, and 'A' at 3" in answer(scenario, "simulate")
+
+
+def test_an_optimum_that_the_files_own_value_beats_says_that_it_is_within_its_range():
+    scenario = lines(
+        "10 + x", scenarios=None, optimise={"minimise": "deaths", "over": {"x": [2, 5]}}
+    )
+    found = answer(scenario, "optimise")
+    assert "fewest deaths within the range searched" in found
+    assert "disagree" not in found
+
+
+def test_thresholds_that_differ_are_given_as_a_range():
+    scenario = {"extends": CONFIGS / "examples" / "measles_coverage.yaml", "vary": {"R0": [5, 12]}}
+    assert "threshold of coverage for invasion runs from 0.8421" in answer(scenario, "analyse")

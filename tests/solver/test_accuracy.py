@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import pytest
-from support import CASES, row, sir, write
+from support import CASES, row, seasonal_measles, sir, write
 
 import vaxsim
 
@@ -107,3 +107,7 @@ def test_a_stiff_run_may_have_a_lag():
     result = vaxsim.run({"model": {"compartments": {"y": 1, "z": 1}, "flows": flows}, "days": 10})
     assert not result.warnings
     assert math.isclose(row(result)["final_z"], 14640251 / 44800, rel_tol=1e-5)
+
+
+def test_a_check_that_repeats_the_same_steps_does_not_count():
+    assert "last (trust no digits)" in " ".join(vaxsim.run(seasonal_measles()).warnings)

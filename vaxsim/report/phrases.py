@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from vaxsim.errors import shorten
 from vaxsim.report.output import in_sentence
@@ -22,6 +23,8 @@ def _is_count(quantity: Quantity) -> bool:
 
 def _bare(quantity: Quantity) -> str:
     label = in_sentence(quantity.label)
+    if label.endswith(": day"):
+        return f"day of {noun(replace(quantity, label=quantity.label.removesuffix(': day')))}"
     if quantity.label[:1].isupper() and _STATE.match(label):
         return f"{'share' if quantity.unit.startswith('share') else 'number'} {label}"
     return label
@@ -30,12 +33,15 @@ def _bare(quantity: Quantity) -> str:
 def noun(quantity: Quantity) -> str:
     """`deaths`, `the peak in hospital`, `the share vaccinated`; or a metric's own name."""
     is_name = not quantity.label[:1].isupper() or "_" in quantity.label or len(quantity.label) < 3
+    is_name = is_name and not quantity.label.endswith(": day")
     return _bare(quantity) if is_name or _is_count(quantity) else f"the {_bare(quantity)}"
 
 
 def extreme(quantity: Quantity, is_highest: bool) -> str:
     """`the fewest deaths`, `the lowest peak in hospital`."""
     words = ("fewest", "most") if _is_count(quantity) else ("lowest", "highest")
+    if quantity.unit == "day":
+        words = ("earliest", "latest")
     return f"the {words[is_highest]} {_bare(quantity)}"
 
 

@@ -60,7 +60,7 @@ def _why_idle(plan: Plan, name: str, scenarios: list[str]) -> str | None:
     instances = [plan.first_instance(scenario) for scenario in scenarios]
     if not any(name in (key, stem(key)) for each in instances for key in each.numbers):
         return None  # a switch
-    if not any(_reads(instance, name) for instance in instances):
+    if not any(reads(instance, name) for instance in instances):
         return _switch_that_it_needs(plan, name, scenarios[0])
     # A plain value written with its schedule is only there for the schedule to start from.
     if name in plan.axes and all(name in instance.overridden for instance in instances):
@@ -68,7 +68,7 @@ def _why_idle(plan: Plan, name: str, scenarios: list[str]) -> str | None:
     return None
 
 
-def _reads(instance: ModelInstance, name: str) -> bool:
+def reads(instance: ModelInstance, name: str) -> bool:
     return name in instance.used or any(stem(key) == name for key in instance.used)
 
 
@@ -77,7 +77,7 @@ def _switch_that_it_needs(plan: Plan, name: str, scenario: str) -> str:
         for choice in spec.choices:
             with contextlib.suppress(InputError):
                 switched = plan.with_switch(scenario, spec.name, choice)
-                if _reads(switched, name):
+                if reads(switched, name):
                     return f", as it needs '{spec.name}: {choice}'"
     return ""
 

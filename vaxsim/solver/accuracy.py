@@ -86,25 +86,30 @@ def check(batch: Batch, unknown: Unknown) -> tuple[Accuracy, list[Note]]:
     runs, looser, notes = np.flatnonzero(batch.is_done), batch, []
     if len(runs) < batch.runs:
         looser = _part(batch, runs)
+    loosest = np.full(batch.runs, batch.settings.rtol)  # that gives the looser run's answer
     while len(runs):
-        rtol, is_first = looser.settings.rtol, looser.settings.rtol == batch.settings.rtol
+        rtol = looser.settings.rtol
         other, is_last = next_tolerance(rtol, batch.settings.solver)
         tighter = solved(batch.again(runs, replace(batch.settings, rtol=other)))
         gaps = _gaps(looser, tighter, unknown, runs, excusing_carriers=is_last)
         error = gaps[: len(is_size)][is_size].max(axis=0, initial=0)
         accuracy.error[runs] = np.where(tighter.is_done, error, np.inf)
-        if is_first:
-            accuracy.first_error[runs] = accuracy.error[runs]
+        first = runs[loosest[runs] == batch.settings.rtol]
+        accuracy.first_error[first] = accuracy.error[first]
         differs = gaps.max(axis=0, initial=0) > AGREEMENT
-        accuracy.tolerance[runs] = np.where(differs | ~tighter.is_done, np.nan, rtol)
+        accuracy.tolerance[runs] = np.where(differs | ~tighter.is_done, np.nan, loosest[runs])
         if other < rtol:
             better = np.flatnonzero(tighter.is_done & (differs | (error > WORTH_REPLACING)))
             batch.adopt(runs[better], tighter, better)
         notes += _failure_note(tighter, runs)
-        again = np.flatnonzero(differs & tighter.is_done)
         if is_last:
-            notes += _doubts(tighter, gaps[:, again], runs[again])
+            unsure = np.flatnonzero(differs & tighter.is_done)
+            notes += _doubts(tighter, gaps[:, unsure], runs[unsure])
             break
+        # Where a season or a schedule sets every step, the same run twice has checked nothing.
+        is_repeat = (looser.records[:, -1] == tighter.records[:, -1]).all(axis=1)
+        loosest[runs[differs]] = other
+        again = np.flatnonzero((differs | is_repeat) & tighter.is_done)
         runs, looser = runs[again], _part(tighter, again)
     return accuracy, notes
 

@@ -7,7 +7,19 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
-from support import CASES, CONFIGS, TABLE3, cli, formula, read_rows, refusal, rows_of, sir, write
+from support import (
+    CASES,
+    CONFIGS,
+    TABLE3,
+    cli,
+    formula,
+    read_rows,
+    refusal,
+    rows_of,
+    seasonal_measles,
+    sir,
+    write,
+)
 
 import vaxsim
 from vaxsim.models import NAMES
@@ -222,3 +234,23 @@ def test_users_text_stays_text_also_from_the_address(opened):
 )
 def test_what_the_page_cannot_do_is_refused_by_name(text, words):
     assert words in refusal(text, vaxsim.explore, out="o")
+
+
+def test_a_chaotic_run_is_doubted_on_the_page(opened):
+    page = opened(seasonal_measles() | {"explore": {"imports": [0, 1]}})
+    assert "do not trust them" in page.text_content("#messages")
+
+
+def test_a_long_run_keeps_each_day_or_says_that_it_does_not(opened):
+    page = opened({"model": sir(), "days": 3650})
+    assert page.locator("path.curve").first.get_attribute("d").count("L") == 3650
+    page = opened({"model": sir(), "days": 3650, "output_every": 0.05})
+    assert "a point every 0.1 days" in page.inner_text(".results")
+
+
+def test_a_slider_that_moves_nothing_is_named_on_the_page(opened):
+    page = opened(
+        {"model": sir(), "parameters": {"beta": {"schedule": {0: 0.3, 9: 0.2}}}}
+        | {"explore": {"beta": [0.1, 1]}}
+    )
+    assert "the slider of beta has no effect" in page.inner_text(".results")

@@ -11,10 +11,15 @@ def headline(result: AnalyseResult) -> Headline:
     analyses = result.analyses
     if names := list(result.block.thresholds):
         found = [analysis.thresholds.get(names[0]) for analysis in analyses]
+        question = f"What {names[0]} stops the disease from invading?"
         if found[0] and all(each and each.sentence == found[0].sentence for each in found):
-            return Headline(
-                f"What {names[0]} stops the disease from invading?", f"{found[0].sentence}."
-            )
+            return Headline(question, f"{found[0].sentence}.")
+        if values := [each.value for each in found if each and math.isfinite(each.value)]:
+            low, high = show(min(values)), show(max(values))
+            span = f"is {low}" if low == high else f"runs from {low} to {high}"
+            rest = len(found) - len(values)
+            none = f" In {rest} of the {len(found)} cases none was found." if rest else ""
+            return Headline(question, f"The threshold of {names[0]} for invasion {span}.{none}")
     question = "Can an outbreak take off, and where does the model settle?"
     known = [analysis for analysis in analyses if not math.isnan(analysis.reproduction_number)]
     if not known:

@@ -13,7 +13,9 @@ import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, InputError
+from vaxsim.files.place import is_date
 from vaxsim.scenario.axes import Axis
+from vaxsim.scenario.idle import reads
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
@@ -53,12 +55,25 @@ class ExploreBlock:
         free = ["" if self.plan.holds(scenario, name) else name for name in self.starts]
         return setup_of(instance.program, instance.numbers, free, self.plan.settings.days)
 
+    def idle_sliders(self) -> Iterator[str]:
+        for name in self.starts:
+            free = [self.instance(s) for s in self.plan.scenarios if not self.plan.holds(s, name)]
+            if not any(reads(instance, name) for instance in free):
+                yield f"the slider of {name} has no effect with these settings"
+            elif all(name in instance.overridden for instance in free):
+                yield f"the slider of {name} has no effect, as its schedule replaces it from day 0"
+
+
+def _middle(axis: Axis) -> Axis:
+    values = np.sort(axis.values) if axis.numeric else axis.values
+    return Axis(values[[(len(axis) - 1) // 2]])
+
 
 def read_block(whole: Plan) -> ExploreBlock:
     if len(whole.scenarios) > limits.PAGE_SCENARIOS:
         cause = f"a page shows up to the limit of {limits.PAGE_SCENARIOS} scenarios"
         raise whole.document.error(("scenarios",), cause, "Keep those that matter.")
-    middles = {name: Axis(axis.values[[(len(axis) - 1) // 2]]) for name, axis in whole.axes.items()}
+    middles = {name: _middle(axis) for name, axis in whole.axes.items()}
     plan = replace(whole, axes=middles)
     written = plan.block("explore", dict)
     sliders = list(_as_written(plan, written) if written else _chosen(whole, plan))
@@ -96,7 +111,11 @@ def _as_written(plan: Plan, written: dict[str, object]) -> Iterator[Slider]:
                 )
             if not isinstance(ends, list) or len(ends) != 2:
                 raise Fault(f"{name} needs its two ends", f"Write {name}: [low, high].")
-            low, high = map(spec_of(plan.model, name).number, ends)
+            spec = spec_of(plan.model, name)
+            low, high = (
+                spec.number(plan.place.day(end) if spec.unit == "day" and is_date(end) else end)
+                for end in ends
+            )
             if low >= high:
                 raise Fault(f"the ends of {name} leave no room", "Give the lower one first.")
             value = _value(plan, name)

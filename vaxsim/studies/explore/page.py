@@ -24,10 +24,11 @@ from vaxsim.system.operations import Array
 
 _SCRIPTS = ("memory", "stops", "solver", "checking", "format", "chart", "page")
 _MOST_CURVES, _MOST_ROWS = 8, 40
-_FEWEST_DAYS, _MOST_DAYS = 160, 1500
+_FEWEST_DAYS, _MOST_DAYS = 160, 40_000
+_MOST_RECORDS = 3_000_000  # days times states times scenarios
 
 
-def page(block: ExploreBlock, start: GridResult) -> str:
+def page(block: ExploreBlock, start: GridResult, cautions: list[str]) -> str:
     """`start` has the results at the sliders' starting values."""
     plan, days = block.plan, _days(block)
     charts = _charts(block)
@@ -66,6 +67,7 @@ def page(block: ExploreBlock, start: GridResult) -> str:
         scenarios=list(zip(plan.scenarios, plan.headings, strict=True)),
         rows=rows,
         warnings=plan.warnings,
+        cautions=cautions,
         data=data,
         script=_script(),
     )
@@ -74,12 +76,23 @@ def page(block: ExploreBlock, start: GridResult) -> str:
 def _days(block: ExploreBlock) -> Array:
     """The file's own, if they are enough for a smooth curve and not too many."""
     days, every = block.plan.settings.days, block.plan.file.output_every
-    every *= math.ceil(days / every / _MOST_DAYS)
+    states = sum(len(block.instance(each).program.states) for each in block.plan.scenarios)
+    every *= math.ceil(days / every / min(_MOST_DAYS, _MOST_RECORDS // states))
     while days / every < _FEWEST_DAYS:
         every /= 2
     return np.append(
         np.round(np.arange(math.ceil(days / every * (1 - 1e-12))) * every, 12), days
     ).astype(float)
+
+
+def thinning(block: ExploreBlock) -> list[str]:
+    """A warning, if the curves have fewer days than the file asks for."""
+    if (step := _days(block).item(1)) <= block.plan.file.output_every * (1 + 1e-9):
+        return []
+    return [
+        f"the page's curves have a point every {step:g} days, and may miss a peak or a repeat "
+        "between them; the table does not"
+    ]
 
 
 def _scenario(block: ExploreBlock, name: str) -> dict[str, object]:

@@ -8,7 +8,7 @@ from vaxsim.report.output import Output
 from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.explore.block import ExploreBlock, read_block
-from vaxsim.studies.explore.page import page
+from vaxsim.studies.explore.page import page, thinning
 from vaxsim.studies.grid import tables
 from vaxsim.studies.grid.headline import headline
 from vaxsim.studies.grid.result import GridResult
@@ -19,6 +19,7 @@ from vaxsim.system.numbers import exact
 
 def perform(plan: Plan, request: Request) -> Output:
     block = read_block(plan)
+    plan.document.warnings += [*block.idle_sliders(), *thinning(block)]
     starts = {name: np.array([value]) for name, value in block.starts.items()}
     grid = Grid(block.plan, starts, draws_key=("explore",), checked=True)
     grid.solve(request.workers)
@@ -32,7 +33,7 @@ def perform(plan: Plan, request: Request) -> Output:
         study="explore",
         plan=plan,
         summary=tables.summary(start),
-        files={"explore.html": page(block, start)},
+        files={"explore.html": page(block, start, grid.cautions())},
         headline=partial(headline, start),
         prints_headline=False,
         sheets=lambda: [_sliders_sheet(block)],

@@ -1,5 +1,7 @@
 """The question that a grid of runs asks, and its answer."""
 
+import math
+
 import numpy as np
 
 from vaxsim.report.output import Headline
@@ -8,7 +10,7 @@ from vaxsim.report.sheet import setting
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.winners import Mask, where_the_winner_changes
 from vaxsim.studies.judging import MORE, main_metric
-from vaxsim.system.numbers import exact, show
+from vaxsim.system.numbers import count, exact, show
 
 
 def headline(result: GridResult) -> Headline:
@@ -58,10 +60,22 @@ def _over_the_grid(result: GridResult, metric: str, varied: list[str]) -> str:
         )
     if trend := _trend(result, metric, 0):
         return sentence(f"{trend[0]} {trend[1]}")
-    least, most = (setting({k: plan.point(i)[k] for k in varied}) for i in (low, high))
+    cube = values.reshape(plan.shape)
+    spans = (np.fmax.reduce(cube, i) - np.fmin.reduce(cube, i) for i in range(cube.ndim))
+    moving = [name for name, span in zip(plan.axes, spans, strict=True) if (span > margin).any()]
+    is_high = result.direction(metric) == MORE
+    best, worst = (high, low) if is_high else (low, high)
+
+    def at(point: int) -> str:
+        return setting({name: plan.point(point)[name] for name in moving or varied})
+
+    idle = math.prod(len(plan.axes[name]) for name in varied if moving and name not in moving)
+    ties = int((abs(values - values[best]) <= margin).sum()) // idle - 1
+    others = f", like {count(ties, 'other setting')}," if ties > 0 else ""
     return (
-        f"Setting {least} gives {extreme(quantity, False)}, {amount(values.item(low), quantity)}, "
-        f"against {figure(values.item(high), quantity)} at {most}."
+        f"Setting {at(best)}{others} gives {extreme(quantity, is_high)}, "
+        f"{amount(values.item(best), quantity)}, against {figure(values.item(worst), quantity)} "
+        f"at {at(worst)}."
     )
 
 

@@ -49,7 +49,7 @@ def where_the_winner_changes(plan: Plan, is_best: Mask) -> tuple[str, NDArray[np
     is_alike = (is_best[:, every] == is_best[:, every[:1]]).all()
     where = "" if is_alike or not others else f" and on {listed(others)}. At {setting(others)}"
     first, last, _ = stretches[:_MOST_STRETCHES][-1]
-    opening = f"{where}, it is" if where else ": it is"
+    opening = f"{where}, along {names[along]}, it is" if where else ": it is"
     return f"depends on {names[along]}{opening} {', and '.join(parts)}", points[first : last + 1]
 
 

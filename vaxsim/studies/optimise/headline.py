@@ -64,6 +64,8 @@ def _in_words(result: OptimiseResult, optimum: Optimum, aim: str) -> str:
     ]
     rival = min(usual, key=lambda each: goal.sign * each.objective, default=None)
     gain = _gain(best, rival, quoted([rival.name]), quantity) if rival else ""
+    if rival and goal.sign * (best.objective - rival.objective) > 1e-6 * abs(best.objective):
+        aim += " within the range searched"
     return (
         f"{_choice(result, optimum)} gives {aim}: "
         f"{value}{gain}{_against_deaths(result, best, usual)}"
@@ -107,7 +109,8 @@ def _gain(best: Choice, other: Choice, name: str, quantity: Quantity) -> str:
 def _against_deaths(result: OptimiseResult, best: Choice, usual: list[Choice]) -> str:
     """Where the goal is another metric, and a usual choice has fewer deaths."""
     goal = result.block.goal
-    if goal.text not in goal.metrics or goal.constraints or "deaths" not in best.metrics:
+    is_other_metric = goal.text in goal.metrics and goal.text != "deaths"
+    if not is_other_metric or goal.constraints or "deaths" not in best.metrics:
         return ""
     other = min(usual, key=lambda each: each.metrics["deaths"], default=best)
     ours, theirs = best.metrics["deaths"], other.metrics["deaths"]

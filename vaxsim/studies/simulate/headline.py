@@ -8,6 +8,7 @@ import numpy as np
 from vaxsim.report.output import Headline
 from vaxsim.report.phrases import amount, figure, noun, quoted, sentence
 from vaxsim.report.sheet import setting
+from vaxsim.studies.grid.winners import where_the_winner_changes
 from vaxsim.studies.judging import MORE, main_metric
 from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.studies.simulate.tables import with_error
@@ -40,7 +41,23 @@ def headline(result: SimulateResult) -> Headline:
     parts += [_about(result, case, metric) for case in dict.fromkeys(chosen)]
     if plan.points > 1:
         parts[0] = f"at {setting(plan.point(point))}, {parts[0]}"
+        if len(cases) > 1 and (way := result.replicates.direction(metric)):
+            parts[:0] = _change_of_winner(result, metric, way)
     return Headline(question, " ".join(map(sentence, parts)))
+
+
+def _change_of_winner(result: SimulateResult, metric: str, way: int) -> list[str]:
+    plan = result.plan
+    is_best = np.zeros(len(result.labels), bool)
+    for point in range(plan.points):
+        ranked = _ranked(result, metric, list(range(point, len(is_best), plan.points)), way)
+        for case in ranked:
+            lead, error = _lead(result, metric, ranked[0], case)
+            is_best[case] = abs(lead) <= 2 * error
+    if (table := is_best.reshape(-1, plan.points)).all(axis=1).any():
+        return []
+    words = where_the_winner_changes(plan, table)[0]
+    return [f"which scenario is best on {noun(result.replicates.quantities[metric])} {words}"]
 
 
 def _ranked(result: SimulateResult, metric: str, cases: list[int], way: int) -> list[int]:
@@ -65,6 +82,8 @@ def _comparison(result: SimulateResult, metric: str, best: int, second: int, way
     if abs(lead) <= 2 * error:
         return f"{quoted(names)} are too close to call on {noun(quantity)}"
     gap = f"{with_error(abs(lead), error)} {quantity.unit}".strip()
+    if metric in result.chances:
+        gap = f"{with_error(100 * abs(lead), 100 * error)} percentage points"
     side = "above" if way == MORE else "below"
     return (
         f"{quoted(names[:1])} is best on {noun(quantity)}: on "

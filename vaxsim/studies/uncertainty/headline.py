@@ -36,8 +36,9 @@ def headline(result: UncertaintyResult) -> Headline:
 
     aim, chances = extreme(quantity, way == MORE), _chances(result, metric)
     # Two chances that differ by less than twice the error of that difference are a tie.
-    most = chances.max(axis=0)
-    is_best = most - chances <= 2 * np.sqrt((most + chances) / result.block.samples)
+    wins, leader = _wins(result, metric), chances.argmax(axis=0)
+    leads = wins[leader, np.arange(plan.points)] - wins
+    is_best = leads.sum(axis=2) <= 2 * np.sqrt((leads**2).sum(axis=2))
     parts = []
     if not is_best.all(axis=1).any():
         parts.append(
@@ -45,7 +46,7 @@ def headline(result: UncertaintyResult) -> Headline:
         )
     names = list(plan.scenarios)
     best, second = np.argsort(-chances[:, point], kind="stable")[:2].tolist()
-    middle, share = _interval(result, metric, spreads[best].interval), _share(chances[best, point])
+    middle = _interval(result, metric, spreads[best].interval)
     if is_best[second, point]:
         parts.append(
             f"{where}{quoted([names[best], names[second]])} "
@@ -53,13 +54,15 @@ def headline(result: UncertaintyResult) -> Headline:
         )
         parts.append(f"the first has {middle}")
     else:
-        parts.append(f"{where}{quoted([names[best]])} has {aim} in {share} of draws: {middle}")
+        often = _how_often(wins[:, point], best)
+        parts.append(f"{where}{quoted([names[best]])} has {aim} in {often}: {middle}")
         parts.append(_gain(result, metric, best, point))
     if metric != "deaths" and "deaths" in result.spreads:
         deaths = _chances(result, "deaths")[:, point]
         if deaths.max() > deaths[best]:
-            other = quoted([names[int(deaths.argmax())]])
-            parts.append(f"on deaths, {other} is best instead, in {_share(deaths.max())} of draws")
+            other = int(deaths.argmax())
+            often = _how_often(_wins(result, "deaths")[:, point], other)
+            parts.append(f"on deaths, {quoted([names[other]])} is best instead, in {often}")
     return Headline(
         f"Which scenario has {aim}, with {unsure} uncertain?", " ".join(map(sentence, parts))
     )
@@ -69,6 +72,27 @@ def _chances(result: UncertaintyResult, metric: str) -> Array:
     """[scenario, point]"""
     chances = [spread.chance_best or 0 for spread in result.spreads[metric]]
     return np.asarray(np.nan_to_num(chances)).reshape(-1, result.plan.points)
+
+
+def _values(result: UncertaintyResult, metric: str) -> Array:
+    """[scenario, point, draw]"""
+    shape = (len(result.plan.scenarios), result.plan.points, -1)
+    return result.draws.metrics[metric].reshape(shape)[:, :, : result.block.samples]
+
+
+def _wins(result: UncertaintyResult, metric: str) -> Array:
+    """As `_values`: 1 for the best, or its part of a tie. 0 in a draw where any has no value."""
+    values = _values(result, metric)
+    is_best = result.draws.is_best(metric, values) & np.isfinite(values).all(axis=0)
+    return np.asarray(is_best / np.maximum(is_best.sum(axis=0), 1))
+
+
+def _how_often(wins: Array, scenario: int) -> str:
+    """`wins` is [scenario, draw]."""
+    own, draws = wins[scenario], max(int(wins.any(axis=0).sum()), 1)
+    alone, tied = int((own == 1).sum()), int(((own > 0) & (own < 1)).sum())
+    ties = f", and ties in {_share(tied / draws)}" if tied else ""
+    return f"{_share(alone / draws)} of draws{ties}"
 
 
 def _share(chance: float) -> str:
@@ -84,9 +108,7 @@ def _interval(result: UncertaintyResult, metric: str, interval: Interval) -> str
 def _gain(result: UncertaintyResult, metric: str, best: int, point: int) -> str:
     """Draw by draw, over the baseline or else the next best on average."""
     plan, names, way = result.plan, list(result.plan.scenarios), result.draws.direction(metric)
-    values = result.draws.metrics[metric].reshape(len(names), plan.points, -1)[
-        :, point, : result.block.samples
-    ]
+    values = _values(result, metric)[:, point]
     means = way * np.nanmean(values, axis=1)
     rival = next(i for i in np.argsort(-means, kind="stable").tolist() if i != best)
     if means[rival] > means[best]:

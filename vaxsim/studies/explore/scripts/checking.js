@@ -30,12 +30,16 @@ export function results(solver, sliders) {
         return true;
       }
       const { error, differs } = compared(solver, setup, kept[run], solved, isLast);
+      const last = kept[run].attempt.records.subarray(-solver.width);
+      const isRepeat = solved.attempt.records
+        .subarray(-solver.width)
+        .every((x, i) => x === last[i]);
       const isTighter = methods[0].rtol < program.tolerances[level - 1][0].rtol;
       if (isTighter && (differs || error > at.WORTH_REPLACING)) kept[run] = solved;
       if (differs && isLast) {
         setup.warnings.push("some results still change at the finest tolerance: do not trust them");
       }
-      return differs;
+      return differs || isRepeat;
     });
   });
   return setups.map((setup, run) => {

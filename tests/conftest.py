@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import subprocess
@@ -23,27 +24,41 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
 
 
+class LocalCluster:
+    """A Dask scheduler and its workers, as processes on loopback."""
+
+    def __init__(self):
+        self.distributed = pytest.importorskip("distributed")
+        self.address, self.scheduler, self.workers = None, None, []
+
+    def _start(self, *words, env=None):
+        here = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *words, *here]
+        return subprocess.Popen(command, stderr=subprocess.DEVNULL, env=os.environ | (env or {}))
+
+    def start(self, workers, scheduler_env=None):
+        words = ["scheduler", "--port", "0", "--scheduler-file", "s.json"]
+        self.scheduler = self._start(*words, env=scheduler_env)
+        with self.distributed.Client(scheduler_file="s.json", timeout=60) as client:
+            self.address = client.scheduler.address
+            assert re.fullmatch(r"tcp://127\.0\.0\.1:\d+", self.address)
+            for _ in range(workers):
+                self.add_worker()
+            client.wait_for_workers(workers, timeout=60)
+        return self
+
+    def add_worker(self, env=None):
+        words = ["worker", self.address, "--no-nanny", "--nthreads", "1"]
+        self.workers.append(self._start(*words, env=env))
+
+
 @pytest.fixture
 def cluster():
-    """A Dask scheduler and two worker processes on loopback: its address, and the workers."""
-    distributed = pytest.importorskip("distributed")
-    dask, here = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
-    command = [*dask, "scheduler", *here, "--port", "0", "--dashboard-address", "127.0.0.1:0"]
-    command += ["--scheduler-file", "s.json"]
-    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL)]
-    try:
-        with distributed.Client(scheduler_file="s.json", timeout=60) as client:
-            address = client.scheduler.address
-            assert re.fullmatch(r"tcp://127\.0\.0\.1:\d+", address)
-            worker = [*dask, "worker", address, *here, "--no-nanny", "--nthreads", "1"]
-            worker += ["--dashboard-address", "127.0.0.1:0"]
-            processes += [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
-            client.wait_for_workers(2, timeout=60)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    """Not yet started."""
+    yield (made := LocalCluster())
+    for process in filter(None, [made.scheduler, *made.workers]):
+        process.kill()
+        process.wait()
 
 
 @pytest.fixture(scope="module")

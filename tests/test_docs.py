@@ -52,7 +52,7 @@ def test_the_examples_of_a_page_run(page, request):
             for name in DOWNLOADS.keys() & set(words):
                 shutil.copy(shared(f"data/{DOWNLOADS[name]}"), name)
             if "--cluster" in words:
-                words[-1] = request.getfixturevalue("cluster")[0]
+                words[-1] = request.getfixturevalue("cluster").start(1).address
             assert cli(*words).stdout
 
 

@@ -11,17 +11,17 @@ from vaxsim.errors import InputError
 from vaxsim.version import __version__
 
 if TYPE_CHECKING:
-    from vaxsim.api import (
-        Result,
+    from vaxsim.api.result import Result, read_results
+    from vaxsim.api.studies import (
         analyse,
         explore,
         fit,
         optimise,
-        read_results,
         run,
         simulate,
         sweep,
         uncertainty,
+        verify,
     )
     from vaxsim.system.equations import Equations, Flow, Pulse, Quantity, Trigger
     from vaxsim.system.functions import (
@@ -89,9 +89,17 @@ __all__ = [
     "total",
     "trigger",
     "uncertainty",
+    "verify",
     "where",
 ]
-_HOMES = ("system.functions", "system.equations", "system.parameters", "system.model", "api")
+_HOMES = (
+    "system.functions",
+    "system.equations",
+    "system.parameters",
+    "system.model",
+    "api.result",
+    "api.studies",
+)
 
 
 def __getattr__(name: str) -> Any:

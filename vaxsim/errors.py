@@ -43,6 +43,10 @@ class InputError(ValueError):
         return "\n\n".join(shown)
 
 
+class CannotCompile(Exception):
+    """This machine cannot make or run machine code. The text says why."""
+
+
 class Fault(ValueError):
     """A fault found by code that does not know the file. `key` leads to it from the caller's."""
 

@@ -37,3 +37,4 @@ PULSES = 20_000
 DATA_ROWS = 2_000_000  # rows kept after filtering
 UNPACKED_BYTES = 500_000_000  # of a gzip file, a zip file or a workbook
 JSON_BYTES = 120_000_000  # it is held in memory whole
+WORKBOOK_CELLS = 500_000  # of results.xlsx, which is slow to write

@@ -160,5 +160,6 @@ def test_the_public_api_is_what_has_been_released():
         *("Quantity", "compartments", "t", "lag", "during", "total", "peak", "final", "where"),
         *("minimum", "maximum", "exp", "log", "sqrt", "sin", "cos", "__version__"),
         *("mod", "daily", "integral", "discounted", "simulate", "explore", "Trigger", "trigger"),
+        "verify",
     }
     assert all(getattr(vaxsim, name) is not None for name in vaxsim.__all__)

@@ -119,11 +119,11 @@ def test_a_failure_between_two_files_is_rolled_back(earlier, monkeypatch):
 
     def refuse_one(source, target):
         if source.name == "manifest.json" and source.parent.name != "earlier":
-            raise PermissionError(13, "The file is open in another program")
+            raise OSError(5, "Input/output error")
         return replace(source, target)
 
     monkeypatch.setattr(Path, "replace", refuse_one)
-    with pytest.raises(PermissionError):
+    with pytest.raises(OSError, match="Input/output"):
         vaxsim.run(TABLE3, set={"days": 10}, out="o")
 
 

@@ -6,14 +6,13 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from vaxsim.cli import flags
+from vaxsim.cli import completion, flags
 from vaxsim.cli.arguments import Arguments
 from vaxsim.version import __version__
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -261,7 +260,10 @@ def verify(
 
 @_command("paltiel")
 def models(
-    name: Annotated[str | None, typer.Argument(help="A built-in model, or a file.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(help="A built-in model, or a file.", autocompletion=completion.models),
+    ] = None,
 ) -> None:
     """List the models, or describe one."""
     from vaxsim.cli import catalogue
@@ -271,7 +273,10 @@ def models(
 
 @_command("table3")
 def init(
-    name: Annotated[str | None, typer.Argument(help="With none, lists the examples.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(help="With none, lists the examples.", autocompletion=completion.examples),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")] = Path(),
 ) -> None:
     """Copy an example. 'starter' begins a model of your own."""

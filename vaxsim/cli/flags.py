@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from vaxsim.cli import completion
+
 File = Annotated[
     Path, typer.Argument(help="The scenario file.", show_default=False, readable=False)
 ]
@@ -25,12 +27,21 @@ Out = Annotated[
         metavar="DIR", help="The output folder. By default, under outputs/.", readable=False
     ),
 ]
-Report = Annotated[bool, typer.Option("--report", help="Also write PNG plots and report.html.")]
+Report = Annotated[
+    bool, typer.Option("--report", help="Also write report.html, PNG plots and results.xlsx.")
+]
 Baseline = Annotated[
     str | None,
     typer.Option(metavar="SCENARIO", help="Count what the others avert against this one."),
 ]
-Solver = Annotated[str, typer.Option(metavar="NAME", help="compiled, or scipy as a cross-check.")]
+Solver = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="compiled, or scipy as a cross-check.",
+        autocompletion=completion.solvers,
+    ),
+]
 Tolerance = Annotated[
     str | None, typer.Option(metavar="NUMBER", help="The solver's relative error; 1e-6 by default.")
 ]

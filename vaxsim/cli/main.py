@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import errno
 import gc
 import io
 import logging
@@ -32,7 +33,9 @@ class _Forgiving(io.FileIO):
     def write(self, data: Any, /) -> int:
         try:
             return super().write(data)
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows's
+                raise
             return memoryview(data).nbytes
 
 

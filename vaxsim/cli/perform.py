@@ -24,6 +24,11 @@ def tell(text: str) -> None:
     print(shorten(text, 2000), file=sys.stderr)
 
 
+def tell_each(word: str, texts: list[str]) -> None:
+    for text in texts:
+        tell(f"{word}: {text}.")
+
+
 def options_of(arguments: Arguments) -> Options:
     return Options(
         set=read_set(arguments.changes or []),
@@ -48,7 +53,7 @@ def perform(name: str, file: Path, arguments: Arguments) -> int:
     try:
         plan = read_plan(file, options_of(arguments))
         with progress_bar(name) as progress:
-            output, folder = perform_into(study, plan, replace(request, progress=progress), out)
+            output, saved = perform_into(study, plan, replace(request, progress=progress), out)
     except KeyboardInterrupt:
         advice = f"To finish the {name}, repeat the command with --resume."
         raise Interrupted(advice if study.resumable else "") from None
@@ -59,14 +64,11 @@ def perform(name: str, file: Path, arguments: Arguments) -> int:
         say(console, output.headline().answer)
     for line in output.findings[:30]:
         say(console, line)
-    for word, texts in (
-        ("Note", output.notes),
-        ("Warning", output.warnings),
-        ("Error", output.failures),
-    ):
-        for text in texts:
-            tell(f"{word}: {text}.")
-    if folder != out:
+    failures = output.failures + saved.failures
+    tell_each("Note", output.notes)
+    tell_each("Warning", output.warnings)
+    tell_each("Error", failures)
+    if saved.path != out:
         tell(f"The earlier results in {out} are as they were.")
-    tell(f"Results: {folder / ('report.html' if arguments.report else study.page)}")
-    return FAILED if output.failures else 0
+    tell(f"Results: {saved.path / ('report.html' if arguments.report else study.page)}")
+    return FAILED if failures else 0

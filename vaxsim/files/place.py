@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from vaxsim.errors import Fault, Key, Problem
 from vaxsim.files.document import Document
 from vaxsim.files.tables import cells, dates
+from vaxsim.files.tables.frames import Frame, TableSource
 from vaxsim.files.tables.keys import TableFile
 from vaxsim.files.validation import M, validate
 from vaxsim.system.numbers import read_number
@@ -40,8 +41,11 @@ class Place:
     def validate(self, schema: type[M], tree: Any) -> M:
         return validate(schema, tree, self.locate)
 
-    def table(self, schema: type[T], value: Any) -> tuple[Path, T]:
-        how = self.validate(schema, {"file": value} if isinstance(value, str | Path) else value)
+    def table(self, schema: type[T], value: Any) -> tuple[TableSource, T]:
+        keys = {"file": value} if isinstance(value, str | Path | Frame) else value
+        how = self.validate(schema, keys)
+        if isinstance(keys["file"], Frame):
+            return keys["file"], how
         return (self / "file").path(how.file), how
 
     def path(self, written: str) -> Path:
@@ -74,6 +78,8 @@ def is_date(text: object) -> bool:
 def is_file(value: Any) -> bool:
     if isinstance(value, dict):
         return "file" in value
+    if isinstance(value, Frame):
+        return True
     return isinstance(value, str | Path) and bool(
         re.search(r"\.(csv|tsv|txt|dat|xlsx?|(nd)?json|jsonl|gz|zip)$", str(value), re.I)
     )

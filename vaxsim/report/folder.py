@@ -7,7 +7,9 @@ import json
 import os
 import shutil
 import sys
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -54,16 +56,19 @@ def claim(path: Path) -> Iterator[Folder]:
             made = [folder for folder in (path, *path.parents) if not folder.exists()]
             path.mkdir(parents=True, exist_ok=True)
             stack.enter_context(_locked(path))
-            shutil.rmtree(path / _STAGE, ignore_errors=True)
-            (path / _STAGE).mkdir()
+            # Windows cannot remove a stage that holds a link to an open file, so each has a name.
+            for stage in path.glob(f"{_STAGE}*"):
+                shutil.rmtree(stage, ignore_errors=True)
+            stage = path / f"{_STAGE}-{os.urandom(3).hex()}"
+            stage.mkdir()
         except OSError as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             cause = f"cannot write to the folder '{path}': {reason}"
             raise InputError(Problem(cause, "Choose another with --out.")) from None
         try:
-            yield Folder(path)
+            yield Folder(path, stage)
         finally:
-            shutil.rmtree(path / _STAGE, ignore_errors=True)
+            shutil.rmtree(stage, ignore_errors=True)
             for folder in made:
                 with contextlib.suppress(OSError):
                     folder.rmdir()  # only if nothing came of the study
@@ -80,16 +85,30 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     )
 
 
-class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path, self.stage = path, path / _STAGE
+@dataclass(frozen=True)
+class Saved:
+    path: Path
+    failures: list[str]  # why that is not the folder that was asked for
 
-    def commit(self, into: Path) -> None:
+
+class _InUse(Exception):
+    """The file that Windows will not replace while another program has it open."""
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    stage: Path
+
+    def is_users_own(self, name: str) -> bool:
+        return (self.path / name).exists() and name not in _results_in(self.path)
+
+    def commit(self, into: Path) -> Saved:
         """Moves the staged files in, and removes the earlier study's that they do not replace."""
         into.mkdir(exist_ok=True)
         new = sorted((file.name for file in self.stage.iterdir()), key=lambda n: n == MANIFEST)
         present = {file.name for file in into.iterdir()}
-        earlier = present.intersection(map(str, read_manifest(into).get("files", ())))
+        earlier = present.intersection(_results_in(into))
         for name in present.intersection(new) - earlier:
             if name not in _OURS and not name.endswith(".png"):
                 cause = f"'{into / name}' is in the way, and is not an earlier result"
@@ -97,23 +116,55 @@ class Folder:
         for name in new:
             with (self.stage / name).open("r+b") as file:
                 os.fsync(file.fileno())
-        backup = self.stage / "earlier"
-        backup.mkdir()
-        for name in earlier | present.intersection(new):
-            try:
-                (backup / name).hardlink_to(into / name)
-            except OSError:
-                shutil.copy2(into / name, backup / name)
         try:
+            self._swap(new, earlier | present.intersection(new), into)
+        except _InUse as file:
+            aside = _new_folder(self.path)
             for name in new:
-                (self.stage / name).replace(into / name)
-            for name in earlier.difference(new):
-                (into / name).unlink()
-        except BaseException:
-            for name in earlier.union(new):
+                (self.stage / name).replace(aside / name)
+            failure = (
+                f"'{file}' cannot be replaced, and may be open in a program such as Excel. "
+                f"Close it before the next study. The new results are in '{aside}'"
+            )
+            return Saved(aside, [failure])
+        return Saved(into, [])
+
+    def _swap(self, new: list[str], old: set[str], into: Path) -> None:
+        """If it fails, the old files are back in their place, and the new ones on the stage."""
+        backup, changed = self.stage / "earlier", []
+        backup.mkdir()
+        try:
+            for name in old:
+                try:
+                    (backup / name).hardlink_to(into / name)
+                except OSError:
+                    shutil.copy2(into / name, backup / name)
+            for name in [*old.difference(new), *new]:
+                changed.append(name)
+                if name in new:
+                    (self.stage / name).replace(into / name)
+                else:
+                    (into / name).unlink()
+        except BaseException as error:
+            for each in changed:
                 with contextlib.suppress(OSError):
-                    if (backup / name).exists():
-                        (backup / name).replace(into / name)
-                    else:
-                        (into / name).unlink()
+                    if each in new and not (self.stage / each).exists():
+                        (into / each).replace(self.stage / each)
+                with contextlib.suppress(OSError):
+                    if each in old:
+                        (backup / each).replace(into / each)
+            if isinstance(error, PermissionError):
+                raise _InUse(into / name) from None
             raise
+
+
+def _results_in(folder: Path) -> list[str]:
+    return list(map(str, read_manifest(folder).get("files", ())))
+
+
+def _new_folder(parent: Path) -> Path:
+    path = parent / time.strftime("results-%Y%m%d-%H%M%S")
+    while path.exists():
+        path = path.with_name(f"{path.name}+")
+    path.mkdir()
+    return path

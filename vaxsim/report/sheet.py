@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from vaxsim.errors import shorten
+from vaxsim.report.columns import Columns
 from vaxsim.system.equations import Quantity
 from vaxsim.system.numbers import exact, show
 
@@ -45,6 +46,14 @@ def cell(value: object, quantity: Quantity | None = None, grouped: bool = True) 
         if unit in ("day", "%"):
             return f"{value:.1f}"
     return show(value, 5 if quantity and not unit else 4)
+
+
+def first_rows(title: str, table: Columns, most: int = 30) -> Sheet:
+    """A table as it is stored, for when its study is not at hand to lay it out."""
+    columns = [column[:most].tolist() for column in table.values()]
+    if (rows := len(next(iter(table.values())))) > most:
+        title += f": the first {most} of {rows:,} rows"
+    return Sheet(title, list(table), [list(map(cell, row)) for row in zip(*columns, strict=True)])
 
 
 def setting(point: Mapping[str, object]) -> str:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import datetime
+import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from vaxsim import limits
 from vaxsim.errors import Fault
 from vaxsim.files.document import Document, read_document, read_json
 from vaxsim.files.place import Place
+from vaxsim.files.tables.frames import as_frame, date_text
 from vaxsim.files.validation import read_text
 from vaxsim.scenario.extending import lay_over
 
@@ -63,12 +67,24 @@ def _is_manifest(tree: Any) -> bool:
     return isinstance(tree, dict) and "vaxsim" in tree and isinstance(tree.get("inputs"), dict)
 
 
-def plain(value: Any) -> Any:
-    """A caller's mapping as the lists, dicts and numbers that a file would give."""
+def plain(value: Any, is_listed: bool = False) -> Any:
+    """A caller's mapping as the lists, dicts and numbers that a file would give.
+
+    Under `vary` a Series `is_listed`: its values count, and its labels do not.
+    """
     if isinstance(value, Mapping):
-        return {str(key): plain(entry) for key, entry in value.items()}
+        return {
+            str(plain(key)): plain(entry, is_listed or key == "vary")
+            for key, entry in value.items()
+        }
+    if (frame := as_frame(value)) and not (is_listed and value.ndim == 1):
+        return frame
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [plain(entry) for entry in value]
+        if value.dtype.kind == "M":
+            return plain(value.astype("datetime64[s]").tolist())
+        return plain(value.tolist()) if value.dtype == object else value.tolist()
+    if isinstance(value, datetime.date):
+        return date_text(value)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | BaseModel):
+        return [plain(entry) for entry in itertools.islice(value, limits.SWEEP_RUNS + 1)]
     return os.fspath(value) if isinstance(value, os.PathLike) else value

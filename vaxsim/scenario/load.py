@@ -153,7 +153,7 @@ def _with_options(document: Document, options: Options) -> dict[str, Any]:
     changes = {k: v for k, v in changes.items() if not (isinstance(own, dict) and k in own)}
     for name in ("vary", "baseline", "tolerance"):
         if (value := getattr(options, name)) is not None:
-            changes[name] = (plain(value), f"--{name}")
+            changes[name] = (plain(value, is_listed=True), f"--{name}")
     for name, (value, origin) in changes.items():
         tree[name] = value
         document.lines = {key: line for key, line in document.lines.items() if key[:1] != (name,)}

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.errors import InputError, Problem
+from vaxsim.errors import CannotCompile, shorten
 from vaxsim.solver import codegen, layout, native
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.layout import LANES
@@ -28,20 +28,27 @@ _WORDS = {
     "simulate": "the simulator",
 }
 _loading = threading.Lock()
+_failures: dict[tuple[str, ...], str] = {}  # so that a build that fails is tried once
 
 
 def build_apart(words: str, module: str, *arguments: str) -> bytes:
     """What the module writes when it is run, in a process of its own."""
-    logging.getLogger("vaxsim").info("Compiling %s. This happens once.", words)
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
-    environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "1"}
-    command = [sys.executable, "-P", "-m", module, *arguments]
-    result = subprocess.run(command, env=environment, capture_output=True, check=False)
-    if result.returncode:
-        cause = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        remedy = "Reinstall vaxsim, or pass --solver scipy."
-        raise InputError(Problem(f"the solver could not be compiled: {cause}", remedy))
-    return result.stdout
+    command = (sys.executable, "-P", "-m", module, *arguments)
+    if command not in _failures:
+        logging.getLogger("vaxsim").info("Compiling %s. This happens once.", words)
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+        environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "1"}
+        try:
+            result = subprocess.run(command, env=environment, capture_output=True, check=False)
+        except OSError as error:
+            reason = str(error)
+        else:
+            if not result.returncode:
+                return result.stdout
+            reason = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        reason = shorten(reason, 200) or "the compiler crashed"
+        _failures[command] = f"{words} could not be compiled ({reason})"
+    raise CannotCompile(_failures[command])
 
 
 def source_of(*more: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from vaxsim.errors import CannotCompile
 from vaxsim.solver import cache
 
 _log = logging.getLogger("vaxsim")
@@ -60,8 +61,18 @@ def parse(ir: str, target: Any = None) -> Any:
     return module
 
 
+@functools.cache
+def _check_allowed() -> None:
+    try:
+        llvm.check_jit_execution()
+    except OSError:
+        cause = "this system forbids programs to run code that they compile"
+        raise CannotCompile(cause) from None
+
+
 def library(kind: str, source: str, build: Callable[[], bytes]) -> Library:
     with _lock:
+        _check_allowed()
         return Library(code_of(kind, source, build))
 
 

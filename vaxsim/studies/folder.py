@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from vaxsim.errors import InputError
-from vaxsim.report.folder import claim, read_manifest
+from vaxsim.report.folder import Saved, claim, read_manifest
 from vaxsim.report.manifest import fingerprint
 from vaxsim.report.output import Output
 from vaxsim.report.save import save
@@ -17,8 +17,8 @@ from vaxsim.studies.table import Study
 JOURNAL = ".unfinished-sweep"
 
 
-def perform_into(study: Study, plan: Plan, request: Request, path: Path) -> tuple[Output, Path]:
-    """The output, and the folder that its files went to."""
+def perform_into(study: Study, plan: Plan, request: Request, path: Path) -> tuple[Output, Saved]:
+    """The output, and where its files went."""
     with claim(path) as folder:
         journal = Journal(path / JOURNAL, fingerprint(plan), request.resume)
         had_journal = journal.path.exists()

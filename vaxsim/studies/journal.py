@@ -51,6 +51,6 @@ class Journal:
 
 
 def changed_inputs(folder: Path) -> InputError:
-    cause = f"the inputs have changed since the sweep in '{folder}' began, so it cannot resume"
+    cause = f"the inputs have changed since the study in '{folder}' began, or vaxsim has"
     remedy = "Restore the file and the options, or leave out --resume to start again."
     return InputError(Problem(cause, remedy, "--resume"))

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.studies.journal import Journal
 from vaxsim.studies.workers import Workers
 
@@ -17,7 +17,7 @@ def no_progress(done: int, total: int) -> None:
 @dataclass(frozen=True, kw_only=True)
 class Request:
     workers: Workers = field(default_factory=Workers)
-    data: Path | None = None  # in place of the file that the study's block names
+    data: TableSource | None = None  # in place of the file that the study's block names
     report: bool = False
     resume: bool = False
     progress: Progress = no_progress

@@ -12,6 +12,7 @@ from vaxsim.scenario.documents import Scenario
 from vaxsim.scenario.load import load
 from vaxsim.scenario.options import Options
 from vaxsim.scenario.plan import Plan
+from vaxsim.studies.fallback import with_fallback
 from vaxsim.studies.request import Request
 
 
@@ -33,6 +34,11 @@ class Study:
     page: str = ""  # that it always writes
 
     def perform(self, plan: Plan, request: Request) -> Output:
+        output, warnings = with_fallback(partial(self._perform, request=request), plan)
+        output.warnings.extend(warnings)
+        return output
+
+    def _perform(self, plan: Plan, request: Request) -> Output:
         perform = partial(_part(self.name, "study", "perform"), plan, request)
         if self.takes_economics and plan.block("economics", Block) is not None:
             perform = partial(_part("economics", "adding", "with_economics"), plan, perform)

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import collections
 import contextlib
-import logging
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from vaxsim.errors import InputError, Problem, shorten
 from vaxsim.solver.batch import Settings, Values
 from vaxsim.solver.program import Program
 from vaxsim.solver.solve import Solution, solve
+from vaxsim.studies.cluster import Cluster, connected
 from vaxsim.system.operations import Array
-from vaxsim.version import __version__
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -34,10 +32,6 @@ class Part:
 
 def solve_parts(parts: list[Part]) -> list[Solution]:
     return [solve(p.program, p.values, p.runs, p.settings, p.days, p.checked) for p in parts]
-
-
-def _release() -> str:
-    return __version__
 
 
 def cores() -> int:
@@ -62,58 +56,37 @@ class Workers:
 
     def map(self, chunks: Iterable[list[Part]]) -> Generator[list[Solution]]:
         """Each chunk's solutions, in order. Only a few chunks are in flight at a time."""
-        with self._dask(self.cluster) if self.cluster else self._threads() as (submit, width):
-            flying: collections.deque[Any] = collections.deque()
+        with self._pool() as pool:
+            flying: collections.deque[Callable[[], list[Solution]]] = collections.deque()
             for chunk in chunks:
-                flying.append(submit(chunk))
-                if len(flying) > 2 * width():
-                    yield flying.popleft().result()
+                flying.append(pool.submit(solve_parts, chunk))
+                if len(flying) > 2 * pool.width():
+                    yield flying.popleft()()
             while flying:
-                yield flying.popleft().result()
+                yield flying.popleft()()
 
     @contextlib.contextmanager
-    def _threads(self) -> Iterator[tuple[Callable[[list[Part]], Any], Callable[[], int]]]:
+    def _pool(self) -> Iterator[_Threads | Cluster]:
+        if self.cluster:
+            with connected(self.cluster) as cluster:
+                yield cluster
+            return
         jobs = self.jobs or cores()
-        pool = ThreadPoolExecutor(jobs)
+        executor = ThreadPoolExecutor(jobs)
         try:
-            yield lambda chunk: pool.submit(solve_parts, chunk), lambda: jobs
+            yield _Threads(executor, jobs)
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            executor.shutdown(wait=False, cancel_futures=True)
 
-    @contextlib.contextmanager
-    def _dask(
-        self, address: str
-    ) -> Iterator[tuple[Callable[[list[Part]], Any], Callable[[], int]]]:
-        def problem(cause: str, remedy: str) -> InputError:
-            return InputError(Problem(cause, remedy, "--cluster"))
 
-        try:
-            import distributed
-        except ImportError:
-            raise problem("Dask is not installed", "Run: pip install 'dask[distributed]'") from None
-        try:
-            client = distributed.Client(address, timeout=10, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            cause = (
-                f"no Dask scheduler answers at '{shorten(address)}' ({shorten(str(error), 120)})"
-            )
-            raise problem(cause, "Start one with 'dask scheduler', and give its address.") from None
-        with client:
-            if not client.nthreads():
-                logging.getLogger("vaxsim").info("Waiting for a worker to join the cluster.")
-                client.wait_for_workers(1)
-            try:
-                same = set(client.run(_release).values()) == {__version__}
-            except Exception:  # whatever stopped the worker from importing this module
-                same = False
-            if not same:
-                cause = f"not every worker has vaxsim {__version__}"
-                raise problem(cause, "Install the same release on all of them.")
-            try:
-                yield (
-                    lambda chunk: client.submit(solve_parts, chunk, pure=False),
-                    lambda: max(sum(client.nthreads().values()), 1) * 2,
-                )
-            except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-                cause = f"the cluster failed: {shorten(str(error), 200)}"
-                raise problem(cause, "Mend it, then carry on with --resume.") from None
+@dataclass(frozen=True)
+class _Threads:
+    executor: ThreadPoolExecutor
+    jobs: int
+
+    def width(self) -> int:
+        return self.jobs
+
+    def submit(self, work: Callable[[T], R], item: T) -> Callable[[], R]:
+        """Gives a function that waits for the result."""
+        return self.executor.submit(work, item).result

@@ -163,10 +163,49 @@ def test_a_second_study_is_turned_away_from_a_folder_in_use(unbroken):
 
 
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cluster, unbroken):
-    address, workers = cluster
-    process = under_way("--cluster", address)
-    workers[0].kill()
+    process = under_way("--cluster", cluster.start(2).address)
+    cluster.workers[0].kill()
     stderr = process.communicate()[1]
     assert process.returncode == 0, stderr
     assert Path("o/summary.csv").read_bytes() == unbroken
     assert " left" in stderr, "a long sweep says how long it has to go"
+
+
+def without_vaxsim():
+    write("other/vaxsim/__init__.py", "raise ModuleNotFoundError(\"No module named 'vaxsim'\")")
+    return {"PYTHONPATH": str(Path("other").resolve())}
+
+
+def another_release():
+    write("other/sitecustomize.py", "import vaxsim.version\nvaxsim.version.__version__ = '0.9'")
+    return {"PYTHONPATH": str(Path("other").resolve())}
+
+
+def test_a_scheduler_without_vaxsim_is_named(cluster):
+    address = cluster.start(1, scheduler_env=without_vaxsim()).address
+    stderr = cli("sweep", TABLE3, "--cluster", address, status=2).stderr
+    assert "the scheduler does not have vaxsim" in stderr
+
+
+@pytest.mark.parametrize(
+    ("victim", "successor", "words"),
+    [
+        ("scheduler", None, "the connection to the scheduler was lost"),
+        ("worker", None, "the cluster has lost its last worker"),
+        ("worker", another_release, "a worker has vaxsim 0.9+"),
+    ],
+)
+def test_a_cluster_that_breaks_is_explained_and_the_sweep_resumes(
+    victim, successor, words, cluster, unbroken
+):
+    process = under_way("--cluster", cluster.start(1).address)
+    (cluster.scheduler if victim == "scheduler" else cluster.workers[0]).kill()
+    if successor:
+        cluster.add_worker(successor())
+    stderr = process.communicate(timeout=90)[1]
+    assert process.returncode == 2
+    assert words in stderr
+    assert "--resume" in stderr
+    assert "Traceback" not in stderr
+    cli("sweep", "s.yaml", *LONG, "--out", "o", "--resume")
+    assert Path("o/summary.csv").read_bytes() == unbroken

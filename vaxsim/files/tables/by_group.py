@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from vaxsim import limits
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables import calendars, cells, matrices, people, totals
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.group_table import GroupTable, are_ages, is_numeric
 from vaxsim.files.tables.keys import GroupFile
 from vaxsim.files.tables.opening import open_table
@@ -33,7 +33,9 @@ class ByGroup:
     warnings: list[str]
 
 
-def read_by_group(path: Path, how: GroupFile, parameter: str, holds: Holds = "other") -> ByGroup:
+def read_by_group(
+    path: TableSource, how: GroupFile, parameter: str, holds: Holds = "other"
+) -> ByGroup:
     account = Account()
     with open_table(path, how, [*filter(None, (how.label, how.column))]) as table:
         has_header = _has_header(table, how)

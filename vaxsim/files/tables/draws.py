@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import shorten
 from vaxsim.files.tables.entries import numbers_of
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.keys import DrawsFile
 from vaxsim.files.tables.opening import open_table
 from vaxsim.files.tables.selection import Account, Filter, Indices, gather
@@ -26,7 +26,7 @@ class DrawsTable:
     warnings: list[str]
 
 
-def read_draws(path: Path, how: DrawsFile, is_wanted: Callable[[str], bool]) -> DrawsTable:
+def read_draws(path: TableSource, how: DrawsFile, is_wanted: Callable[[str], bool]) -> DrawsTable:
     """Reads the columns that `how` names, or else those that are wanted."""
     account = Account()
     with open_table(path, how, how.columns) as table:

@@ -4,23 +4,41 @@ import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from vaxsim.errors import Fault
 from vaxsim.files.tables.archives import is_workbook, unpacked
-from vaxsim.files.tables.cells import tidy
+from vaxsim.files.tables.cells import Row, tidy
 from vaxsim.files.tables.delimited import SAMPLE, text_rows
+from vaxsim.files.tables.frames import Frame, TableSource
 from vaxsim.files.tables.headers import find_header, table_at
 from vaxsim.files.tables.keys import TableFile
 from vaxsim.files.tables.records import is_json, record_rows
-from vaxsim.files.tables.table import Table
+from vaxsim.files.tables.table import Origin, Table
 from vaxsim.files.text import opened
 
 
 @contextlib.contextmanager
-def open_table(path: Path, how: TableFile, wanted: Sequence[str] = ()) -> Iterator[Table]:
+def open_table(path: TableSource, how: TableFile, wanted: Sequence[str] = ()) -> Iterator[Table]:
     """`wanted` are names of columns, which help to find the header below any title lines."""
     wanted = [*wanted, *how.where]
+    with _rows_of(path, how, wanted) as (origin, rows):
+        head = list(itertools.islice(rows, SAMPLE))
+        if not any(any(map(tidy, row)) for _, row in head):
+            raise Fault(f"'{origin.name}' is empty", "Give a header row and rows of data.")
+        if origin.line_word == "line":
+            table = find_header(origin, head, wanted)
+        else:
+            table = table_at(origin, head, 0)
+        yield replace(table, rows=itertools.chain(table.rows, rows))
+
+
+@contextlib.contextmanager
+def _rows_of(
+    path: TableSource, how: TableFile, wanted: Sequence[str]
+) -> Iterator[tuple[Origin, Iterator[Row]]]:
+    if isinstance(path, Frame):
+        yield path.rows()
+        return
     with opened(path) as packed, unpacked(packed, str(path), how.member) as (file, name):
         magic = file.read(4)
         file.seek(0)
@@ -29,16 +47,8 @@ def open_table(path: Path, how: TableFile, wanted: Sequence[str] = ()) -> Iterat
         if is_workbook(file):
             from vaxsim.files.tables.workbooks import workbook_rows
 
-            origin, rows = workbook_rows(file, name, how.sheet)
+            yield workbook_rows(file, name, how.sheet)
         elif is_json(file):
-            origin, rows = record_rows(file, name, how)
+            yield record_rows(file, name, how)
         else:
-            origin, rows = text_rows(file, name, how.encoding, wanted)
-        head = list(itertools.islice(rows, SAMPLE))
-        if not any(any(map(tidy, row)) for _, row in head):
-            raise Fault(f"'{name}' is empty", "Give a header row and rows of data.")
-        if origin.line_word == "line":
-            table = find_header(origin, head, wanted)
-        else:
-            table = table_at(origin, head, 0)
-        yield replace(table, rows=itertools.chain(table.rows, rows))
+            yield text_rows(file, name, how.encoding, wanted)

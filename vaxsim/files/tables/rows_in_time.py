@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables import calendars, cells, totals
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.files.tables.layout import lay_out
 from vaxsim.files.tables.opening import open_table
@@ -32,7 +32,7 @@ class RowsInTime:
     advice: str  # for a time that is repeated
 
 
-def read_rows(path: Path, how: SeriesFile, usual: str, account: Account) -> RowsInTime:
+def read_rows(path: TableSource, how: SeriesFile, usual: str, account: Account) -> RowsInTime:
     if how.count and how.value is not None:
         remedy = "To add up a column, use 'sum: true' and 'absent: zero' in place of 'count'."
         raise Fault("'count' counts rows, and reads no 'value'", remedy, ("count",))

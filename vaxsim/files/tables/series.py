@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables import calendars, cells, dates, running
 from vaxsim.files.tables.coverage import Coverage, cover
 from vaxsim.files.tables.entries import Entries, numbers_of
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.files.tables.rows_in_time import RowsInTime, read_rows
 from vaxsim.files.tables.selection import Account, Mask
@@ -41,7 +41,7 @@ class Series:
 
 
 def read_series(
-    path: Path,
+    path: TableSource,
     how: SeriesFile,
     usual: str = "value",
     day_zero: int | None = None,
@@ -61,7 +61,7 @@ def read_series(
 class _Reading:
     """Works with an array that has a place for each time of the grid, and nan for no value."""
 
-    path: Path
+    path: TableSource
     how: SeriesFile
     rows: RowsInTime
     grid: Coverage

@@ -34,7 +34,7 @@ _DASHES = ("-", "--", "-.", ":")
 class Plot:
     kind: str
     title: str
-    png: bytes
+    figure: Figure
     is_wide: bool = False  # it has several panels
 
 
@@ -81,10 +81,10 @@ def legend_below(figure: Figure, keys: list[tuple[Any, str]]) -> None:
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=10)
 
 
-def as_plot(figure: Figure, kind: str, title: str) -> Plot:
+def png_of(figure: Figure, dpi: int = 150) -> bytes:
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
-    return Plot(kind, title, png.getvalue())
+    figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None})
+    return png.getvalue()
 
 
 def line_look(style: int) -> dict[str, Any]:
@@ -118,7 +118,7 @@ class Canvas:
     def finish(self, kind: str) -> Plot:
         if len(self.keys) > 1:
             legend_below(self.figure, self.keys)
-        return as_plot(self.figure, kind, self.title)
+        return Plot(kind, self.title, self.figure)
 
 
 class TimeCanvas(Canvas):

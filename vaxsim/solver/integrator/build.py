@@ -59,4 +59,6 @@ def optimised_module(entry: str = "integrate", machine: Any = None) -> Any:
 
 
 if __name__ == "__main__":
-    sys.stdout.buffer.write(native.machine().emit_object(optimised_module(sys.argv[1])))
+    code = native.machine().emit_object(optimised_module(sys.argv[1]))
+    native.Library(code)  # code that cannot be loaded ends the process, so let it be this one
+    sys.stdout.buffer.write(code)

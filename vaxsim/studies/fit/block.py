@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vaxsim.errors import Fault, suggest
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import missing_block, read_bounds, searched
@@ -69,7 +69,7 @@ def series_keys(plan: Plan, keys: Fit) -> Entries:
     return {name: (entry, place / "series" / name) for name, entry in keys.series.items()}
 
 
-def read_block(plan: Plan, replacement: Path | None = None) -> FitBlock:
+def read_block(plan: Plan, replacement: TableSource | None = None) -> FitBlock:
     """`replacement` is read in place of the file that the block names."""
     if (keys := plan.block("fit", Fit)) is None:
         raise missing_block(plan, "fit", _EXAMPLE)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from vaxsim.errors import shorten
 from vaxsim.report.colours import COLOURS
-from vaxsim.report.plots.canvas import Plot, as_plot, legend_below, titled_figure
+from vaxsim.report.plots.canvas import Plot, legend_below, titled_figure
 from vaxsim.studies.distributions import Distribution
 from vaxsim.system.operations import Array
 
@@ -44,7 +44,7 @@ def marginals(title: str, draws: Mapping[str, Array], priors: Mapping[str, Distr
         axes.spines["left"].set_visible(False)
         _few_ticks(axes.xaxis)
     legend_below(figure, [(prior, "Prior density"), (posterior, "Posterior density")])
-    return as_plot(figure, "posterior", title)
+    return Plot("posterior", title, figure)
 
 
 def pairs(title: str, draws: Mapping[str, Array]) -> Plot:
@@ -64,4 +64,4 @@ def pairs(title: str, draws: Mapping[str, Array]) -> Plot:
         axes.tick_params("x", labelrotation=90 if size > 3 else 0)
         axes.set_xlabel(shorten(x, 14) if row == size else "", fontsize=9)
         axes.set_ylabel(shorten(y, 14) if column == 0 else "", fontsize=9)
-    return as_plot(figure, "pairs", title)
+    return Plot("pairs", title, figure)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vaxsim.errors import Fault
 from vaxsim.files.place import Place
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.files.tables.series import Series, read_series
 from vaxsim.studies.observations.keys import StoredData
@@ -23,10 +24,10 @@ def absent_file(written: Any, place: Place) -> Path | None:
     if _is_stored(written):
         return None
     path = _file(written, place, None)[0]
-    return None if path.exists() else path
+    return path if isinstance(path, Path) and not path.exists() else None
 
 
-def read_data(written: Any, place: Place, replacement: Path | None, is_total: bool) -> Data:
+def read_data(written: Any, place: Place, replacement: TableSource | None, is_total: bool) -> Data:
     """`replacement` is read in place of the file that is named, with the same keys."""
     if _is_stored(written):
         stored = (place / "stored").validate(StoredData, written["stored"])
@@ -52,13 +53,15 @@ def _is_stored(written: Any) -> bool:
     return isinstance(written, dict) and list(written) == ["stored"]
 
 
-def _file(written: Any, place: Place, replacement: Path | None) -> tuple[Path, SeriesFile]:
+def _file(
+    written: Any, place: Place, replacement: TableSource | None
+) -> tuple[TableSource, SeriesFile]:
     if written is None and replacement is None:
         cause = "there is no data to fit"
         raise place.document.error(place.key[:-1], cause, "Add 'data:', or pass --data.")
     written = written if isinstance(written, dict) else {"file": written}
     if replacement is not None:
-        written = written | {"file": str(replacement)}
+        written = written | {"file": replacement}
     path, how = place.table(SeriesFile, written)
     return replacement or path, how
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from vaxsim.errors import Fault
 from vaxsim.files.place import Place
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.tables.series import Series
 from vaxsim.scenario.instances import ModelBuilder, ModelInstance
 from vaxsim.scenario.plan import Plan
@@ -79,7 +79,7 @@ class Observations:
 
 
 def read_observations(
-    plan: Plan, entries: Entries, replacement: Path | None = None
+    plan: Plan, entries: Entries, replacement: TableSource | None = None
 ) -> Observations:
     """`replacement` is read in place of each file that is named."""
     observing = Observing(plan, entries)

@@ -1,7 +1,6 @@
 """The curves of `run`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,7 +9,6 @@ from vaxsim.report.plots.canvas import (
     MOST_LINES,
     Canvas,
     Plot,
-    as_plot,
     legend_below,
     line_look,
     ticks,
@@ -67,7 +65,7 @@ def _side_by_side(result: RunResult, names: list[str]) -> Plot:
         top.set_title(wrapped(setting(plan.point(point)), 30), fontsize=11.5, fontweight="bold")
         bottom.set_xlabel("Time (days)")
     legend_below(figure, list(zip(panels[0, 0].lines, plan.scenarios, strict=True)))
-    return replace(as_plot(figure, "curves", plan.title), is_wide=True)
+    return Plot("curves", plan.title, figure, is_wide=True)
 
 
 def _several_curves(result: RunResult, words: dict[str, Quantity]) -> Iterator[Plot]:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.files.validation import Block
 from vaxsim.report.page import write_page, write_plots
-from vaxsim.report.plots import Plot, draw
+from vaxsim.report.plots import Picture, draw
 from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.request import Progress, Request
@@ -25,7 +26,7 @@ class _Section:
     checks: tuple[Sheet, list[str]] | None
     answer: str = ""  # none where the data are absent
     sheet: Sheet | None = None
-    plots: list[Plot] = field(default_factory=list)
+    plots: list[Picture] = field(default_factory=list)
 
 
 def _usual_study(plan: Plan) -> Study:
@@ -37,7 +38,7 @@ def _usual_study(plan: Plan) -> Study:
 
 
 def write_gallery(
-    files: Sequence[CheckedFile], data: Path | None, folder: Path, progress: Progress
+    files: Sequence[CheckedFile], data: TableSource | None, folder: Path, progress: Progress
 ) -> None:
     sections = []
     for number, file in enumerate(files, start=1):

@@ -30,3 +30,4 @@ class CheckedFile:
     name: str
     plan: Plan
     outcomes: list[Outcome]
+    warnings: list[str]

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vaxsim.errors import InputError, Problem, unknown
+from vaxsim.files.tables.frames import TableSource
 from vaxsim.report.columns import Columns
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.grid.result import GridResult
@@ -42,7 +42,7 @@ class _Computed:
         return float(values.min() if entry.take == "min" else values.max())
 
 
-def verify(plan: Plan, data: Path | None = None) -> list[Outcome]:
+def verify(plan: Plan, data: TableSource | None = None) -> list[Outcome]:
     """`data` stands in for a study's data file where that is absent."""
     problems: list[Problem] = []
     computed: dict[str, _Computed] = {}
@@ -55,7 +55,7 @@ def verify(plan: Plan, data: Path | None = None) -> list[Outcome]:
     return outcomes
 
 
-def _check(expected: Expected, data: Path | None, computed: dict[str, _Computed]) -> Outcome:
+def _check(expected: Expected, data: TableSource | None, computed: dict[str, _Computed]) -> Outcome:
     """`computed` keeps each study's numbers for the entries that follow."""
     entry = expected.entry
     outcome = Outcome(
@@ -93,7 +93,7 @@ def _check(expected: Expected, data: Path | None, computed: dict[str, _Computed]
     return replace(outcome, status=Status.DIFFERS, reason=entry.differs or "")
 
 
-def _compute(expected: Expected, data: Path | None) -> _Computed:
+def _compute(expected: Expected, data: TableSource | None) -> _Computed:
     entry = expected.entry
     if entry.day is not None:
         result = run(expected.plan, np.array([entry.day]))

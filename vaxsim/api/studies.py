@@ -1,0 +1,261 @@
+"""A function for each study."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from vaxsim.api.arguments import study_function, without_flags
+from vaxsim.api.result import Folder, Result, result_of
+from vaxsim.errors import InputError, Problem
+from vaxsim.files.tables.frames import as_frame
+from vaxsim.scenario.documents import Scenario, plain
+from vaxsim.scenario.options import Options
+from vaxsim.studies.folder import perform_into
+from vaxsim.studies.request import Request
+from vaxsim.studies.table import STUDIES, read_plan
+from vaxsim.studies.workers import Workers
+
+Values = Mapping[str, Any] | None
+Data = Any  # a path, a DataFrame or a Series; pandas is optional, so it has no type here
+
+
+@study_function
+def run(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    baseline: str | None = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """Runs every scenario at every varied value, and keeps the time series."""
+    options = _options(set=set, vary=vary, baseline=baseline, solver=solver, tolerance=tolerance)
+    return _study("run", scenario, options, _request(out, report=report), out)
+
+
+@study_function
+def sweep(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    baseline: str | None = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    resume: bool = False,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """As `run`, for a grid of any size, with no time series."""
+    options = _options(set=set, vary=vary, baseline=baseline, solver=solver, tolerance=tolerance)
+    return _study(
+        "sweep",
+        scenario,
+        options,
+        _request(out, jobs=jobs, cluster=cluster, resume=resume, report=report),
+        out,
+    )
+
+
+@study_function
+def analyse(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """The reproduction number, the equilibria and their stability, and any threshold."""
+    options = _options(set=set, vary=vary)
+    return _study("analyse", scenario, options, _request(out, report=report), out)
+
+
+@study_function
+def optimise(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """The best values for each scenario, by the `optimise` block."""
+    options = _options(set=set, vary=vary, solver=solver, tolerance=tolerance)
+    return _study("optimise", scenario, options, _request(out, report=report), out)
+
+
+@study_function
+def fit(
+    scenario: Scenario,
+    *,
+    data: Data = None,
+    set: Values = None,
+    vary: Values = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    jobs: int | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """The fitted values, or the posterior, for each scenario, by the `fit` block."""
+    options = _options(set=set, vary=vary, solver=solver, tolerance=tolerance)
+    return _study("fit", scenario, options, _request(out, data=data, jobs=jobs, report=report), out)
+
+
+@study_function
+def uncertainty(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    baseline: str | None = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """Intervals, the chance of being best, and Sobol indices, by the `uncertainty` block."""
+    options = _options(set=set, vary=vary, baseline=baseline, solver=solver, tolerance=tolerance)
+    return _study(
+        "uncertainty",
+        scenario,
+        options,
+        _request(out, jobs=jobs, cluster=cluster, report=report),
+        out,
+    )
+
+
+@study_function
+def simulate(
+    scenario: Scenario,
+    *,
+    set: Values = None,
+    vary: Values = None,
+    baseline: str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    resume: bool = False,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """Replicates in whole people, by the `simulate` block if there is one."""
+    options = _options(set=set, vary=vary, baseline=baseline)
+    return _study(
+        "simulate",
+        scenario,
+        options,
+        _request(out, jobs=jobs, cluster=cluster, resume=resume, report=report),
+        out,
+    )
+
+
+@study_function
+def explore(
+    scenario: Scenario,
+    *,
+    out: Folder,
+    set: Values = None,
+    vary: Values = None,
+    baseline: str | None = None,
+    tolerance: float | None = None,
+) -> Result:
+    """Writes explore.html into `out`. The result is that of the sliders' starting values."""
+    options = _options(set=set, vary=vary, baseline=baseline, tolerance=tolerance)
+    return _study("explore", scenario, options, _request(out), out)
+
+
+@study_function
+def verify(
+    scenario: Scenario | None = None,
+    *,
+    data: Data = None,
+    set: Values = None,
+    solver: str = "compiled",
+    tolerance: float | None = None,
+    out: Folder | None = None,
+    report: bool = False,
+) -> Result:
+    """Checks the numbers under `expect`; with no scenario, every published number that ships."""
+    from vaxsim.studies.verify.files import (
+        check_files,
+        failures_of,
+        save_checks,
+        summary_of,
+        warnings_of,
+    )
+
+    options = _options(set=set, solver=solver, tolerance=tolerance)
+    request = _request(out, data=data, report=report)
+    checked = check_files([] if scenario is None else [_checked(scenario)], options, request.data)
+    failures = failures_of(checked)
+    if out is not None:
+        failures += save_checks(checked, request, Path(out)).failures
+    summary = summary_of(checked)
+    summary["reason"][:] = list(map(without_flags, summary["reason"]))
+    failures = list(map(without_flags, failures))
+    return Result(
+        summary=summary, timeseries={}, tables={}, warnings=warnings_of(checked), failures=failures
+    )
+
+
+def _study(
+    name: str, scenario: Scenario, options: Options, request: Request, out: Folder | None
+) -> Result:
+    study, plan = STUDIES[name], read_plan(_checked(scenario), options)
+    if out is None:
+        return result_of(study.perform(plan, request))
+    output, saved = perform_into(study, plan, request, Path(out))
+    output.failures.extend(saved.failures)
+    return result_of(output)
+
+
+def _wrong(argument: str, value: object, expected: str) -> InputError:
+    cause = f"this is of type {type(value).__name__}"
+    return InputError(Problem(cause, f"Pass {expected}.", argument))
+
+
+def _checked(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, str | os.PathLike | Mapping):
+        raise _wrong("scenario", scenario, 'a file, or a mapping such as {"model": "paltiel"}')
+    return scenario
+
+
+def _options(set: Values, vary: Values = None, **others: Any) -> Options:
+    for name, values, example in (("set", set, "2"), ("vary", vary, "[1.5, 2]")):
+        if not isinstance(values, Mapping | None):
+            raise _wrong(name, values, f'a mapping such as {{"R0": {example}}}')
+    return Options(plain(set or {}), vary, **others)
+
+
+def _request(
+    out: Folder | None,
+    data: Data = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    resume: bool = False,
+    report: bool = False,
+) -> Request:
+    if not isinstance(out, str | os.PathLike | None):
+        raise _wrong("out", out, "the path of a folder")
+    if out is None and (report or resume):
+        cause = f"{'a report' if report else 'resuming'} needs a folder"
+        raise InputError(Problem(cause, "Pass out=."))
+    if jobs and not (isinstance(plain(jobs), int) and jobs > 0):
+        raise InputError(Problem(f"{jobs!r} is no number of threads", "Pass 1 or more.", "jobs"))
+    table = Path(data) if isinstance(data, str | os.PathLike) else as_frame(data)
+    if table is None and data is not None:
+        raise _wrong("data", data, "a file, a DataFrame, or a Series with its times as the index")
+    return Request(workers=Workers(jobs, cluster), data=table, report=report, resume=resume)

@@ -1,0 +1,24 @@
+"""SciPy in place of the compiled solver, on a machine that cannot make or run that."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+from vaxsim.errors import CannotCompile, InputError, Problem
+from vaxsim.scenario.plan import Plan
+
+R = TypeVar("R")
+
+
+def with_fallback(work: Callable[[Plan], R], plan: Plan) -> tuple[R, list[str]]:
+    """What the work gives, and a warning if SciPy had to do it."""
+    try:
+        return work(plan), []
+    except CannotCompile as error:
+        warning = f"{error}, so SciPy solved this, which is far slower"
+    try:
+        return work(replace(plan, settings=replace(plan.settings, solver="scipy"))), [warning]
+    except CannotCompile as error:
+        cause = f"{error}, and SciPy cannot stand in for this study"
+        remedy = "Reinstall vaxsim in a fresh environment, or use another machine."
+        raise InputError(Problem(cause, remedy)) from None

@@ -1,0 +1,70 @@
+"""`verify` for many files, and its output folder."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from vaxsim.errors import InputError, Problem
+from vaxsim.files.tables.frames import TableSource
+from vaxsim.report.columns import Columns
+from vaxsim.report.csv_files import write_csv
+from vaxsim.report.folder import Saved, claim
+from vaxsim.report.manifest import text_columns
+from vaxsim.report.save import finish
+from vaxsim.scenario import shipped
+from vaxsim.scenario.documents import Scenario
+from vaxsim.scenario.options import Options
+from vaxsim.studies.fallback import with_fallback
+from vaxsim.studies.request import Request
+from vaxsim.studies.table import read_plan
+from vaxsim.studies.verify.result import CheckedFile, Status
+from vaxsim.studies.verify.study import verify
+from vaxsim.studies.verify.tables import outcomes_table
+
+
+def check_files(
+    files: Sequence[Scenario], options: Options, data: TableSource | None
+) -> list[CheckedFile]:
+    """With no files, those that ship."""
+    named = {"scenario" if isinstance(file, Mapping) else str(file): file for file in files}
+    checked = []
+    for name, file in (named or shipped.published()).items():
+        plan = read_plan(file, options)
+        if files and not plan.block("expect", list):
+            remedy = "Add one, such as: expect: [{metric: deaths, value: 866, within: 1%}]"
+            raise InputError(Problem("there is no 'expect' block to check", remedy, name))
+        plan.document.name = name
+        outcomes, warnings = with_fallback(partial(verify, data=data), plan)
+        checked.append(CheckedFile(name, plan, outcomes, warnings))
+    return checked
+
+
+def summary_of(checked: Sequence[CheckedFile]) -> Columns:
+    return outcomes_table([outcome for file in checked for outcome in file.outcomes])
+
+
+def warnings_of(checked: Sequence[CheckedFile]) -> list[str]:
+    return list(dict.fromkeys(text for file in checked for text in file.warnings))
+
+
+def failures_of(checked: Sequence[CheckedFile]) -> list[str]:
+    return [
+        f"{file.name}: {each.what} is {each.ours:g}, against {each.expected:g}: {each.reason}"
+        for file in checked
+        for each in file.outcomes
+        if each.status is Status.FAILED
+    ]
+
+
+def save_checks(checked: Sequence[CheckedFile], request: Request, path: Path) -> Saved:
+    summary = summary_of(checked)
+    with claim(path) as folder:
+        write_csv(folder.stage / "summary.csv", [summary])
+        if request.report:
+            from vaxsim.report.workbook import write_workbook
+            from vaxsim.studies.verify.gallery import write_gallery
+
+            write_gallery(checked, request.data, folder.stage, request.progress)
+            write_workbook(folder, {"summary": summary}, [])
+        facts = {"study": "verify", "text_columns": text_columns({"summary": summary})}
+        return finish(folder, facts, folder.path)

@@ -1,9 +1,12 @@
 """python -m benchmarks [PART ...], with all the parts by default"""
 
+import compileall
 import os
 import platform
 import subprocess
 import sys
+
+from benchmarks.timing import ROOT
 
 PARTS = (
     "throughput",
@@ -29,6 +32,7 @@ ONE_THREAD = {
 def main() -> None:
     import llvmlite.binding as llvm
 
+    compileall.compile_dir(ROOT / "vaxsim", quiet=1)  # as pip does, also where Python would not
     print(
         f"{llvm.get_host_cpu_name()}, {os.cpu_count()} cores, Python {platform.python_version()}",
         flush=True,

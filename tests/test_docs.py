@@ -9,6 +9,9 @@ import pytest
 from support import CONFIGS, ROOT, TABLE3, cli, shared, write
 
 from vaxsim import limits
+from vaxsim.files.document import read_document
+from vaxsim.scenario import shipped
+from vaxsim.studies.table import STUDIES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 DOWNLOADS = {
@@ -31,6 +34,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, request):
     shutil.copytree(CONFIGS, "configs")
@@ -54,6 +58,15 @@ def test_the_examples_of_a_page_run(page, request):
             if "--cluster" in words:
                 words[-1] = request.getfixturevalue("cluster").start(1).address
             assert cli(*words).stdout
+
+
+QUESTIONS = re.findall(r"\? \| `(\w+)` \| `(\w+)` \|", PAGES[0].read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(("command", "example"), QUESTIONS)
+def test_each_question_in_the_readme_names_an_example_that_suits_its_command(command, example):
+    study, keys = STUDIES[command], read_document(shipped.find(example)).tree
+    assert study.key in keys or not study.needs_block
 
 
 def test_the_readme_shows_the_real_table_3():

@@ -144,6 +144,7 @@ def test_the_schema_accepts_every_shipped_file_and_catches_a_typo():
 
 
 @pytest.mark.parametrize("name", sorted(shipped.shipped().keys() - {"ledder/fig04_us_rollout"}))
+@pytest.mark.slow
 def test_every_shipped_file_runs_with_the_command_that_it_names(name):
     path = shipped.find(name)
     if "country:" in path.read_text(encoding="utf-8"):

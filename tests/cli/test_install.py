@@ -11,6 +11,7 @@ from support import ROOT
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
+@pytest.mark.slow
 def test_an_installed_copy_brings_its_examples_and_published_numbers(kind):
     source = Path("source").resolve()
     for name in ("vaxsim", "configs"):

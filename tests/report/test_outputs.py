@@ -64,6 +64,7 @@ def test_the_files_of_format_1_still_open_and_give_their_results():
 @pytest.mark.parametrize(
     "command", ["sweep", "analyse", "optimise", "fit", "uncertainty", "verify"]
 )
+@pytest.mark.slow
 def test_every_command_works_on_the_model_file_of_format_1(command):
     write("d.csv", "day,I\n0,10\n5,8\n10,9\n20,14\n")
     data = ["--data", "d.csv"] * (command == "fit")
@@ -145,6 +146,7 @@ def test_a_read_only_output_folder_is_bad_input(earlier):
     assert result.stderr.startswith("cannot write to the folder 'o': Permission denied")
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home_still_run_and_a_damaged_cache_is_rebuilt(earlier):
     shutil.copytree(ROOT / "vaxsim", "site/vaxsim")
     for name in ("home", "tmp"):

@@ -77,6 +77,7 @@ def with_a_stiff_part_beside_it(model):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_what_should_change_nothing_changes_nothing(seed, monkeypatch):
     scenario = random_scenario(seed)
     expected = solved(scenario)
@@ -124,6 +125,7 @@ def test_a_run_with_no_memory_can_be_continued_from_its_midpoint(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
+@pytest.mark.slow
 def test_a_large_population_by_chance_agrees(seed):
     """Within 0.5% and four standard errors. Under a thousandth of everyone counts as that."""
     scenario = random_scenario(seed, scale=1e8)

@@ -44,6 +44,7 @@ def dip(days, infection=None, recovery=None, start=1):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_fall_to_1e_minus_200_is_followed_however_the_flows_are_written(how, solver):
     assert metrics(dip(920, **how), solver, days=920)["end"] == pytest.approx(1, rel=2e-4)
 

@@ -47,6 +47,7 @@ def test_the_equations_grow_with_the_groups_and_not_with_their_square():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_loop_follows_schedules(parameters, solver, monkeypatch):
     both_ways(monkeypatch, lambda: metrics(towns(22), solver, days=60, parameters=parameters))
 

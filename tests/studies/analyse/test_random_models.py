@@ -48,6 +48,7 @@ def test_a_small_seed_grows_at_the_stated_rate(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_long_run_comes_to_rest_only_at_a_stable_equilibrium_that_was_found(seed):
     model = steady_model(seed)
     result = vaxsim.analyse({"model": copy.deepcopy(model)}, out="o")

@@ -89,6 +89,7 @@ def test_the_boarding_school_passes_whatever_the_number_of_threads():
     assert all((one[name] == two[name]).all() for name in one)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_as_often_as_they_say():
     """VAXSIM_COVERAGE_SETS=100 gives the figure in the docs."""
     sets, rng, hits = int(os.environ.get("VAXSIM_COVERAGE_SETS", 8)), np.random.default_rng(5), []

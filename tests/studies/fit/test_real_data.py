@@ -47,6 +47,7 @@ metrics: [deaths]
 """
 
 
+@pytest.mark.slow
 def test_the_fit_follows_the_weeks_and_more_doses_never_give_more_deaths():
     """VAXSIM_US_METHOD=bayes takes minutes."""
     method = os.environ.get("VAXSIM_US_METHOD", "best")

@@ -37,6 +37,7 @@ def test_the_best_pace_meets_its_optimum_and_run_reproduces_it(constraints, opti
 
 
 @pytest.mark.parametrize("solver", ["compiled", "scipy"])
+@pytest.mark.slow
 def test_a_bang_bang_plan_matches_its_closed_form(solver):
     """Grow until a day before the end, then take all: e^(T - 1)."""
     pieces = 40 if solver == "compiled" else 4

@@ -103,3 +103,62 @@ def test_vary_takes_dates(kind):
     dates = kind(pd.date_range("2021-01-11", periods=2, freq="7D"))
     scenario = {"model": "age-structured", "start_date": pd.Timestamp("2021-01-01"), "days": 20}
     assert vaxsim.run(scenario, vary={"start_day": dates}).summary["start_day"].tolist() == [10, 17]
+
+
+INFLOW = {
+    "compartments": {"X": 0},
+    "parameters": {"r": 0},
+    "flows": {"f": {"to": "X", "per_day": "r"}},
+}
+MONDAYS = pd.date_range("2021-01-04", periods=4, freq="7D")
+DAILY = pd.Series(np.repeat([1.0, 2, 3, 4], 7), pd.date_range("2021-01-04", periods=28))
+
+
+def added(schedule):
+    scenario = {"model": INFLOW, "days": 28, "start_date": "2021-01-04"}
+    return row(vaxsim.run(scenario, set={"r": {"schedule": schedule}}))["final_X"]
+
+
+@pytest.mark.parametrize(
+    "schedule",
+    [
+        DAILY,
+        pd.DataFrame({"r": [1, 2, 3, 4], "q": [10, 20, 30, 40]}, MONDAYS),
+        pd.Series([1, 2, 3, 4], MONDAYS.to_period("W")),
+        pd.Series([1, 2, 3, 4], (MONDAYS - MONDAYS[0]).rename("day")),
+        {"file": DAILY.resample("W").mean(), "period": "ending"},
+    ],
+)
+def test_an_index_of_times_needs_no_name(schedule):
+    assert added(schedule) == pytest.approx(70)
+
+
+def test_a_csv_file_from_pandas_has_its_dates_under_no_heading():
+    pd.DataFrame({"r": [1, 2, 3, 4], "q": [10, 20, 30, 40]}, MONDAYS).to_csv("r.csv")
+    assert added("r.csv") == pytest.approx(70)
+
+
+@pytest.mark.parametrize(
+    ("schedule", "words"),
+    [
+        (DAILY.resample("W").mean(), "could start its period"),
+        (pd.DataFrame({"r": [1, 2], "q": [10, 20]}), "which column has the times"),
+        (pd.DataFrame({"when": [0, 7], "r": [1, 2]}).rename_axis("id"), "which column has the"),
+    ],
+)
+def test_times_that_are_in_doubt_are_asked_about(schedule, words):
+    with pytest.raises(vaxsim.InputError, match=words):
+        added(schedule)
+
+
+def test_whole_numbers_as_labels_are_matched_too():
+    model = {
+        "groups": [1, 2, 3],
+        "compartments": {"X": 1},
+        "contacts": pd.DataFrame([[8, 2, 1], [2, 5, 3], [1, 3, 4]], [1, 2, 3], [1, 2, 3])[::-1],
+        "parameters": {"k": pd.Series({3: 30, 1: 10, 2: 20})},
+        "metrics": {"own": "final(k * X)", "met": "final(contacts(X))"},
+    }
+    found = row(vaxsim.run({"model": model}))
+    assert [found[f"own[{group}]"] for group in (1, 2, 3)] == [10, 20, 30]
+    assert [found[f"met[{group}]"] for group in (1, 2, 3)] == [11, 10, 8]

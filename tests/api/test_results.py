@@ -133,3 +133,15 @@ def test_errors_speak_of_arguments(study, arguments, words):
         getattr(vaxsim, study)(TABLE3, **arguments)
     assert words in str(caught.value)
     assert "--" not in str(caught.value).replace(str(TABLE3), "")
+
+
+def test_a_stored_switch_is_a_bool_in_pandas():
+    scenario = {"model": "paltiel", "scenarios": {"1": {}}}
+    vaxsim.sweep(scenario, vary={"round_beta": [True, False]}, out="o")
+    frame = vaxsim.read_results("o").to_pandas()
+    assert (frame["round_beta"].tolist(), frame["scenario"].tolist()) == ([True, False], ["1", "1"])
+
+
+def test_a_run_is_found_by_the_value_that_a_person_would_type():
+    result = vaxsim.run({"model": sir()}, vary={"beta": np.arange(0.1, 0.5, 0.1)})
+    assert result.series("I", beta=0.3).max() == pytest.approx(0.3008, abs=1e-3)

@@ -14,6 +14,9 @@ from vaxsim.report.plots import in_order
 from vaxsim.report.plots.canvas import MOST_LINES, STYLE, Canvas, Plot, png_of, with_unit
 from vaxsim.report.sheet import evenly, setting
 
+_TELLING = ("deaths", "ours", "reproduction_number")
+_MOST_RUNS = 2 * MOST_LINES
+
 
 def figure_of(
     output: Output | None, summary: Columns, timeseries: Columns, which: int | str
@@ -40,7 +43,8 @@ def _plots(output: Output | None, summary: Columns, timeseries: Columns) -> Iter
         yield from (_over_time(timeseries, name, name) for name in _curves(timeseries))
     else:
         numeric = [name for name, column in summary.items() if column.dtype != object]
-        for name in sorted(numeric, key=lambda name: name != "deaths"):
+        # The inputs come first in a summary.
+        for name in sorted(numeric[::-1], key=lambda name: name not in _TELLING):
             yield _by_row(summary, name)
 
 
@@ -71,9 +75,9 @@ def _curves(timeseries: Columns) -> list[str]:
 def _over_time(timeseries: Columns, name: str, words: str) -> Plot:
     days, names = timeseries["day"], list(timeseries)
     runs = np.split(np.arange(len(days)), np.flatnonzero(days == 0)[1:])
-    title = words if len(runs) <= MOST_LINES else f"{words}: {MOST_LINES} of {len(runs):,} runs"
+    title = words if len(runs) <= _MOST_RUNS else f"{words}: {_MOST_RUNS} of {len(runs):,} runs"
     canvas = Canvas(title, "Time (days)", words)
-    for rows in (runs[i] for i in evenly(len(runs), MOST_LINES)):
+    for rows in (runs[i] for i in evenly(len(runs), _MOST_RUNS)):
         keys = {key: timeseries[key].item(rows[0]) for key in names[: names.index("day")]}
         scenario = keys.pop("scenario")
         label = ", ".join(part for part in (scenario, setting(keys)) if part not in ("", "default"))

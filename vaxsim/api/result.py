@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -56,7 +58,13 @@ class Result:
                 raise KeyError(f"no column '{column}'. {suggest(column, self.timeseries)}")
         rows = np.ones(len(self.timeseries[name]), bool)
         for column, value in where.items():
-            rows &= self.timeseries[column] == value
+            values = self.timeseries[column]
+            if np.ndim(value) and values.dtype != object:
+                raise KeyError(f"{column} takes one value here, which names one run")
+            is_same = values == value
+            if isinstance(value, float) and values.dtype != object and not is_same.any():
+                is_same = np.isclose(values, value, rtol=1e-7, atol=0)  # as from np.arange
+            rows &= is_same
         if (runs := int((self.timeseries["day"][rows] == 0).sum())) != 1:
             raise KeyError(f"{runs} runs match; name one by its scenario and varied parameters")
         return self.timeseries[name][rows]
@@ -64,13 +72,15 @@ class Result:
     def to_pandas(self, table: str = "summary") -> Any:
         """A copy of `table` as a DataFrame: "summary", "timeseries", or a name in `tables`."""
         tables = self._all_tables()
-        if table not in tables:
+        if str(table) not in tables:
             raise KeyError(f"no table '{table}'. {suggest(str(table), tables)}")
         try:
             import pandas as pd
         except ImportError:
             raise ImportError("to_pandas needs pandas. Run: pip install pandas") from None
-        return pd.DataFrame(tables[table]).infer_objects()
+        return pd.DataFrame(
+            {name: _typed(name, x) for name, x in tables[table].items()}
+        ).infer_objects()
 
     def plot(self, which: int | str = 0) -> Figure:
         """A Matplotlib figure, which pyplot does not hold.
@@ -116,6 +126,15 @@ class Result:
         return {"summary": self.summary} | series | self.tables
 
 
+def _typed(name: str, column: Any) -> Any:
+    """A CSV file gives switches and whole numbers back as text."""
+    if column.dtype != object or name in ("scenario", "source") or not len(column):
+        return column
+    if all(isinstance(x, str) and re.fullmatch(r"true|false|0|-?[1-9]\d*", x) for x in column):
+        return list(map(json.loads, column))
+    return column
+
+
 def _rows(table: Columns) -> int:
     return len(next(iter(table.values()), ()))
 
@@ -136,6 +155,8 @@ def result_of(output: Output) -> Result:
 
 def read_results(folder: Folder) -> Result:
     """Opens `folder`, which a study of this release or any earlier one wrote."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(Problem("this is no path", "Pass an output folder.", "folder"))
     path, manifest = Path(folder), read_manifest(Path(folder))
     if manifest.get("format_version") not in range(1, FORMAT_VERSION + 1):
         cause = "is from a newer vaxsim" if manifest else "has no manifest.json that can be read"

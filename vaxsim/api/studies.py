@@ -237,6 +237,8 @@ def _options(set: Values, vary: Values = None, **others: Any) -> Options:
     for name, values, example in (("set", set, "2"), ("vary", vary, "[1.5, 2]")):
         if not isinstance(values, Mapping | None):
             raise _wrong(name, values, f'a mapping such as {{"R0": {example}}}')
+    if not isinstance(solver := others.get("solver", ""), str):
+        raise _wrong("solver", solver, '"compiled" or "scipy"')
     return Options(plain(set or {}), vary, **others)
 
 

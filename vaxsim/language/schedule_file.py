@@ -7,6 +7,7 @@ import numpy as np
 
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.place import Place
+from vaxsim.files.tables.frames import Frame
 from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.files.tables.running import looks_running
 from vaxsim.files.tables.series import read_series
@@ -17,6 +18,11 @@ from vaxsim.system.parameters import Spec
 def read_schedule(written: Any, spec: Spec, place: Place, holds: bool) -> dict[float, float]:
     """By the day on which each takes effect. `holds` is false if lines join the values."""
     path, how = place.table(SeriesFile, written)
+    if isinstance(path, Frame) and path.may_end_periods and how.period is None:
+        raise Fault(
+            "each date of this index could start its period, or end it as those of resample() do",
+            'Pass {"file": frame, "period": "ending"}, or "starting".',
+        )
     series = read_series(path, how, spec.name, place.start_date)
     notes, warnings = place.document.notes, place.document.warnings
     days = series.instants if how.cumulate else np.fmin(series.starts, series.days)

@@ -53,7 +53,8 @@ def first_rows(title: str, table: Columns, most: int = 30) -> Sheet:
     columns = [column[:most].tolist() for column in table.values()]
     if (rows := len(next(iter(table.values())))) > most:
         title += f": the first {most} of {rows:,} rows"
-    return Sheet(title, list(table), [list(map(cell, row)) for row in zip(*columns, strict=True)])
+    cells = [list(map(cell, row)) for row in zip(*columns, strict=True)]
+    return Sheet(title, list(table), cells, prose=True)
 
 
 def setting(point: Mapping[str, object]) -> str:

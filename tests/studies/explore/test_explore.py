@@ -254,3 +254,13 @@ def test_a_slider_that_moves_nothing_is_named_on_the_page(opened):
         | {"explore": {"beta": [0.1, 1]}}
     )
     assert "the slider of beta has no effect" in page.inner_text(".results")
+
+
+def test_a_page_is_the_same_each_time_and_holds_no_stray_memory():
+    pages = []
+    for folder in ("a", "b"):
+        np.full(200_000, float(len(pages) + 1))  # freed, and so there for np.empty to find
+        vaxsim.explore(CAMPAIGN, out=folder)
+        pages.append(Path(folder, "explore.html").read_bytes())
+    assert pages[0] == pages[1]
+    assert len(pages[0]) < 1e6

@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 from support import shared, write
 
 import vaxsim

@@ -36,12 +36,14 @@ def lay_out(table: Table, how: SeriesFile, kept: Filter, usual: str) -> Layout:
     first_cell = table.header[0] if table.header else ""
     if across[:1] == [0] or (cells.is_number(first_cell) and not how.date):
         raise table.error(table.header_line, "the file has no header", "Add a row of column names.")
-    columns = _time_columns(table, how)
+    columns = _time_columns(table, how, how.value or usual)
     value = (
         None if how.count else _value_column(table, how, usual, [*columns, *kept.columns.values()])
     )
     names = [table.header[i] for i in columns]
-    where_from = " and ".join(f"'{shorten(name)}'" for name in names)
+    where_from = " and ".join(
+        f"'{shorten(name)}'" if name else "the unnamed column" for name in names
+    )
     if len(columns) == 1:
         return Layout(table.header, kept.rows(), columns[0], value, columns, names[0], where_from)
 
@@ -111,7 +113,7 @@ def _by_column(table: Table, how: SeriesFile, kept: Filter, across: list[int]) -
     return Layout(header, rows(), len(others), len(others) + 1, [], heading, "the headings")
 
 
-def _time_columns(table: Table, how: SeriesFile) -> list[int]:
+def _time_columns(table: Table, how: SeriesFile, value: str) -> list[int]:
     """One column, or a year's with a week's, a month's, or a month's and a day's."""
     by_unit: dict[str | None, list[int]] = {}
     for i, name in enumerate(table.header):
@@ -138,7 +140,7 @@ def _time_columns(table: Table, how: SeriesFile) -> list[int]:
             columns = [years[0], *(each[0] for each in found)]
             if named == columns[-1:] or not (named or _plain_dates(table)):
                 return columns
-    return named or [_likeliest(table)]
+    return named or [_likeliest(table, value)]
 
 
 def _plain_dates(table: Table) -> list[int]:
@@ -149,7 +151,7 @@ def _plain_dates(table: Table) -> list[int]:
     ]
 
 
-def _likeliest(table: Table) -> int:
+def _likeliest(table: Table, value: str) -> int:
     if table.has("day"):
         return table.column("day")
     named = [i for i, name in enumerate(table.header) if name]
@@ -165,7 +167,13 @@ def _likeliest(table: Table) -> int:
     if len(found) > 1 and named[0] != found[0]:
         names = ", ".join(shorten(table.header[i]) for i in found[:30])
         raise table.error(table.header_line, "which column has the dates?", f"Set 'date': {names}.")
-    return (found or named)[0]
+    if found := found or _plain_dates(table):  # pandas gives its index no heading
+        return found[0]
+    is_count = len(named) > 2 and cells.fold(table.header[named[0]]) in ("id", "index")
+    if is_count or (value and named[0] in table.matches(value)):
+        remedy = "Give it a heading such as 'day', or name it with 'date'."
+        raise table.error(table.header_line, "which column has the times?", remedy)
+    return named[0]
 
 
 def _value_column(table: Table, how: SeriesFile, usual: str, taken: list[int]) -> int:

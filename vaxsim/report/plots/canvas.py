@@ -89,7 +89,8 @@ def png_of(figure: Figure, dpi: int = 150) -> bytes:
 
 def line_look(style: int) -> dict[str, Any]:
     """Lines differ in dash as well as in colour, for print."""
-    return {"color": COLOURS[style % MOST_LINES], "linestyle": _DASHES[style % 4], "linewidth": 2}
+    dashes = _DASHES[(style + style // MOST_LINES) % 4]
+    return {"color": COLOURS[style % MOST_LINES], "linestyle": dashes, "linewidth": 2}
 
 
 class Canvas:

@@ -145,7 +145,7 @@ def _plain(fields: Mapping[str, Any]) -> Data:
     for name, value in fields.items():
         if not isinstance(value, np.ndarray):
             found[name] = min(float(value), 1e300)
-        elif name in ("setup", "records") or not value.any():
+        elif name in ("setup", "records", "moments") or not value.any():
             found[name] = {"length": value.size}
         else:
             found[name] = {"length": value.size, "bytes": encoded(value)}

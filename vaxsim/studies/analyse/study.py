@@ -66,14 +66,14 @@ def analyse(plan: Plan, block: AnalyseBlock, progress: Progress = no_progress) -
         for remark in [*sentences, *analysis.remarks]:
             remarks.setdefault(remark, []).append(case.name)
         progress(done, len(todo))
-    findings = [_remark(text, names, len(todo)) for text, names in remarks.items()]
+    findings = [f"{_remark(text, names, len(todo))}." for text, names in remarks.items()]
     warnings = [_remark(text, names, len(todo)) for text, names in doubts.items()]
     return AnalyseResult(plan, block, analyses, findings, warnings)
 
 
 def _remark(text: str, names: list[str], everyone: int) -> str:
     more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return f"{text}." if len(names) == everyone else f"{text} ({'; '.join(names[:3])}{more})."
+    return text if len(names) == everyone else f"{text} ({'; '.join(names[:3])}{more})"
 
 
 def _plots(result: AnalyseResult) -> list[Iterator[Plot]]:

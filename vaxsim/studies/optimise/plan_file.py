@@ -1,5 +1,9 @@
 """plan.yaml: the scenario file with the best plan as its schedules."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from vaxsim import limits
 from vaxsim.files.writing import to_yaml
 from vaxsim.language.parameter_values import ParameterValue
 from vaxsim.studies.optimise.result import OptimiseResult, Optimum
@@ -8,12 +12,15 @@ from vaxsim.studies.rewriting import laid_over, scenario_name, with_values
 _HEADING = "# The best plan, ready for `vaxsim run`, or for `extends`.\n"
 
 
-def plan_file(result: OptimiseResult) -> str:
+def plan_file(result: OptimiseResult, inputs: Mapping[str, Any]) -> str:
+    """`inputs` are the plan's, with any draws that the search read written out."""
     plan = result.plan
     dropped = ["optimise", "fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ())]
-    if {"draws", "series"} & set(plan.inputs.get("uncertainty") or ()):  # they name files
+    unsure = inputs.get("uncertainty") or {}
+    names_files = not result.block.across and {"draws", "series"} & set(unsure)
+    if names_files or len(repr(unsure)) > limits.FILE_BYTES / 2:
         dropped.append("uncertainty")
-    tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
+    tree = {key: value for key, value in inputs.items() if key not in dropped}
     tree["tolerance"] = plan.settings.rtol
     tree["scenarios"] = {scenario_name(each.case): _as_scenario(each) for each in result.optima}
     misses = [scenario_name(each.case) for each in result.optima if each.error]

@@ -46,7 +46,7 @@ def perform(plan: Plan, request: Request) -> Output:
     return Output(
         study="optimise",
         plan=replace(result.plan, inputs=inputs),
-        files={"plan.yaml": plan_file(result)} if result.block.space.controls else {},
+        files={"plan.yaml": plan_file(result, inputs)} if result.block.space.controls else {},
         summary=tables.summary(result),
         tables=tables.further_tables(result),
         headline=partial(headline, result),

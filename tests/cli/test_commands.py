@@ -164,3 +164,8 @@ def test_the_public_api_is_what_has_been_released():
         "verify",
     }
     assert all(getattr(vaxsim, name) is not None for name in vaxsim.__all__)
+
+
+def test_an_example_named_by_its_path_in_a_clone_leads_to_init():
+    stderr = cli("fit", "configs/examples/fit_rollout.yaml", status=2).stderr
+    assert "'vaxsim init examples/fit_rollout'" in stderr

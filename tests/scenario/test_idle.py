@@ -91,3 +91,11 @@ def test_the_shipped_runs_and_sweeps_have_only_their_known_warning():
         path for path in files if "country" not in path.read_text() and vaxsim.run(path).warnings
     }
     assert warned == {CONFIGS / "uk" / "three_scenarios.yaml"}  # its doses run out of people
+
+
+def test_a_schedule_that_looks_as_if_it_doubled_another_is_warned_of():
+    double = {"R0": {"schedule": {50: "2 * R0"}}}
+    scenario = {"model": "paltiel", "scenarios": {"Double": double}}
+    assert not any("plain value" in text for text in vaxsim.run(scenario).warnings)
+    layered = vaxsim.run(scenario | {"parameters": {"R0": {"schedule": {0: 1.2}}}})
+    assert any("R0 is its plain value" in text for text in layered.warnings)

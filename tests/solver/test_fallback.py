@@ -1,6 +1,10 @@
 """Machines that cannot run the compiled solver."""
 
 import json
+import os
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -49,3 +53,18 @@ def test_a_study_that_scipy_cannot_do_is_refused(study):
     assert result.returncode == 2
     assert "SciPy cannot stand in" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+@pytest.mark.slow
+def test_the_solver_can_raise_nothing_however_it_is_optimised():
+    """A path that raises needs Python, and only some processors' optimisers can remove one."""
+    program = """
+from vaxsim.solver.integrator.build import _compiled
+for entry in ("integrate", "implicit_step", "simulate"):
+    print(_compiled(entry).inspect_llvm())
+"""
+    environment = os.environ | {"NUMBA_OPT": "0"}
+    code = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    raised = re.findall(r'@.const.pickledata.\w+ = .*? c"(.*?)"', code)
+    assert raised
+    assert all("range() arg 3" in each for each in raised)  # a constant, which all can fold

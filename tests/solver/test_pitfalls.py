@@ -172,3 +172,8 @@ def test_a_population_that_dies_away_stays_with_the_compiled_solver():
     assert not [text for text in result.warnings + result.notes if "SciPy" in text]
     left = result.timeseries["V"]
     assert left[2000] / left[1800] == pytest.approx(math.exp(-1), rel=1e-3)
+
+
+def test_a_sum_that_has_no_value_is_not_blamed_on_a_flow():
+    model = sir(metrics={"odd": "integral(I * (beta - 0.3) / (beta - 0.3))"})
+    assert "a sum over time is not a finite number" in vaxsim.run({"model": model}).failures[0]

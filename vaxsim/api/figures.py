@@ -44,7 +44,7 @@ def _plots(output: Output | None, summary: Columns, timeseries: Columns) -> Iter
     else:
         numeric = [name for name, column in summary.items() if column.dtype != object]
         # The inputs come first in a summary.
-        for name in sorted(numeric[::-1], key=lambda name: name not in _TELLING):
+        for name in sorted(numeric, key=lambda name: (name not in _TELLING, -numeric.index(name))):
             yield _by_row(summary, name)
 
 

@@ -19,6 +19,7 @@ from vaxsim.files.place import Place
 from vaxsim.files.tables.frames import as_frame, date_text
 from vaxsim.files.validation import read_text
 from vaxsim.scenario.extending import lay_over
+from vaxsim.scenario.shipped import shipped
 
 Scenario = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -27,7 +28,16 @@ def read_scenario(scenario: Scenario) -> Document:
     if isinstance(scenario, Mapping):
         return _extended(Document(plain(scenario)), [])
     with Document(None).at():
+        _check_not_an_example(Path(scenario))
         return _extended(_from_file(Path(scenario)), [Path(scenario)])
+
+
+def _check_not_an_example(path: Path) -> None:
+    """The manual names the examples by their paths in a clone."""
+    name = path.as_posix().removeprefix("configs/").removesuffix(".yaml")
+    if path.parts[:1] == ("configs",) and not path.exists() and name in shipped():
+        remedy = f"It is an example, which 'vaxsim init {name}' copies here as {path.name}."
+        raise Fault(f"there is no file '{path}'", remedy)
 
 
 def _extended(document: Document, chain: list[Path]) -> Document:

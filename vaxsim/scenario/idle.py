@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from vaxsim.errors import InputError
+from vaxsim.language.formula_changes import FormulaRows
+from vaxsim.language.formulas import Formula
 from vaxsim.language.parameter_values import INHERIT
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
@@ -17,7 +19,11 @@ def idle_settings(plan: Plan) -> Iterator[str]:
     for name in dict.fromkeys(
         n for each in instances if each.schedules for n in each.idle_schedules
     ):
-        yield f"{name} only sets up day 0 here, so its schedule changes nothing later"
+        if any(reads(each, stem(name)) for each in instances):
+            yield f"{name} only sets up day 0 here, so its schedule changes nothing later"
+        else:
+            yield f"nothing here uses {name}, so its schedule changes nothing"
+    yield from dict.fromkeys(text for each in instances for text in _not_the_scheduled_value(each))
     _, in_file, on_command_line = plan.common
     for name in dict.fromkeys([*plan.axes, *on_command_line]):
         if holding := [f"'{s}'" for s in plan.scenarios if plan.holds(s, name)]:
@@ -48,6 +54,18 @@ def idle_settings(plan: Plan) -> Iterator[str]:
             if is_plain and (why := _why_idle(plan, name, [scenario])) is not None:
                 yield f"{name} has no effect in '{scenario}'{why}"
     yield from _idle_by_zero(plan)
+
+
+def _not_the_scheduled_value(instance: ModelInstance) -> Iterator[str]:
+    """`{50: 2 * doses}` over an earlier schedule looks as if it doubled that schedule."""
+    for name, stack in instance.symbols.stacks.items():
+        rows = (c.schedule.rows for c in stack[1:] if isinstance(c.schedule, FormulaRows))
+        texts = (level.text for each in rows for _, level in each if isinstance(level, Formula))
+        if any(stem(name) in re.findall(r"\w+", text) for text in texts):
+            yield (
+                f"within its own schedule, {stem(name)} is its plain value, and not what the "
+                "schedule or periods beneath give. To multiply that, use 'periods' with 'times'"
+            )
 
 
 def _named_in_studies(plan: Plan) -> set[str]:

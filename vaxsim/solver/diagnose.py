@@ -40,6 +40,13 @@ def diagnose(batch: Batch, run: int) -> str:
                 f"flow '{program.flow_names[broken[0]]}' is not a finite number on day {day:.6g}: "
                 "look for a division by zero, an overflow, or the log or root of a negative number"
             )
+    with np.errstate(all="ignore"):
+        broken = np.flatnonzero(~np.isfinite(evaluate(program.derivative, y)))
+    if len(broken):
+        return (
+            f"a sum over time is not a finite number on day {day:.6g}: look for a division by "
+            "zero in what 'integral' or 'discounted' adds up"
+        )
     if status == Status.RESTLESS:
         return (
             f"the solver cannot get past day {day:.6g}, where the largest flow is '{largest}': "

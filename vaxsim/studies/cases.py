@@ -12,6 +12,7 @@ import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault
+from vaxsim.files.place import is_date
 from vaxsim.report.columns import Row
 from vaxsim.report.sheet import setting
 from vaxsim.scenario.instances import ModelInstance
@@ -160,13 +161,21 @@ def check_searchable(plan: Plan, name: str, key: str = "over", is_order: bool = 
         raise Fault(f"{name} is a switch, not a quantity", "Compare its values as scenarios.")
 
 
+def read_end(plan: Plan, name: str, written: object) -> float:
+    """One end of a range: a number, or for a day a date."""
+    spec = spec_of(plan.model, name)
+    return spec.number(
+        plan.place.day(written) if spec.unit == "day" and is_date(written) else written
+    )
+
+
 def read_bounds(
     plan: Plan, name: str, written: Any, study: str, key: str = "over"
 ) -> tuple[float, float]:
     with plan.document.at(study, key, name):
         if not isinstance(written, list) or len(written) != 2:
             raise Fault(f"{name} needs its two bounds", f"Write {name}: [low, high].")
-        low, high = map(spec_of(plan.model, name).number, written)
+        low, high = (read_end(plan, name, end) for end in written)
         if low >= high:
             raise Fault(f"the bounds of {name} leave no room", "Give the lower one first.")
     return low, high

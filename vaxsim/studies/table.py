@@ -31,6 +31,7 @@ class Study:
     resumable: bool = False
     reads_data: bool = False
     takes_economics: bool = False
+    checks_the_past: bool = False  # against a fit; those that draw do so as they read the draws
     page: str = ""  # that it always writes
 
     def perform(self, plan: Plan, request: Request) -> Output:
@@ -43,6 +44,8 @@ class Study:
         if self.takes_economics and plan.block("economics", Block) is not None:
             perform = partial(_part("economics", "adding", "with_economics"), plan, perform)
         output: Output = perform()
+        if self.checks_the_past and "series" in (plan.inputs.get("uncertainty") or ()):
+            output.warnings.extend(_part("sampling", "past", "off_the_fit")(plan, {}))
         return replace(output, notes=[*dict.fromkeys(plan.document.notes), *output.notes])
 
     def absent_data(self, plan: Plan) -> Path | None:
@@ -56,14 +59,14 @@ class Study:
 STUDIES = {
     study.name: study
     for study in (
-        Study("run", checkable=True, takes_economics=True),
-        Study("sweep", resumable=True, takes_economics=True),
+        Study("run", checkable=True, takes_economics=True, checks_the_past=True),
+        Study("sweep", resumable=True, takes_economics=True, checks_the_past=True),
         Study("verify", "expect"),  # takes many files, and so has an entry of its own
         Study("fit", "fit", needs_block=True, checkable=True, reads_data=True),
         Study("optimise", "optimise", needs_block=True, checkable=True),
         Study("uncertainty", "uncertainty", needs_block=True, takes_economics=True),
         Study("simulate", "simulate", checkable=True, resumable=True, takes_economics=True),
-        Study("explore", "explore", page="explore.html"),
+        Study("explore", "explore", page="explore.html", checks_the_past=True),
         Study("analyse", "analyse", checkable=True),
     )
 }

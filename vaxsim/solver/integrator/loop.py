@@ -99,8 +99,10 @@ def integrate(job: Job) -> None:
         at_stop = accepted & lands
         done = at_stop & (clock[at.STOP] >= job.days)
         stiff = live & ~done & (stiff | control.crawling(job))
-        for lanes, status in ((done, _DONE), (stiff, _STIFF), (stalled, _STALLED), (full, _FULL)):
-            if lanes:
-                runs.finish(job, lanes, status)
-                live &= ~lanes
+        # No loop over a tuple: its check of the index is removed on only some processors.
+        runs.finish(job, done, _DONE)
+        runs.finish(job, stiff, _STIFF)
+        runs.finish(job, stalled, _STALLED)
+        runs.finish(job, full, _FULL)
+        live = live & ~done & ~stiff & ~stalled & ~full
         advance(job, accepted & live, at_stop & live)

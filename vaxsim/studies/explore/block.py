@@ -13,14 +13,12 @@ import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, InputError
-from vaxsim.files.place import is_date
 from vaxsim.scenario.axes import Axis
 from vaxsim.scenario.idle import reads
 from vaxsim.scenario.instances import ModelInstance
-from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.web.setup import Setup, setup_of
-from vaxsim.studies.cases import Case, check_searchable, overlaps
+from vaxsim.studies.cases import Case, check_searchable, overlaps, read_end
 from vaxsim.system.parameters import Spec, specs
 
 _KEY = ("explore",)
@@ -111,11 +109,7 @@ def _as_written(plan: Plan, written: dict[str, object]) -> Iterator[Slider]:
                 )
             if not isinstance(ends, list) or len(ends) != 2:
                 raise Fault(f"{name} needs its two ends", f"Write {name}: [low, high].")
-            spec = spec_of(plan.model, name)
-            low, high = (
-                spec.number(plan.place.day(end) if spec.unit == "day" and is_date(end) else end)
-                for end in ends
-            )
+            low, high = (read_end(plan, name, end) for end in ends)
             if low >= high:
                 raise Fault(f"the ends of {name} leave no room", "Give the lower one first.")
             value = _value(plan, name)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vaxsim.errors import Fault, suggest
+from vaxsim.files.place import is_date
 from vaxsim.files.tables.frames import TableSource
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
@@ -122,6 +123,8 @@ def _prior(plan: Plan, keys: Fit, name: str, own: Spec | None) -> Distribution:
     written, spec = keys.over[name], own or spec_of(plan.model, name)
     with plan.document.at("fit", "over", name):
         if keys.method == "bayes":
+            if isinstance(written, list) and not own and any(map(is_date, written)):
+                written = list(read_bounds(plan, name, written, "fit"))
             return read_distribution(
                 {"uniform": written} if isinstance(written, list) else written, spec
             )

@@ -133,6 +133,7 @@ def _choice(
         settings=settings,
         levels={n: levels[n] for each in land.space.controls for n in each.names if n in levels},
         objectives=judged.objective,
+        missed=np.maximum(-(draws.room(judged.slack) if draws else room), 0),
         held=(judged.slack >= 0).mean(axis=0),
     )
 

@@ -1,31 +1,47 @@
 """plan.yaml: the scenario file with the best plan as its schedules."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from vaxsim import limits
+from vaxsim.errors import InputError
 from vaxsim.files.writing import to_yaml
 from vaxsim.language.parameter_values import ParameterValue
 from vaxsim.studies.optimise.result import OptimiseResult, Optimum
 from vaxsim.studies.rewriting import laid_over, scenario_name, with_values
+from vaxsim.studies.sampling.block import read_block
 
 _HEADING = "# The best plan, ready for `vaxsim run`, or for `extends`.\n"
 
 
-def plan_file(result: OptimiseResult, inputs: Mapping[str, Any]) -> str:
-    """`inputs` are the plan's, with any draws that the search read written out."""
-    plan = result.plan
+def plan_file(result: OptimiseResult) -> tuple[str, list[str]]:
+    """The text, and a warning if the `uncertainty` block could not come along."""
+    plan, warnings = result.plan, []
     dropped = ["optimise", "fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ())]
-    unsure = inputs.get("uncertainty") or {}
-    names_files = not result.block.across and {"draws", "series"} & set(unsure)
-    if names_files or len(repr(unsure)) > limits.FILE_BYTES / 2:
-        dropped.append("uncertainty")
-    tree = {key: value for key, value in inputs.items() if key not in dropped}
+    tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
+    if {"draws", "series"} & set(tree.get("uncertainty") or ()):
+        tree["uncertainty"] = _written_out(result)
+        if not tree["uncertainty"]:
+            warnings.append(
+                "plan.yaml lacks the 'uncertainty' block, whose files are too large or cannot be "
+                "read. Add it before you use that file for intervals"
+            )
     tree["tolerance"] = plan.settings.rtol
     tree["scenarios"] = {scenario_name(each.case): _as_scenario(each) for each in result.optima}
     misses = [scenario_name(each.case) for each in result.optima if each.error]
     doubt = f"# In {len(misses)} of its scenarios, NO plan met the constraints.\n" if misses else ""
-    return _HEADING + doubt + to_yaml(tree)
+    return _HEADING + doubt + "".join(f"# {x}.\n" for x in warnings) + to_yaml(tree), warnings
+
+
+def _written_out(result: OptimiseResult) -> dict[str, Any]:
+    """The `uncertainty` block with the content of its files; empty if that cannot be."""
+    across = result.block.across
+    try:
+        block = across.block if across else read_block(result.plan, with_sobol=False)
+    except InputError:
+        return {}
+    keys: dict[str, Any] = result.plan.inputs["uncertainty"] | block.stored()
+    values = len(block.rows) * len(block.rows.columns)
+    return keys if len(repr(keys)) < 0.7 * limits.FILE_BYTES and values < limits.VALUES / 2 else {}
 
 
 def _as_scenario(optimum: Optimum) -> dict[str, object]:

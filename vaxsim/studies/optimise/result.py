@@ -29,6 +29,7 @@ class Choice:
     levels: Mapping[str, Array]  # of each control, in each of its pieces
     # Across draws, the metrics and the objective are those of the fresh ones.
     objectives: Array  # in each draw
+    missed: Array  # for each constraint, by how much the fresh draws break its rule, or else 0
     held: Array  # for each constraint, the share of draws in which it holds
 
 

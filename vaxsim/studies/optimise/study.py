@@ -27,11 +27,14 @@ from vaxsim.studies.optimise.result import CENTRAL, CONSTANT, OptimiseResult
 from vaxsim.studies.optimise.space import Space
 from vaxsim.studies.optimise.words import across_in_words
 from vaxsim.studies.request import Progress, Request, no_progress
+from vaxsim.studies.sampling.past import off_the_fit
 from vaxsim.system.numbers import count, exact
 from vaxsim.system.parameters import specs
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
+
+_MOST_CHECKED = 50
 
 
 def perform(plan: Plan, request: Request) -> Output:
@@ -43,10 +46,19 @@ def perform(plan: Plan, request: Request) -> Output:
         notes, warnings = across.block.notes + notes, across.block.warnings + warnings
         inputs = inputs | {"uncertainty": inputs["uncertainty"] | across.block.stored()}
         chosen |= dict.fromkeys(across.block.names, "drawn")
+    trials = [
+        (f"the best choice for {x.case.name}", x.case.scenario, {**x.case.point, **x.best.settings})
+        for x in result.optima[:_MOST_CHECKED]
+    ]
+    warnings += off_the_fit(plan, {}, trials)
+    files = {}
+    if result.block.space.controls:
+        files["plan.yaml"], lost = plan_file(result)
+        warnings += lost
     return Output(
         study="optimise",
         plan=replace(result.plan, inputs=inputs),
-        files={"plan.yaml": plan_file(result, inputs)} if result.block.space.controls else {},
+        files=files,
         summary=tables.summary(result),
         tables=tables.further_tables(result),
         headline=partial(headline, result),

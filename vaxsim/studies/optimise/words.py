@@ -132,6 +132,8 @@ def across_in_words(across: Across, goal: Goal, optimum: Optimum) -> Iterator[st
             margin = f" ± {show(error, 2)}" if error else ""
             yield f"{words} is {'worse' if lead > 0 else 'better'} by {show(abs(lead), 3)}{margin}"
     rule = "in the mean" if draws.holding is None else f"in {100 * draws.holding:g}% of draws"
-    for text, share in zip(goal.constraints, best.held, strict=True):
+    for text, share, missed in zip(goal.constraints, best.held, best.missed, strict=True):
         which = "fresh draws" if across.is_fresh else "draws"
         yield f"{text} was held {rule}, and holds in {share:.1%} of the {which}"
+        if across.is_fresh and missed > 0:
+            yield f"by that rule the fresh draws break it by {show(float(missed), 3)}"

@@ -15,10 +15,10 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.cases import cases, missing_block, overlaps, searched
 from vaxsim.studies.distributions import Distribution, read_distribution
 from vaxsim.studies.grid.solving import Grid
-from vaxsim.studies.observations.observed import Observations, read_observations
+from vaxsim.studies.observations.observed import Observations
 from vaxsim.studies.sampling.draws import Rows, design, read_rows
 from vaxsim.studies.sampling.keys import Uncertainty
-from vaxsim.studies.sampling.past import off_the_fit
+from vaxsim.studies.sampling.past import idle_draws, observations_of, off_the_fit
 from vaxsim.system.groups import stem
 from vaxsim.system.operations import Array
 
@@ -106,10 +106,9 @@ def read_block(
         with plan.document.at("uncertainty", "maximise", i):
             if name not in metrics:
                 raise unknown("metric", name, metrics)
-    entries = {name: (entry, place / "series" / name) for name, entry in keys.series.items()}
-    observations = read_observations(plan, entries) if entries else None
-    if observations:
-        warnings += off_the_fit(plan, observations, rows.columns)
+    if observations := observations_of(plan):
+        first = {name: float(x[0]) for name, x in rows.columns.items()}
+        warnings += [*idle_draws(plan, observations, first), *off_the_fit(plan, first)]
     return UncertaintyBlock(
         distributions=laws,
         rows=rows,

@@ -4,7 +4,7 @@ import math
 
 import pytest
 from scipy.special import lambertw
-from support import SOLVERS, cli, read_rows, write
+from support import SOLVERS, cli, read_rows, sir, write
 
 import vaxsim
 

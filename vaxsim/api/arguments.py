@@ -69,7 +69,6 @@ def without_flags(text: str) -> str:
     """`--out` becomes `out=`."""
     for flag, argument in _PHRASES.items():
         text = re.sub(f"(?<![^ ]){flag}", argument, text)
-    text = re.sub(r"'vaxsim (sweep|simulate|run|uncertainty)'", r"vaxsim.\1()", text)
     return re.sub(_FLAG, r"`\1=`", text)
 
 

@@ -51,6 +51,6 @@ class Journal:
 
 
 def changed_inputs(folder: Path) -> InputError:
-    cause = f"the inputs have changed since the study in '{folder}' began, or vaxsim has"
+    cause = f"the inputs have changed since '{folder}' began, or vaxsim has, so it cannot resume"
     remedy = "Restore the file and the options, or leave out --resume to start again."
     return InputError(Problem(cause, remedy, "--resume"))

@@ -141,7 +141,7 @@ def test_a_fitted_own_model_with_a_schedule_is_written_whole():
     [
         ("{data: d.csv, to: hospitl, over: {R0: [1, 2]}}", "Did you mean 'hospital'?"),
         ("{data: e.csv, to: D, over: {R0: [1, 2]}}", "there is no file"),
-        ("{to: D, over: {R0: [1, 2]}}", "--data"),
+        ("{to: D, over: {R0: [1, 2]}}", "`data=`"),
         ("{data: {file: d.csv, vaule: n}, to: D, over: {R0: [1, 2]}}", "Did you mean 'value'?"),
         ("{data: {file: d.csv, where: {day: 7}}, to: D, over: {R0: [1, 2]}}", "no row has '7'"),
         ("{data: d.csv, to: D, over: {R0: [1, 2], delay: [1, 9]}}", "cannot determine"),

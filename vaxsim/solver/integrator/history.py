@@ -6,6 +6,8 @@ a lag reads its own curve from there, and is tried again until that curve stops 
 
 import math
 
+import numpy as np
+
 from vaxsim.solver.integrator.lanes import compiled, first_lane, larger, rows_from, select, smaller
 from vaxsim.solver.integrator.quartic import curve_of, value_at
 from vaxsim.solver.layout import (
@@ -25,13 +27,8 @@ from vaxsim.system.timing import SAME_DAY
 # has the same first two, and then the coefficients for each lag.
 START, PER_DAY, COEFFICIENTS, END = 0, 1, 2, SEGMENT_ROWS - 1
 # Where Dormand and Prince's method samples a step, and with what weight.
-_STAGES = (
-    (0.0, 35 / 384),
-    (0.3, 500 / 1113),
-    (0.8, 125 / 192),
-    (8 / 9, -2187 / 6784),
-    (1.0, 11 / 84),
-)
+_NODES = np.array([0.0, 0.3, 0.8, 8 / 9, 1.0])
+_WEIGHTS = np.array([35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84])
 
 
 @compiled
@@ -115,8 +112,8 @@ def overlooked(job: Job, lanes: int) -> int:
             continue
         reading = begun(job, lanes, lag)
         first, seen = past(job, reading, lag, 0.0, 0), 0.0 * h
-        for x, weight in _STAGES:
-            seen = seen + weight * h * past(job, reading, lag, x, 1)
+        for i in range(5):
+            seen = seen + _WEIGHTS[i] * h * past(job, reading, lag, _NODES[i], 1)
         last = past(job, reading, lag, 1.0, 0)
         allowed = job.atol[job.lagged[lag]] + job.rtol * abs(last) + 1e-3 * abs(last - first)
         found |= reading & (last - first - seen > 10.0 * allowed)

@@ -99,7 +99,6 @@ def integrate(job: Job) -> None:
         at_stop = accepted & lands
         done = at_stop & (clock[at.STOP] >= job.days)
         stiff = live & ~done & (stiff | control.crawling(job))
-        # No loop over a tuple: its check of the index is removed on only some processors.
         runs.finish(job, done, _DONE)
         runs.finish(job, stiff, _STIFF)
         runs.finish(job, stalled, _STALLED)

@@ -3,7 +3,10 @@
 From Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, II.5 and II.6.
 """
 
-NODES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+import numpy as np
+
+# Not a tuple, whose index Numba checks: a solver that can raise needs Python to run.
+NODES = np.array([0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0])
 
 A21 = 1 / 5
 A31, A32 = 3 / 40, 9 / 40

@@ -69,6 +69,7 @@ def test_a_plot_draws_the_results_own_numbers(table3):
         table3.plot("nothing of the kind")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "file"),
     [

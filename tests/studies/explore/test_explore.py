@@ -64,20 +64,21 @@ CAMPAIGN = {
 def opened(browser):
     """Opens a scenario's page at a phone's width, alone and offline. It must stay quiet."""
     page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
-    complaints, requests = [], []
+    complaints, requests, visits = [], [], []
     page.on("console", lambda message: complaints.append(message.text))
     page.on("pageerror", complaints.append)
     page.on("request", lambda request: requests.append(request.url))
 
     def open_page(scenario, address=""):
         vaxsim.explore(scenario, out="o")
-        page.goto(Path(shutil.copy("o/explore.html", "alone.html")).resolve().as_uri() + address)
+        visits.append(Path(shutil.copy("o/explore.html", "alone.html")).resolve().as_uri())
+        page.goto(visits[-1] + address)
         page.wait_for_selector("td[data-value]", state="attached", timeout=20_000)
         return page
 
     yield open_page
     assert complaints == []
-    assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == visits
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     page.close()
 

@@ -107,6 +107,7 @@ def unbroken(tmp_path_factory):
     return (folder / "summary.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_sweep_keeps_earlier_results_and_resumes_to_the_same_file(blow, unbroken):
     cli("sweep", TABLE3, "--out", "o")

@@ -198,6 +198,7 @@ def test_any_scenario_file_gives_a_result_or_a_clear_error(content):
 RICH = Path(__file__).parent.parent / "fixtures" / "format1"
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     st.one_of(mutations(RICH / "scenario.yaml"), mutations(RICH / "model.yaml").map(lambda x: [x]))

@@ -55,6 +55,7 @@ FLOWS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(FLOWS, min_size=1, max_size=5))
 def test_any_network_of_flows_keeps_its_people(flows):
     entries = {}

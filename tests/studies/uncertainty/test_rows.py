@@ -63,6 +63,7 @@ def test_a_column_that_is_no_parameter_is_reported():
     assert "no parameters: lp__" in drawn("lp__,b\n1,2\n3,4").warnings[0]
 
 
+@pytest.mark.slow
 def test_plans_stand_on_the_shipped_calibration():
     vaxsim.fit(
         {"extends": CONFIGS / "examples" / "calibrate.yaml", "fit": {"particles": 800}}, out="fit"

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import forked
 import pytest
 
 import vaxsim
@@ -25,14 +26,16 @@ def shared(name):
     return path
 
 
-def cli(*arguments, status=0, env=None, **options):
-    result = subprocess.run(
-        [*VAXSIM, *map(str, arguments)],
-        capture_output=True,
-        encoding="utf-8",
-        env=os.environ | (env or {}),
-        **options,
-    )
+def cli(*arguments, status=0, env=None, fresh=False, **options):
+    """Runs the command. With `fresh`, `env` or options for subprocess, it gets a new Python."""
+    words = [*map(str, arguments)]
+    if fresh or env or options or not forked.AVAILABLE:
+        env = os.environ | (env or {})
+        result = subprocess.run(
+            [*VAXSIM, *words], capture_output=True, encoding="utf-8", env=env, **options
+        )
+    else:
+        result = forked.run(words)
     assert "Traceback" not in result.stderr
     assert result.returncode == status, result.stderr
     return result

@@ -57,7 +57,7 @@ def test_the_examples_of_a_page_run(page, request):
                 shutil.copy(shared(f"data/{DOWNLOADS[name]}"), name)
             if "--cluster" in words:
                 words[-1] = request.getfixturevalue("cluster").start(1).address
-            assert cli(*words).stdout
+            assert cli(*words, fresh=True).stdout
 
 
 QUESTIONS = re.findall(r"\? \| `(\w+)` \| `(\w+)` \|", PAGES[0].read_text(encoding="utf-8"))

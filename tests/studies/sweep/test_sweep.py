@@ -152,6 +152,7 @@ def test_a_resumed_sweep_solves_only_what_is_left(monkeypatch):
     assert np.array_equal(first.metrics["deaths"], again.metrics["deaths"])
 
 
+@pytest.mark.slow
 def test_a_second_study_is_turned_away_from_a_folder_in_use(unbroken):
     process = under_way()
     process.send_signal(signal.SIGSTOP)

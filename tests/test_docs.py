@@ -18,6 +18,7 @@ DOWNLOADS = {
     "vaccinations.csv": "owid_israel.csv",
     "owid_united_states.csv": "owid_united_states.csv",
 }
+NEW_PYTHON = ("README.md", "commands.md")
 # Setting up is tested by cli/test_install.py and by CI, and Dask is started by the fixture.
 ELSEWHERE = (
     "python3 -m venv",
@@ -57,7 +58,7 @@ def test_the_examples_of_a_page_run(page, request):
                 shutil.copy(shared(f"data/{DOWNLOADS[name]}"), name)
             if "--cluster" in words:
                 words[-1] = request.getfixturevalue("cluster").start(1).address
-            assert cli(*words, fresh=True).stdout
+            assert cli(*words, fresh=page.name in NEW_PYTHON).stdout
 
 
 QUESTIONS = re.findall(r"\? \| `(\w+)` \| `(\w+)` \|", PAGES[0].read_text(encoding="utf-8"))

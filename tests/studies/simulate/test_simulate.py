@@ -64,7 +64,7 @@ def test_an_interrupted_simulation_resumes_to_the_same_file_and_only_with_the_sa
 
 
 def test_a_cluster_gives_the_same_file(cluster):
-    cli("simulate", SCHOOL, "--out", "here")
+    cli("simulate", SCHOOL, "--out", "here", fresh=True)
     cli("simulate", SCHOOL, "--out", "there", "--cluster", cluster.start(2).address)
     assert Path("here/summary.csv").read_bytes() == Path("there/summary.csv").read_bytes()
 

@@ -103,7 +103,7 @@ def under_way(*more):
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    cli("sweep", write(folder / "s.yaml", "model: paltiel"), *LONG, "--out", folder)
+    cli("sweep", write(folder / "s.yaml", "model: paltiel"), *LONG, "--out", folder, fresh=True)
     return (folder / "summary.csv").read_bytes()
 
 

@@ -10,14 +10,14 @@ from typing import Any
 from vaxsim.errors import Key
 from vaxsim.files.document import Document
 from vaxsim.files.place import is_file
-from vaxsim.files.tables.keys import GroupFile, SeriesFile
+from vaxsim.files.tables.keys import GroupFile, ObservedFile
 from vaxsim.language.written_values import is_scheduled
 from vaxsim.system.groups import labels_of, stem
 
 # The keys of a mapping that names a table, such as {file: a.csv, column: M}.
 _TABLE_KEYS = {
     info.alias or name
-    for schema in (GroupFile, SeriesFile)
+    for schema in (GroupFile, ObservedFile)
     for name, info in schema.model_fields.items()
 }
 

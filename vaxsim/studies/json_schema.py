@@ -7,10 +7,11 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from vaxsim import models
-from vaxsim.files.tables.keys import GroupFile, SeriesFile
+from vaxsim.files.tables.keys import GroupFile, ObservedFile, SeriesFile
 from vaxsim.language.schema import Described, ModelFile
 from vaxsim.scenario.schema import with_studies
 from vaxsim.studies.registry import FIELDS
+from vaxsim.studies.shared.distributions import FAMILIES
 from vaxsim.system.parameters import ParameterSpec, specs
 
 # Where a file may give one thing in place of a list of them.
@@ -24,8 +25,9 @@ def json_schema() -> str:
     parameters, unless the file can add parameters of its own.
     """
     scenario_file = with_studies(FIELDS, present=FIELDS)
-    blocks = (scenario_file, ModelFile, Described, GroupFile, SeriesFile)
+    blocks = (scenario_file, ModelFile, Described, GroupFile, SeriesFile, ObservedFile)
     _, schema = models_json_schema([(block, "validation") for block in blocks])
+    schema["$defs"]["Distribution"] = _distribution()
     _suggest_long_forms(schema["$defs"])
     for block in schema["$defs"].values():
         for key, entry in block["properties"].items():
@@ -56,14 +58,35 @@ def _suggest_long_forms(blocks: dict[str, Any]) -> None:
         return {"anyOf": [*({"$ref": f"#/$defs/{name}"} for name in names), {}]}
 
     for name in ("Fit", "ObservedSeries"):
-        blocks[name]["properties"]["data"] |= any_value_or("SeriesFile")
+        blocks[name]["properties"]["data"] |= any_value_or("ObservedFile")
     for name, key, forms in (
         ("ModelFile", "parameters", ("Described", "GroupFile")),
         ("Define", "parameters", ("Described", "GroupFile")),
         ("ModelFile", "compartments", ("GroupFile",)),
         ("ScenarioFile", "initial", ("GroupFile",)),
+        ("Fit", "over", ("Distribution",)),
+        ("Uncertainty", "over", ("Distribution",)),
     ):
         blocks[name]["properties"][key]["additionalProperties"] = any_value_or(*forms)
+
+
+def _distribution() -> dict[str, Any]:
+    """Return the schema of `{family: [arguments]}` and `{family: {mean, sd}}`."""
+    number = {"type": ["number", "string"]}
+    moments = {
+        "type": "object",
+        "properties": {"mean": number, "sd": number},
+        "required": ["mean", "sd"],
+        "additionalProperties": False,
+    }
+    properties = {}
+    for name, family in FAMILIES.items():
+        size = len(family.arguments)
+        forms: list[Any] = [{"type": "array", "items": number, "minItems": size, "maxItems": size}]
+        forms += [moments] if family.from_moments else [number] if size == 1 else []
+        properties[name] = {"description": f"[{', '.join(family.arguments)}]", "anyOf": forms}
+    limits = {"minProperties": 1, "maxProperties": 1, "additionalProperties": False}
+    return {"type": "object", "properties": properties, **limits}
 
 
 def _parameters(model: str) -> dict[str, Any]:

@@ -28,10 +28,22 @@ class Entries:
     keys: Indices  # the index of each row's time or group; rows with the same key may be summed
     values: Array  # NaN where blank or suppressed
     other_columns: list[Column]  # all but the columns of keys and values
+    # If values may be censored, each row's least and greatest as [2, row]. `values` lie between.
+    bounds: Array | None = None
+    trials: Array | None = None  # what each value is a count out of
 
     def __getitem__(self, rows: Mask) -> Entries:
         others = [column[rows] for column in self.other_columns]
-        return Entries(self.table, self.lines[rows], self.keys[rows], self.values[rows], others)
+        bounds, trials = (None if x is None else x[..., rows] for x in (self.bounds, self.trials))
+        return Entries(
+            self.table, self.lines[rows], self.keys[rows], self.values[rows], others, bounds, trials
+        )
+
+    @property
+    def is_censored(self) -> Mask:
+        if self.bounds is None:
+            return np.zeros(len(self.keys), bool)
+        return np.asarray(self.bounds[0] < self.bounds[1])
 
     def label_columns(self) -> list[Column]:
         """Return the columns that distinguish rows with the same key, such as region or sex.
@@ -91,16 +103,23 @@ class Entries:
         """
         labels = self.label_columns()
         totals.warn_of_absent_labels(declared or (), labels, log)
-        kept = self[totals.rows_to_sum(self.keys, self.values, labels, declared, log)]
+        kept = self[
+            totals.rows_to_sum(self.keys, self.values, self.is_censored, labels, declared, log)
+        ]
         if len(kept.keys) < len(self.keys):
             labels = kept.label_columns()
         totals.refuse_overlapping_ages(self.table, kept.keys, labels)
         if declared != []:
-            totals.warn_of_unlabelled_totals(kept.keys, np.nan_to_num(kept.values), labels, log)
+            totals.warn_of_unlabelled_totals(kept.keys, kept._amounts(), labels, log)
         if labels:
             kept._warn_of_duplicates(log)
             log.remarks.append(f"added up over {_quote_names(c.name for c in labels)}")
         return kept
+
+    def _amounts(self) -> Array:
+        """Return numbers by which to recognise a total: each exact value, plus any trials."""
+        exact = np.where(self.is_censored, 0, self.values)
+        return np.asarray(np.nan_to_num(exact if self.trials is None else self.trials + exact))
 
     def _warn_of_duplicates(self, log: ReadingLog) -> None:
         """Warn of non-zero rows that repeat an earlier row in every cell.
@@ -109,7 +128,7 @@ class Entries:
         row for each case.
         """
         rows = combine_codes(
-            self.keys, self.values, *(column.codes for column in self.other_columns)
+            self.keys, self.values, self._amounts(), *(each.codes for each in self.other_columns)
         )
         is_repeat = np.nan_to_num(self.values) != 0
         is_repeat[np.unique(rows, return_index=True)[1]] = False

@@ -74,5 +74,14 @@ class SeriesFile(TableFile):
     per_day: bool = Field(False, description="Divides each value by the days of its period")
 
 
+class ObservedFile(SeriesFile):
+    """Observations by date, by period or by day number, to compare with a model."""
+
+    trials: Text | None = Field(
+        None, description="For a binomial likelihood: the column of numbers tested, or one number"
+    )
+    censored: bool = Field(False, description="Reads <5, >100 or 1-4 as a range, not as missing")
+
+
 class RateFile(SeriesFile, GroupFile):
     """Birth or death rates by age, by time or by both."""

@@ -125,14 +125,15 @@ def _guessed_rows(
 def rows_to_sum(
     keys: Indices,
     values: Array,
+    is_censored: Mask,
     labels: Sequence[Column],
     declared: Sequence[str] | None,
     log: ReadingLog,
 ) -> Mask:
     """Return a mask of the rows to add up, so that nobody is counted twice.
 
-    A total is dropped where its parts are present. If one of the parts is blank (NaN), the total
-    may be kept instead of them. `declared` is the value of the key `totals`.
+    A total is dropped where its parts are present. If one of the parts is blank (NaN) or
+    censored, the total may be kept instead of them. `declared` is the value of the key `totals`.
     """
     keep, key_count = np.ones(len(keys), bool), keys.max() + 1
     amounts = np.nan_to_num(values)
@@ -155,7 +156,7 @@ def rows_to_sum(
 
         # A total includes the small counts that are suppressed in its parts. Use it if it is its
         # key's only total, and covers all of that key's rows.
-        has_blank_part = np.isin(strata, strata[parts & np.isnan(values)])
+        has_blank_part = np.isin(strata, strata[parts & (np.isnan(values) | is_censored)])
         rows_in_key = np.bincount(keys[keep], minlength=key_count)[keys]
         covers_key = rows_in_key == np.bincount(strata, keep)[strata]
         substitutes = totals & ~np.isnan(values) & has_blank_part & covers_key
@@ -168,6 +169,7 @@ def rows_to_sum(
         log.skipped[f"that are totals, such as {name}"] += int(totals.sum())
         stated = np.bincount(keys[totals], amounts[totals], key_count).astype(float)
         added = np.bincount(keys[parts], amounts[parts], key_count).astype(float)
+        stated[keys[(totals | parts) & is_censored]] = 0  # a range cannot be checked
         _warn_of_mismatch(stated, added, name, log)
     return keep
 

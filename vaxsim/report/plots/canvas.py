@@ -193,10 +193,23 @@ class TimeCanvas(Canvas):
     def line(self, x: Any, y: Any, label: str, style: int | None = None, **more: Any) -> None:
         super().line(self._time.position(x), y, label, style, **more)
 
-    def points(self, days: Any, values: Any) -> None:
-        """Draw observed data as dots."""
-        look: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "zorder": 3}
-        self.line(days, values, "Data", color="black", alpha=0.7, markeredgewidth=0, **look)
+    def points(self, days: Any, values: Any, bounds: tuple[Any, Any]) -> None:
+        """Draw observed data as dots, or as ranges where their lower and upper `bounds` differ.
+
+        A range that is open at one end is a triangle, which points that way.
+        """
+        look: dict[str, Any] = {"color": "black", "alpha": 0.7, "zorder": 3}
+        dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, **look}
+        lower, upper = bounds
+        exact = np.where(lower == upper, values, np.nan)
+        self.line(days, exact, "Data", marker="o", markersize=3, **dots)
+        for marker, label, end in (("^", "At least", upper), ("v", "At most", lower)):
+            if (rows := np.isinf(end)).any():
+                self.line(days[rows], values[rows], label, marker=marker, markersize=5, **dots)
+        if (rows := (lower < upper) & np.isfinite(upper - lower)).any():
+            x = self._time.position(days[rows])
+            self.axes.vlines(x, lower[rows], upper[rows], linewidth=1, **look)
+            self.line(days[:0], [], "Censored", linestyle="", marker="|", markersize=8, **look)
 
     def band(self, days: Any, ends: Any, label: str, style: int = 0, alpha: float = 0.16) -> None:
         """Shade an interval. `ends` holds its lower and upper curves."""

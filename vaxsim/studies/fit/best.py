@@ -119,7 +119,8 @@ def _aic(problem: FitProblem, maximum: Maximum) -> float:
         problem.block.series,
         len(maximum.values) + len(maximum.noise),
     )
-    if others or first.likelihood.name != "normal" or not problem.block.implicit_noise:
+    is_ordinary = first.likelihood.name == "normal" and first.is_least_squares
+    if others or not is_ordinary or not problem.block.implicit_noise:
         return 2 * parameter_count - 2 * maximum.log_likelihood
     mean_square = float(((maximum.means[0] - first.series.values) ** 2).mean())
     return (

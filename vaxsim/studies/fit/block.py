@@ -136,11 +136,11 @@ def _default_noise_priors(
     """Return a log-uniform prior for each noise that the file omits, and check the others."""
     defaults = {}
     for each, (entry, _) in zip(observations.series, entries.values(), strict=True):
-        if entry.noise is None and isinstance(each.noise, str) and each.likelihood.noise_range:
+        if entry.noise is None and isinstance(each.noise, str) and each.likelihood.has_noise:
             bounds = list(each.likelihood.noise_range(each.series.values))
             spec = _noise_spec(each.noise)
             defaults[each.noise] = read_distribution({"loguniform": bounds}, spec)
-        elif each.likelihood.noise_range:
+        elif each.likelihood.has_noise:
             with each.place.at("noise"):
                 _check_noise(plan, each, priors)
     return defaults
@@ -222,7 +222,8 @@ def _block_warnings(keys: Fit, observations: Observations) -> list[str]:
         else []
     )
     for each in observations.series:
-        if each.likelihood.is_for_counts and np.any(each.series.values % 1):
+        is_count = each.likelihood.is_for_counts and each.series.trials is None
+        if is_count and np.any(each.series.bounds[0] % 1):
             warnings.append(
                 f"'{each.label}' has values that are not whole, but a {each.likelihood.label} "
                 "likelihood is for counts: with rates or averages, its intervals are wrong"

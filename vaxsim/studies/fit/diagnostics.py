@@ -24,8 +24,9 @@ def residual_warnings(
     for each, curve, (residuals,) in zip(problem.block.series, curves, by_series, strict=True):
         subject, y = _subject(problem, each), each.series.values
         # A model that is itself a constant near the mean is not at fault.
-        is_constant = np.ptp(curve.fitted) == 0 and curve.rmse < 1.1 * y.std()
-        if curve.rmse > 1.001 * y.std() > 0 and not is_constant:
+        rmse, flat_rmse = _rmse_against_flat_line(each, curve.fitted)
+        is_constant = np.ptp(curve.fitted) == 0 and rmse < 1.1 * flat_rmse
+        if rmse > 1.001 * flat_rmse > 0 and not is_constant:
             yield (
                 f"{subject} fits worse than a flat line; check the units, and whether the data "
                 "are daily or cumulative ('cumulate: true', or 'to: new(...)')"
@@ -36,6 +37,15 @@ def residual_warnings(
                 f"or a model that lacks something. So the {_intervals(problem)} are too narrow, "
                 "and the differences between candidates too large"
             )
+
+
+def _rmse_against_flat_line(observed: Observed, fitted: Array) -> tuple[float, float]:
+    """Return the RMSE of the fit and the data's standard deviation, weighted by any trials."""
+    y, weights = observed.series.values, observed.series.trials
+    errors = (observed.errors(fitted), y - np.average(y, weights=weights))
+    with np.errstate(over="ignore"):
+        rmse, flat_rmse = (float(np.average(x**2, weights=weights)) ** 0.5 for x in errors)
+    return rmse, flat_rmse
 
 
 def overdispersion_warnings(problem: FitProblem, dispersions: list[float]) -> Iterator[str]:
@@ -49,7 +59,11 @@ def overdispersion_warnings(problem: FitProblem, dispersions: list[float]) -> It
         is_insignificant = not is_poisson and chdtrc(size, size * dispersion) > _SIGNIFICANCE
         if dispersion <= _MAX_DISPERSION or is_insignificant:
             continue
-        allowed = "a Poisson likelihood" if is_poisson else "their 'noise'"
+        allowed = (
+            "their 'noise'"
+            if each.likelihood.has_noise
+            else f"a {each.likelihood.label} likelihood"
+        )
         if is_poisson and not problem.block.is_bayesian:
             effect = "; the standard errors are widened to match, but the AIC is not corrected"
         else:

@@ -26,20 +26,24 @@ class JointLikelihood:
         values, total = {**self.numbers, **noise}, np.zeros(len(means[0]))
         with np.errstate(all="ignore"):
             for each, mean in zip(self.series, means, strict=True):
-                terms = each.likelihood.log_density(
-                    each.series.values, mean, noise_of(each, values)
-                )
-                total += terms.sum(axis=1)
+                total += each.row_likelihood.log_density(mean, noise_of(each, values)).sum(axis=1)
         return np.where(np.isfinite(total), total, -math.inf)
 
     def residuals(self, means: Means, noise: Values) -> list[Array]:
-        """Return each series' standardised residuals, positive where the model is too high.
+        """Return each series' deviance residuals, positive where the model is too high.
 
-        For counts these are deviance residuals.
+        At a fixed noise, their squares add up to -2 log L and a constant.
         """
         values = {**self.numbers, **noise}
-        with np.errstate(all="ignore"):
-            return [
-                each.likelihood.residuals(each.series.values, mean, noise_of(each, values))
-                for each, mean in zip(self.series, means, strict=True)
-            ]
+        return [
+            each.row_likelihood.residuals(mean, noise_of(each, values))
+            for each, mean in zip(self.series, means, strict=True)
+        ]
+
+    def information(self, means: Means, noise: Values) -> list[Array]:
+        """Return each series' Fisher information about its means, as [run, observation]."""
+        values = {**self.numbers, **noise}
+        return [
+            each.row_likelihood.information(mean, noise_of(each, values))
+            for each, mean in zip(self.series, means, strict=True)
+        ]

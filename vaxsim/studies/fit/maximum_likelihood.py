@@ -82,7 +82,7 @@ class LikelihoodSearch:
     def _is_least_squares(self) -> bool:
         """Whether the noise only scales the residuals, so the estimates do not depend on it."""
         first, *others = self.likelihood.series
-        return not others and not first.likelihood.is_for_counts
+        return not others and first.is_least_squares
 
     def _approximate_log_likelihoods(self, means: Means) -> Array:
         """Return each run's log-likelihood, with each noise at its best value on a coarse grid."""
@@ -176,7 +176,7 @@ class LikelihoodSearch:
         ):
             if each.likelihood.name == "poisson":
                 dispersion = max(dispersion, 1)
-            elif each.likelihood.is_for_counts or each.noise not in noise:
+            elif not each.is_least_squares or each.noise not in noise:
                 dispersion = 1
             factors += [math.sqrt(dispersion)] * len(each.series.values)
         # The largest factor is applied after the inversion, as an exact fit makes it 0.

@@ -30,8 +30,8 @@ def _fit_plots(result: FitResult) -> Iterator[Plot]:
     for i, each in enumerate(block.series):
         days, curves = each.times.instants, _labelled_curves(result, i)
         title = titled("Data and fits" if curves[1:] else "Data and fit", each.name)
-        canvas = TimeCanvas(title, each.series.label, days, block.observations.start_date)
-        canvas.points(days, each.series.values)
+        canvas = TimeCanvas(title, each.axis_label, days, block.observations.start_date)
+        canvas.points(days, each.series.values, each.series.bounds)
         for style, (name, curve) in enumerate(curves):
             canvas.line(days, curve.fitted, name, style, linewidth=1.6)
         suffix = " (best fit)" if curves[1:] else ""
@@ -47,7 +47,7 @@ def _residual_plots(result: FitResult) -> Iterator[Plot]:
         )
         canvas.axes.axhline(0, color=COLOURS[7], linewidth=1)
         for style, (name, curve) in enumerate(_labelled_curves(result, i)):
-            residuals = each.series.values - curve.fitted
+            residuals = each.errors(curve.fitted)
             canvas.line(each.times.instants, residuals, name, style, linewidth=1.6)
         yield canvas.finish("residual")
 

@@ -78,7 +78,7 @@ class FitProblem:
         for each, mean in zip(self.block.series, means, strict=True):
             fitted = np.median(mean, axis=0)
             with np.errstate(over="ignore"):
-                rmse = float(np.sqrt(((fitted - each.series.values) ** 2).mean()))
+                rmse = float(np.sqrt((each.errors(fitted) ** 2).mean()))
             band = prediction_interval(each, mean, noise_of(each, values), self.block.level)
             curves.append(FittedCurve(fitted, band, rmse))
         return curves

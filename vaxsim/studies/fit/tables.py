@@ -77,13 +77,28 @@ def _fit_table(result: FitResult) -> Columns:
     for candidate, fit in result.fits:
         for each, curve in zip(result.block.series, fit.curves, strict=True):
             keys = candidate.label.columns | ({"series": each.name} if each.name else {})
-            for i, (y, fitted) in enumerate(zip(each.series.values, curve.fitted, strict=True)):
+            data, errors = _data_columns(each), each.errors(curve.fitted)
+            for i, fitted in enumerate(curve.fitted):
                 row = keys | {"day": each.times.days[i]}
                 if each.series.dated:
                     row["date"] = dates.iso(each.series.days[i])
-                row |= {"observed": y, "fitted": fitted, "residual": y - fitted}
+                row |= {name: column[i] for name, column in data.items()}
+                row |= {"fitted": fitted, "residual": errors[i]}
                 rows.append(row | {"low": float(curve.band[0, i]), "high": float(curve.band[1, i])})
     return columns_of(rows)
+
+
+def _data_columns(observed: Observed) -> Columns:
+    """Return a series' data for fit.csv. A censored row has its range, and no `observed`."""
+    series = observed.series
+    columns = {"observed": np.where(series.is_censored, np.nan, series.values)}
+    if series.lower is not None:
+        lower, upper = (np.where(np.isinf(x), np.nan, x) for x in series.bounds)
+        columns |= {"observed_low": lower, "observed_high": upper}
+    if series.trials is not None:
+        positives = np.round(columns["observed"] * series.trials)
+        columns |= {"positives": positives, "trials": series.trials}
+    return columns
 
 
 def _posterior_table(result: FitResult) -> Columns:

@@ -5,6 +5,7 @@
 - `keys`, `data`: the schema of one series, and reading it from a file or a manifest.
 - `target`: the `to` expression, split into levels and increments, and the days that they need.
 - `likelihoods`: the distributions of the data around the model's prediction.
+- `row_likelihood`: one of those, applied to a series' rows, with their trials and censoring.
 - `checks`: errors and warnings for data that do not suit their target or likelihood.
 - `observed`: all of these put together for a scenario file.
 - `predictor`: solving the model for many parameter values at the observed days.

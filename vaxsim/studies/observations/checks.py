@@ -100,8 +100,17 @@ def check_days(days: Array) -> None:
         raise Fault(f"the data go beyond the limit of {limits.DAYS:,} days", "Check 'date'.")
 
 
-def check_values(values: Array, likelihood: Likelihood) -> None:
+def check_values(series: Series, likelihood: Likelihood) -> None:
     """Refuse data that are impossible under the likelihood."""
+    values = series.values
+    if likelihood.name == "binomial" and series.trials is None:
+        raise Fault(
+            "a binomial likelihood needs the number of trials in each row",
+            "Add 'trials:' to 'data', with the column of numbers tested, or with one number.",
+        )
+    if likelihood.name != "binomial" and series.trials is not None:
+        cause = f"'trials' is for a binomial likelihood, and this one is {likelihood.label}"
+        raise Fault(cause, "Write 'likelihood: binomial', with a 'to' that is a proportion.")
     if likelihood.is_for_counts and values.min() < 0:
         cause = f"a {likelihood.label} likelihood needs counts, but a value is negative"
         raise Fault(cause, "Use 'normal'.")

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from vaxsim.files.validation import Block, NamedValues, Number, Text, Texts
 
-LikelihoodName = Literal["normal", "poisson", "negative-binomial", "lognormal"]
+LikelihoodName = Literal["normal", "poisson", "negative-binomial", "lognormal", "binomial"]
 
 
 class StoredData(Block):
@@ -19,6 +19,9 @@ class StoredData(Block):
     account: Text
     warnings: Texts = []
     rows: Text = Field(description="Rows of day,start,end,instant,value, separated by spaces")
+    more_columns: list[Literal["lower", "upper", "trials"]] = Field(
+        [], description="What each row has after its value"
+    )
 
 
 # The data, the model quantity that they measure (`to`), and the distribution of their errors.

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from vaxsim.errors import Fault
 from vaxsim.files.place import Place
 from vaxsim.files.tables.formats.dataframes import TableSource
@@ -19,9 +21,11 @@ from vaxsim.studies.observations import checks
 from vaxsim.studies.observations.data import read_data
 from vaxsim.studies.observations.keys import ObservedSeries
 from vaxsim.studies.observations.likelihoods import LIKELIHOODS, Likelihood
+from vaxsim.studies.observations.row_likelihood import RowLikelihood
 from vaxsim.studies.observations.target import NEW, ObservationTimes, Target
 from vaxsim.system.equations import Equations
 from vaxsim.system.graph.expression import Value
+from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import read_number
 from vaxsim.system.parameters import specs
 
@@ -33,9 +37,10 @@ class Observed:
     """One data series, with the model days that it refers to and its likelihood."""
 
     name: str  # its key under `series`, or "" if it is the only one
-    series: Series
+    series: Series  # on the scale of `to`: with trials, its values and bounds are proportions
     times: ObservationTimes
     likelihood: Likelihood
+    row_likelihood: RowLikelihood
     noise: str | float  # a parameter's name, or a number
     place: Place  # of its keys in the scenario file
     stored: dict[str, Any]  # its keys with the data embedded, for a manifest
@@ -43,6 +48,20 @@ class Observed:
     @property
     def label(self) -> str:
         return self.name or self.series.label
+
+    @property
+    def axis_label(self) -> str:
+        """What its values are, for a plot."""
+        return self.series.label + ("" if self.series.trials is None else " (proportion)")
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the noise only scales the residuals, so that no estimate depends on it."""
+        return not (self.likelihood.is_for_counts or self.series.is_censored.any())
+
+    def errors(self, fitted: Array) -> Array:
+        """Return the data minus the fit. A censored row counts from the nearest value in range."""
+        return np.asarray(np.clip(fitted, *self.series.bounds) - fitted)
 
 
 class ObservationModel:
@@ -99,7 +118,8 @@ def read_observations(
     targets = observing.targets(replace(plan, builder=observing.builder).first_instance())
     warnings, loaded = [], []
     for (entry, place), target in zip(entries.values(), targets, strict=True):
-        data = read_data(entry.data, place / "data", replacement, target)
+        are_counts = LIKELIHOODS[entry.likelihood].is_for_counts
+        data = read_data(entry.data, place / "data", replacement, target, are_counts)
         with place.at("data"):
             series, series_warnings = checks.usable_rows(data.series, target, data.read_with)
         loaded.append((series, target, data.stored))
@@ -119,17 +139,34 @@ def read_observations(
         )
         with place.at("data"):
             checks.check_days(sampling.needed_days(target))
-            checks.check_values(series.values, likelihood)
+            checks.check_values(series, likelihood)
         with place.at("noise"):
             noise = _read_noise(plan, name, entry)
         if target.is_total:
             warnings += checks.initial_total_warnings(series.values, sampling.instants)
         keys = entry.model_dump(exclude_unset=True, include=set(ObservedSeries.model_fields))
         observed.append(
-            Observed(name, series, sampling, likelihood, noise, place, keys | {"data": stored})
+            Observed(
+                name,
+                _per_trial(series),
+                sampling,
+                likelihood,
+                RowLikelihood(likelihood, series),
+                noise,
+                place,
+                keys | {"data": stored},
+            )
         )
         last_day = max(last_day, float(sampling.needed_days(target)[-1]))
     return Observations(observed, observing, start_date, last_day, warnings)
+
+
+def _per_trial(series: Series) -> Series:
+    """Return a series with its values and bounds divided by its trials, if it has any."""
+    if (trials := series.trials) is None:
+        return series
+    lower, upper = (None if x is None else x / trials for x in (series.lower, series.upper))
+    return replace(series, values=series.values / trials, lower=lower, upper=upper)
 
 
 def _start_date(series: Series, target: Target) -> int:
@@ -143,11 +180,12 @@ def _read_noise(plan: Plan, name: str, entry: ObservedSeries) -> str | float:
 
     If the key is omitted, make up a name that no parameter or metric of the model has.
     """
-    if entry.likelihood == "poisson":
+    if not (likelihood := LIKELIHOODS[entry.likelihood]).has_noise:
         if entry.noise is not None:
+            remedy = "For overdispersion, use 'negative-binomial'."
             raise Fault(
-                "a Poisson likelihood has no noise parameter",
-                "For overdispersion, use 'negative-binomial'.",
+                f"a {likelihood.label} likelihood has no noise parameter",
+                remedy if likelihood.name == "poisson" else "Remove 'noise'.",
             )
         return 0.0
     if entry.noise is None:

@@ -108,7 +108,8 @@ def prediction_interval(observed: Observed, means: Array, noise: Noise, level: f
     copies = -(-_BAND_DRAWS // len(means))
     noise = np.tile(noise, (copies, 1)) if isinstance(noise, np.ndarray) else noise
     quantiles = []
-    for block in np.array_split(means, -(-means.shape[1] // 500), axis=1):
-        data = observed.likelihood.sample(rng, np.tile(block, (copies, 1)), noise)
+    for rows in np.array_split(np.arange(means.shape[1]), -(-means.shape[1] // 500)):
+        block = np.tile(means[:, rows], (copies, 1))
+        data = observed.row_likelihood.sample(rng, block, noise, first=int(rows[0]))
         quantiles.append(np.quantile(data, [tail, 1 - tail], axis=0))
     return np.hstack(quantiles)

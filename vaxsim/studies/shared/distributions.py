@@ -3,8 +3,9 @@
 They are built on scipy.special, as importing scipy.stats takes longer than a small fit.
 """
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,27 +93,91 @@ def _exponential(mean: float) -> _Untruncated:
     )
 
 
-# For each family: the names of its arguments, a test of their validity, and its constructor.
-_FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., bool], Callable[..., _Untruncated]]] = {
-    "uniform": (("low", "high"), lambda a, b: a < b, _uniform),
-    "normal": (("mean", "sd"), lambda _, sd: sd > 0, _normal),
-    "lognormal": (
+def _gamma(shape: float, scale: float) -> _Untruncated:
+    log_constant = special.gammaln(shape) + math.log(scale)
+    return _Untruncated(
+        0,
+        math.inf,
+        lambda x: special.gammainc(shape, x / scale),
+        lambda p: scale * special.gammaincinv(shape, p),
+        lambda x: special.xlogy(shape - 1, x / scale) - x / scale - log_constant,
+    )
+
+
+def _cauchy(location: float, scale: float) -> _Untruncated:
+    return _Untruncated(
+        -math.inf,
+        math.inf,
+        lambda x: np.arctan2(scale, location - x) / math.pi,
+        lambda p: location - scale / np.tan(math.pi * p),
+        lambda x: -np.log1p(((x - location) / scale) ** 2) - math.log(math.pi * scale),
+    )
+
+
+def _lognormal_arguments(mean: float, sd: float) -> tuple[float, float]:
+    variance_of_log = math.log1p((sd / mean) ** 2)
+    return math.log(mean) - variance_of_log / 2, math.sqrt(variance_of_log)
+
+
+def _beta_arguments(mean: float, sd: float) -> tuple[float, float]:
+    total = mean * (1 - mean) / sd**2 - 1
+    return mean * total, (1 - mean) * total
+
+
+@dataclass(frozen=True)
+class Family:
+    """A family of distributions, and the ways to give one of them."""
+
+    arguments: tuple[str, ...]
+    is_valid: Callable[..., bool]
+    make: Callable[..., _Untruncated]
+    unitless: tuple[int, ...] = ()  # the arguments that cannot have the parameter's unit of time
+    # Gives the arguments from a mean and an sd (the method of moments), if it has that form.
+    from_moments: Callable[[float, float], tuple[float, float]] | None = None
+    moments_rule: str = "a mean and an sd above 0"  # what that form needs
+
+
+FAMILIES = {
+    "uniform": Family(("low", "high"), lambda a, b: a < b, _uniform),
+    "normal": Family(
+        ("mean", "sd"),
+        lambda _, sd: sd > 0,
+        _normal,
+        from_moments=lambda mean, sd: (mean, sd),
+        moments_rule="an sd above 0",
+    ),
+    "lognormal": Family(
         ("mean of the log", "sd of the log"),
         lambda mean, sd: sd > 0 and abs(mean) < 700,
         lambda mean, sd: _exponentiated(_normal(mean, sd)),
+        unitless=(0, 1),
+        from_moments=_lognormal_arguments,
     ),
-    "loguniform": (
+    "loguniform": Family(
         ("low", "high"),
         lambda a, b: 0 < a < b,
         lambda a, b: _exponentiated(_uniform(math.log(a), math.log(b))),
     ),
-    "triangular": (
-        ("low", "mode", "high"),
-        lambda a, mode, b: a <= mode <= b and a < b,
-        _triangular,
+    "triangular": Family(
+        ("low", "mode", "high"), lambda a, mode, b: a <= mode <= b and a < b, _triangular
     ),
-    "beta": (("a", "b"), lambda a, b: a > 0 and b > 0, _beta),
-    "exponential": (("mean",), lambda mean: mean > 0, _exponential),
+    "beta": Family(
+        ("a", "b"),
+        lambda a, b: a > 0 and b > 0,
+        _beta,
+        unitless=(0, 1),
+        from_moments=_beta_arguments,
+        moments_rule="a mean between 0 and 1, and an sd between 0 and sqrt(mean * (1 - mean))",
+    ),
+    "exponential": Family(("mean",), lambda mean: mean > 0, _exponential),
+    "gamma": Family(
+        ("shape", "scale"),
+        lambda shape, scale: 0 < shape < math.inf and scale > 0,
+        _gamma,
+        unitless=(0,),
+        from_moments=lambda mean, sd: ((mean / sd) ** 2, sd**2 / mean),
+    ),
+    "cauchy": Family(("location", "scale"), lambda _, scale: scale > 0, _cauchy),
 }
 
 
@@ -166,18 +231,34 @@ def read_distribution(written: object, spec: ParameterSpec) -> Distribution:
     """Read `{family: [arguments]}`. At least 1% of it must lie within the parameter's range."""
     if not isinstance(written, dict) or len(written) != 1:
         raise Fault(f"{spec.name} needs one distribution", "Write {uniform: [low, high]}.")
-    ((family, numbers),) = written.items()
-    if family not in _FAMILIES:
-        raise unknown("distribution", family, _FAMILIES)
-    argument_names, is_valid, make = _FAMILIES[family]
-    numbers = [numbers] if family == "exponential" and not isinstance(numbers, list) else numbers
-    role = TimeRole.NONE if family in ("lognormal", "beta") else spec.role
-    arguments = [read_amount(x, role) for x in numbers] if isinstance(numbers, list) else []
-    if len(arguments) != len(argument_names) or not is_valid(*arguments):
-        cause = f"these are not valid parameters of a {family} distribution"
-        raise Fault(cause, f"Give [{', '.join(argument_names)}].")
-    distribution = Distribution(make(*arguments), spec)
+    ((name, numbers),) = written.items()
+    if name not in FAMILIES:
+        raise unknown("distribution", name, FAMILIES)
+    distribution = Distribution(FAMILIES[name].make(*_read_arguments(name, numbers, spec)), spec)
     if not distribution.truncated_mass < 0.99:
         cause = f"the distribution lies outside the range of {spec.name}"
         raise Fault(cause, f"Allowed for {spec.name}: {spec.allowed}.")
     return distribution
+
+
+def _read_arguments(name: str, written: object, spec: ParameterSpec) -> Sequence[float]:
+    """Return a family's valid arguments, from a list of them or from `{mean, sd}`."""
+    family = FAMILIES[name]
+    if family.from_moments and isinstance(written, dict) and written.keys() == {"mean", "sd"}:
+        mean, sd = (read_amount(written[key], spec.role) for key in ("mean", "sd"))
+        with contextlib.suppress(ArithmeticError, ValueError):
+            if sd > 0 and family.is_valid(*(matched := family.from_moments(mean, sd))):
+                return matched
+        cause = f"no {name} distribution has this mean and sd"
+        raise Fault(cause, f"Give {family.moments_rule}.")
+    if len(family.arguments) == 1 and not isinstance(written, list):
+        written = [written]
+    arguments = [
+        read_amount(x, TimeRole.NONE if i in family.unitless else spec.role)
+        for i, x in enumerate(written if isinstance(written, list) else [])
+    ]
+    if len(arguments) != len(family.arguments) or not family.is_valid(*arguments):
+        other_form = ", or {mean: ..., sd: ...}" if family.from_moments else ""
+        cause = f"these are not valid parameters of a {name} distribution"
+        raise Fault(cause, f"Give [{', '.join(family.arguments)}]{other_form}.")
+    return arguments

@@ -30,8 +30,10 @@ def _projection_plots(result: UncertaintyResult) -> Iterator[Plot]:
     start_date = result.block.observations.start_date if result.block.observations else None
     for each in result.projections:
         title = f"{each.observed.label}: data, median and {result.block.interval_name}"
-        canvas = TimeCanvas(title, each.observed.series.label, each.days, start_date)
-        canvas.points(each.observed.times.instants, each.observed.series.values)
+        canvas = TimeCanvas(title, each.observed.axis_label, each.days, start_date)
+        canvas.points(
+            each.observed.times.instants, each.observed.series.values, each.observed.series.bounds
+        )
         for style, (label, (median, *ends)) in enumerate(each.bands.items()):
             canvas.line(each.days, median, "Median" if label == "default" else label, style)
             canvas.band(each.days, ends, "", style)

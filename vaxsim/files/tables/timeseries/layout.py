@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables import cells, totals
 from vaxsim.files.tables.cells import Row, strip_zeros, tidy
-from vaxsim.files.tables.keys import SeriesFile
+from vaxsim.files.tables.keys import ObservedFile, SeriesFile
 from vaxsim.files.tables.selection import RowFilter, match_key
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars
@@ -51,11 +51,9 @@ def find_layout(
     if date_headings[:1] == [0] or (cells.is_number(first_cell) and not options.date):
         raise table.error(table.header_line, "the file has no header", "Add a row of column names.")
     columns = _time_columns(table, options, options.value or default_column)
-    value = (
-        None
-        if options.count
-        else _value_column(table, options, default_column, [*columns, *row_filter.columns.values()])
-    )
+    taken = [*columns, *row_filter.columns.values()]
+    taken += table.matching_columns(trials_heading(options)) if trials_heading(options) else []
+    value = None if options.count else _value_column(table, options, default_column, taken)
     names = [table.header[i] for i in columns]
     time_source = " and ".join(
         f"'{shorten(name)}'" if name else "the unnamed column" for name in names
@@ -74,6 +72,12 @@ def find_layout(
 
     header = [*table.header, " ".join(names)]
     return Layout(header, joined(), len(table.header), value, columns, header[-1], time_source)
+
+
+def trials_heading(options: SeriesFile) -> str:
+    """Return the name of the column of trials, or "" if they are one number or there are none."""
+    trials = options.trials if isinstance(options, ObservedFile) else None
+    return "" if trials is None or cells.is_number(trials) else trials
 
 
 def _has_time_column(table: Table, options: SeriesFile, date_headings: list[int]) -> bool:
@@ -96,6 +100,9 @@ def _wide_layout(
         raise Fault(
             "the dates are columns here, so no row is a case", "Remove 'count'.", ("count",)
         )
+    if trials_heading(options):
+        cause = "the dates are columns here, so no column can hold the trials"
+        raise Fault(cause, "Give the table a row for each date.", ("trials",))
     width, label_columns = (
         len(table.header),
         [i for i in range(len(table.header)) if i not in date_headings],
@@ -232,6 +239,15 @@ def _guess_time_column(table: Table, value_heading: str) -> int:
     return named[0]
 
 
+def _may_hold_values(table: Table, options: SeriesFile, column: int) -> bool:
+    """Return whether a column's first rows are blank, have a number, or are all like `<5`."""
+    is_censored = isinstance(options, ObservedFile) and options.censored
+    sample = table.sample_cells(column)
+    if is_censored and all(map(cells.is_suppressed, sample)):
+        return True
+    return table.has_numbers(column) or not sample
+
+
 def _value_column(table: Table, options: SeriesFile, default_column: str, taken: list[int]) -> int:
     """Return the column named by `value`, or `default_column`, or the only numeric one."""
     if options.value is not None:
@@ -240,11 +256,11 @@ def _value_column(table: Table, options: SeriesFile, default_column: str, taken:
     if table.has_column(default_column) and table.column_index(default_column) in others:
         return table.column_index(default_column)
     if len(others) > 1:  # a column of text holds labels, and a blank one may hold anything
-        others = [i for i in others if table.has_numbers(i) or not table.sample_cells(i)]
+        others = [i for i in others if _may_hold_values(table, options, i)]
         others = [
             i for i in others if cells.heading_words(table.header[i]).isdisjoint(_LINE_LIST_WORDS)
         ]
-    if len(others) == 1 and (table.has_numbers(others[0]) or not table.sample_cells(others[0])):
+    if len(others) == 1 and _may_hold_values(table, options, others[0]):
         return others[0]
     if len(others) <= 1:
         remedy = "Add one, or name it with 'value'. If each row is a case, say 'count: true'."

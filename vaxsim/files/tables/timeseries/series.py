@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vaxsim.errors import Fault, shorten
-from vaxsim.files.tables import cells
 from vaxsim.files.tables.columns import Indices, Mask
-from vaxsim.files.tables.entries import Entries, parse_column
+from vaxsim.files.tables.entries import Entries
 from vaxsim.files.tables.formats.dataframes import TableSource
-from vaxsim.files.tables.keys import SeriesFile
+from vaxsim.files.tables.keys import ObservedFile, SeriesFile
 from vaxsim.files.tables.reading_log import ReadingLog
-from vaxsim.files.tables.timeseries import calendars, cumulative, dates
+from vaxsim.files.tables.timeseries import calendars, censoring, cumulative, dates
+from vaxsim.files.tables.timeseries.measurements import Measurements, check_keys
 from vaxsim.files.tables.timeseries.periods import TIME_TOLERANCE, TimeGrid, build_time_grid
 from vaxsim.files.tables.timeseries.timed_rows import TimedRows, read_timed_rows
 from vaxsim.files.tables.timeseries.times import Times
@@ -47,10 +47,27 @@ class Series:
     has_absent_rows: bool = False  # whether `gaps` is about absent rows, and not blank values
     # A warning that `instants` rest on a guess, for a caller that uses them.
     instants_warning: str = ""
+    # Under `censored`, the least and greatest that each value can be. `values` then has the middle
+    # of each range, or its one finite end.
+    lower: Array | None = None
+    upper: Array | None = None
+    trials: Array | None = None  # what each value is a count out of
 
     def __getitem__(self, rows: Mask) -> Series:
-        names = ("days", "starts", "ends", "instants", "values")
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        names = ("days", "starts", "ends", "instants", "values", "lower", "upper", "trials")
+        arrays = {name: x for name in names if (x := getattr(self, name)) is not None}
+        return replace(self, **{name: x[rows] for name, x in arrays.items()})
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and greatest that each value can be. They are equal unless it is censored."""
+        if self.lower is None or self.upper is None:
+            return self.values, self.values
+        return self.lower, self.upper
+
+    @property
+    def is_censored(self) -> Mask:
+        return np.less(*self.bounds)
 
 
 def read_series(
@@ -59,17 +76,20 @@ def read_series(
     default_column: str = "value",
     day_zero: int | None = None,
     is_total: bool = False,
+    are_counts: bool = False,
 ) -> Series:
     """Read a time series from a file or a DataFrame.
 
     `default_column` is tried if `options` names no column of values. `day_zero` is the ordinal of
     the model's day 0, from which `cumulate` counts. `is_total` says that the caller will treat the
-    values as a cumulative count.
+    values as a cumulative count, and `are_counts` as whole numbers, so that `<5` is at most 4.
     """
+    if isinstance(options, ObservedFile):
+        check_keys(options)
     log = ReadingLog()
     rows = read_timed_rows(path, options, default_column, log)
     grid = build_time_grid(np.unique(rows.days), rows.times, options, rows.time_heading)
-    return _SeriesBuilder(path, options, rows, grid, log).build(day_zero, is_total)
+    return _SeriesBuilder(path, options, rows, grid, log).build(day_zero, is_total, are_counts)
 
 
 @dataclass(frozen=True)
@@ -99,12 +119,11 @@ class _SeriesBuilder:
         """Return a mask of the times that have a row, with or without a value."""
         return np.isin(np.arange(len(self.grid.days)), self.grid.indices(self.rows.days))
 
-    def build(self, day_zero: int | None, is_total: bool) -> Series:
+    def build(self, day_zero: int | None, is_total: bool, are_counts: bool) -> Series:
         """Run the steps. The arguments are those of `read_series`."""
         options, grid, label = self.options, self.grid, self.rows.value_heading
         wanted, counted = self._select_range(day_zero)
-        entries = self._entries(counted)
-        rows_used = int((wanted[entries.keys] & ~np.isnan(entries.values)).sum())
+        entries = self._entries(counted, are_counts)
         values = self._sum_by_time(entries)
         absent_rows = self._fill_absent(values, counted)
         if options.cumulate and options.per_day:
@@ -115,7 +134,17 @@ class _SeriesBuilder:
             raise Fault(cause, "Remove one.", ("cumulative",))
         if options.cumulate:
             values = self._cumulate(values, counted)
+        lower, upper, trials = self._sum_bounds_and_trials(entries)
+        if lower is not None and upper is not None:
+            values = np.where(np.isnan(values), np.nan, censoring.midpoints(lower, upper))
         kept = wanted & ~np.isnan(values)
+        is_used = wanted[entries.keys] & ~np.isnan(entries.values)
+        if trials is not None:
+            kept &= trials > 0
+            self.log.skipped["with no trials"] = int((is_used & (entries.trials == 0)).sum())
+            is_used &= entries.trials != 0
+        if censored_count := int((is_used & entries.is_censored).sum()):
+            self.log.remarks.append(f"{count(censored_count, 'censored value')} read as ranges")
         if not kept.any():
             remedy = "Check 'value', 'from' and 'until'."
             raise self.rows.table.error(0, "no row with a value is left", remedy)
@@ -123,18 +152,22 @@ class _SeriesBuilder:
         indices = np.flatnonzero(kept)
         gaps = absent_rows or self._describe_blanks(values, indices)
         declared = options.cumulate or options.cumulative
+        if declared is None and trials is not None:  # a proportion, whatever its heading
+            declared = False
         is_cumulative = declared or (
             declared is None and cumulative.looks_cumulative(values[kept], label)
         )
         is_total = is_total and declared is None
         is_guess = declared is None and not is_total
-        cumulative.report_decreases(
-            values[kept],
-            label,
-            is_cumulative or is_total,
-            lambda i: self._time_label(indices[i]),
-            self.log,
-        )
+        # Neither positives out of a changing number nor the middles of ranges show a true fall.
+        if trials is None and not censored_count:
+            cumulative.report_decreases(
+                values[kept],
+                label,
+                is_cumulative or is_total,
+                lambda i: self._time_label(indices[i]),
+                self.log,
+            )
         self._warn_of_misreading(values[kept], is_cumulative)
         if options.per_day:
             values = values / self._period_lengths(kept)
@@ -148,12 +181,27 @@ class _SeriesBuilder:
             dated=self.rows.times.dated,
             step=grid.step,
             label=label,
-            account=self._summary(rows_used, indices),
+            account=self._summary(int(is_used.sum()), indices),
             warnings=[f"{self.path.name}: {text}" for text in self.log.warnings],
             gaps=gaps,
             has_absent_rows=bool(absent_rows),
             instants_warning=self._guess_warning(values[kept], is_cumulative) if is_guess else "",
+            lower=lower,
+            upper=upper,
+            trials=trials,
         )[kept]
+
+    def _sum_bounds_and_trials(self, entries: Entries) -> list[Array | None]:
+        """Return the lower bounds, upper bounds and trials by time, or None for any not read.
+
+        They are summed over the rows that have a value.
+        """
+        present, size = entries[~np.isnan(entries.values)], len(self.grid.days)
+        lower, upper = (None, None) if present.bounds is None else present.bounds
+        return [
+            None if x is None else np.bincount(present.keys, x, size).astype(float)
+            for x in (lower, upper, present.trials)
+        ]
 
     def _guess_warning(self, kept_values: Array, is_cumulative: bool) -> str:
         """Return a warning if the values may be cumulative or not, and that moves them in time."""
@@ -208,6 +256,11 @@ class _SeriesBuilder:
         first, last = self._time_label(kept_indices[0]), self._time_label(kept_indices[-1])
         return (
             f"Read {'the cases' if options.count else repr(rows.value_heading)}"
+            + (
+                f" out of {options.trials!r}"
+                if rows.trials and isinstance(options, ObservedFile)
+                else ""
+            )
             + f" from {self.path.name}"
             + (f" ({encoding})" if encoding else "")
             + f", with {rows.time_source} as {times}: {count(rows_used, 'row')} used"
@@ -236,7 +289,7 @@ class _SeriesBuilder:
         since_zero = np.where(np.isnan(self.grid.starts), days, self.grid.starts) >= zero
         return wanted, wanted | (since_zero & (days < first))
 
-    def _entries(self, counted: Mask) -> Entries:
+    def _entries(self, counted: Mask, are_counts: bool) -> Entries:
         """Parse the values at the counted times. Repeated times are refused unless summed."""
         rows, options, log = self.rows, self.options, self.log
         keys = self.grid.indices(rows.days)
@@ -251,20 +304,10 @@ class _SeriesBuilder:
             return Entries(
                 rows.table, lines, keys[inside], np.full(len(lines), options.scale), others
             )
-        column = rows.values[inside]
-        values = parse_column(rows.table, column, lines, options)
-        if options.scale == 0.01 and any(text.endswith("%") for text in column.texts):
-            log.warnings.append("10% is read as 0.1 already, and 'scale' makes that 0.001")
-        is_suppressed = column.mask(map(cells.is_suppressed, column.texts))
-        log.skipped["with no value"] = int((np.isnan(values) & ~is_suppressed).sum())
-        if is_suppressed.any():
-            example = f"'{shorten(column.text_at(int(is_suppressed.argmax())))}'"
-            log.skipped["suppressed"] = int(is_suppressed.sum())
-            log.warnings.append(
-                f"{count(int(is_suppressed.sum()), 'suppressed value')}, such as {example}, "
-                "left out. Those are the small counts, so the remaining data are biased upwards"
-            )
-        entries = Entries(rows.table, lines, keys[inside], values, others)
+        trials = None if rows.trials is None else rows.trials[inside]
+        measurements = Measurements(rows.table, lines, rows.values[inside], trials, options, log)
+        entries = measurements.entries(keys[inside], others, are_counts)
+        values = entries.values
         if options.sum and not np.isnan(values).all():
             return entries.prepare_sum(options.totals, log)
         entries[~np.isnan(values)].refuse_repeats(self._time_label, rows.repeat_remedy)
@@ -282,7 +325,7 @@ class _SeriesBuilder:
         if not self.options.sum or self.options.count or not has_value.any():
             return sums
         declared = self.options.cumulative
-        if self.options.cumulate or self.options.absent == "zero":
+        if self.options.cumulate or self.options.absent == "zero" or entries.trials is not None:
             declared = False
         incomplete, is_cumulative = cumulative.find_incomplete_sums(
             entries, self.rows.value_heading, declared
@@ -296,9 +339,8 @@ class _SeriesBuilder:
                     "If it is not cumulative, and that part is 0, say 'absent: zero'"
                 )
             elif self.options.absent != "zero":
-                self.log.warnings.append(
-                    f"a part with no value counts as 0 in the sum for {lacking}"
-                )
+                effect = "counts as 0 in" if entries.trials is None else "is left out of"
+                self.log.warnings.append(f"a part with no value {effect} the sum for {lacking}")
         return sums
 
     def _fill_absent(self, values: Array, counted: Mask) -> str:

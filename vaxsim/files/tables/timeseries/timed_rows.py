@@ -9,16 +9,16 @@ from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables import cells, totals
 from vaxsim.files.tables.columns import Column, Indices, Mask, gather_columns
 from vaxsim.files.tables.formats.dataframes import TableSource
-from vaxsim.files.tables.keys import SeriesFile
+from vaxsim.files.tables.keys import ObservedFile, SeriesFile
 from vaxsim.files.tables.opening import open_table
 from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.tables.selection import RowFilter
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars
-from vaxsim.files.tables.timeseries.layout import find_layout
+from vaxsim.files.tables.timeseries.layout import find_layout, trials_heading
 from vaxsim.files.tables.timeseries.times import TimeColumn, Times
 from vaxsim.system.graph.operations import Array
-from vaxsim.system.numbers import count
+from vaxsim.system.numbers import count, read_number
 
 # Words for a missing date: `unk`, `not reported`, pandas's `NaT`, `inconnu`, `不明`.
 _CELL_ERROR = re.compile(r"#[A-Z][A-Z/0]*[!?]|#N/A|#{4,}")  # #REF!, #DIV/0!, #NAME?, ########
@@ -37,6 +37,7 @@ class TimedRows:
     days: Array  # each row's time
     times: Times  # how the times were interpreted
     values: Column | None  # None under `count: true`
+    trials: Column | None  # None without the key `trials`
     other_columns: list[Column]
     value_heading: str  # "cases" under `count: true`
     time_heading: str  # may name the unit
@@ -51,10 +52,17 @@ def read_timed_rows(
     if options.count and options.value is not None:
         remedy = "To add up a column, use 'sum: true' and 'absent: zero' in place of 'count'."
         raise Fault("'count' counts rows, and reads no 'value'", remedy, ("count",))
-    with open_table(path, options, [*options.date, *filter(None, [options.value])]) as table:
+    heading = trials_heading(options)
+    with open_table(
+        path, options, [*options.date, *filter(None, [options.value, heading])]
+    ) as table:
         row_filter = RowFilter(table, options.where)
         layout = find_layout(table, options, row_filter, default_column)
         essential = [layout.time] if layout.value is None else [layout.time, layout.value]
+        if heading and table.column_index(heading) in essential:
+            cause = f"'{shorten(heading)}' is the column of times or of values"
+            raise Fault(cause, "Name the column that has the numbers tested.", ("trials",))
+        essential += [table.column_index(heading)] if heading else []
         lines, columns = gather_columns(
             table, layout.header, layout.rows, [*essential, *row_filter.gathered_indices.values()]
         )
@@ -81,18 +89,31 @@ def read_timed_rows(
         repeat_remedy = f" Or name both columns: 'date: [{both}]'."
     elif values is not None and (values.texts == ["1"] or options.value is None):
         repeat_remedy = " If each row is a case, say 'count: true'."
+    trials = columns[essential[-1]] if heading else _constant_trials(options, len(lines))
     return TimedRows(
         table=table,
         lines=lines[rows],
         days=np.array(times.days, float)[codes],
         times=times,
         values=None if values is None else values[rows],
+        trials=None if trials is None else trials[rows],
         other_columns=others,
         value_heading=value_heading,
         time_heading=layout.time_heading,
         time_source=layout.time_source,
         repeat_remedy=repeat_remedy,
     )
+
+
+def _constant_trials(options: SeriesFile, rows: int) -> Column | None:
+    """Return a column that repeats the number under `trials`, if there is one."""
+    if not isinstance(options, ObservedFile) or options.trials is None:
+        return None
+    trials = read_number(options.trials)
+    if trials < 1 or trials % 1:
+        cause = f"'{shorten(options.trials)}' is not a whole number of trials above 0"
+        raise Fault(cause, "Give the number tested in each row, or its column.", ("trials",))
+    return Column("trials", [str(int(trials))], np.zeros(rows, np.int32))
 
 
 def _data_rows(times: Column, values: Column | None, lines: Indices, log: ReadingLog) -> Mask:

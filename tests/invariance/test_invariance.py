@@ -127,6 +127,33 @@ def assert_fitted_file_gives_the_fitted_values(to):
     np.testing.assert_allclose(fitted, expected, atol=2e-4 * np.abs(expected).max())
 
 
+# Series that data may observe. Each mixes a daily increase with what changes from day to day.
+SEEN = [
+    "where(mod(t, 7) < 5, 1, 0.4) * seen_share * daily(total(infect))",
+    "lag(seen_share * daily(total(infect)), 3) * (1 + (t >= 20))",
+    "1000 * daily(total(recover)) / (I + 1) + S",
+    "sum(frailty * S * daily(total(infect))) / 1000 + infect",
+    "seen_share * I + recover",
+]
+
+
+@pytest.mark.parametrize("seed", seeds(5))
+def test_fitted_yaml_reports_the_fitted_values_on_the_same_dates(seed):
+    rng, scenario = random.Random(seed), random_epidemic(seed)
+    share = {"schedule": {rng.randint(5, 40): 0.6}, "before": 0.3}
+    scenario["define"] = {
+        "parameters": {"seen_share": share},
+        "series": {"seen": SEEN[seed % len(SEEN)]},
+    }
+    days = list(range(rng.randint(0, 3), DAYS - rng.randint(1, 5), rng.choice([1, 1, 3])))
+    curve = vaxsim.run(scenario).series("seen")
+    rows = [f"{START + datetime.timedelta(d)},{curve[d] * rng.uniform(0.9, 1.1)}" for d in days]
+    write("data.csv", "\n".join(["date,y", *rows]))
+    block = {"data": "data.csv", "to": "seen", "over": {"beta": [0.25, 0.75]}, "starts": 1}
+    vaxsim.fit(scenario | {"start_date": str(START), "curves": ["seen"], "fit": block}, out="out")
+    assert_fitted_file_gives_the_fitted_values("seen")
+
+
 STUDIES = {
     "sweep": {"vary": {"beta": [0.2, 0.45, 0.7]}},
     "uncertainty": {

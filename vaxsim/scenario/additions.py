@@ -18,6 +18,7 @@ from vaxsim.language.parser import parse
 from vaxsim.language.pulses import read_trigger
 from vaxsim.language.repeated_values import check_repeats
 from vaxsim.scenario.define import with_quantities
+from vaxsim.scenario.observed_series import with_observed
 from vaxsim.scenario.pulses import build_pulses
 from vaxsim.scenario.requested_series import with_requested_series
 from vaxsim.scenario.schema import ScenarioFile
@@ -87,7 +88,8 @@ def with_additions(
     )
     added = with_requested_series(added, file, place)
     with place.at("burn_in"):
-        return with_burn_in(added, file.burn_in) if file.burn_in else added
+        added = with_burn_in(added, file.burn_in) if file.burn_in else added
+    return with_observed(added, symbols, file)
 
 
 def _check_trigger_names(

@@ -21,6 +21,7 @@ from vaxsim.solver.layout import LANES
 from vaxsim.solver.program import Program, lower
 from vaxsim.system.assembly.assemble import System, assemble
 from vaxsim.system.equations import Equations
+from vaxsim.system.forward_series import with_forward_series
 from vaxsim.system.graph.expression import Expr, Rewriter, nodes_with_op, walk, wrap
 from vaxsim.system.graph.matrices import ContactMatrix
 from vaxsim.system.groups import element_names, indexed, stem
@@ -78,9 +79,9 @@ class ModelInstance:
 
     @property
     def unused_schedules(self) -> list[str]:
-        """The parameters whose schedule no flow follows after day 0."""
-        sizes = (flow.demand for flow in self.system.flows)
-        nodes = walk(sizes, stop=lambda e: e.op in ("start", "unscheduled"))
+        """The parameters whose schedule neither a flow nor a `to` follows after day 0."""
+        readers = [*(flow.demand for flow in self.system.flows), *self.system.written.observed]
+        nodes = walk(readers, stop=lambda e: e.op in ("start", "unscheduled"))
         followed = {e.value[0] for e in nodes if e.op == "piece"} | set(self.program.schedules)
         return [
             name
@@ -222,8 +223,7 @@ class ModelBuilder:
                 resolved.check_triggers(
                     [x for each in equations.triggers for x in element_names(each.name)]
                 )
-                system = self.assembler(equations)
-                program = lower(system)
+                system, program = self._assemble(equations)
             self._built[key] = _Built(
                 system, program, Scalings(written, system), (symbols, scalings)
             )
@@ -235,6 +235,15 @@ class ModelBuilder:
                 )
         built = self._built[key]
         return ModelInstance(built.system, built.program, built.scalings, resolved, numbers)
+
+    def _assemble(self, equations: Equations) -> tuple[System, Program]:
+        late, forward_series = with_forward_series(equations)
+        system = self.assembler(late)
+        if not forward_series:
+            return system, lower(system)
+        program = lower(system)
+        names = tuple(name for name in forward_series if name in program.series_names)
+        return replace(system, written=equations), replace(program, forward_series=names)
 
 
 def _identify_values(symbolic: Parameters) -> tuple[Any, dict[str, Any]]:

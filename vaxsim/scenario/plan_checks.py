@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 from vaxsim.errors import Fault, Problem, unknown
 from vaxsim.scenario.burn_in_warnings import check_burn_in
@@ -41,9 +41,19 @@ def check_plan(plan: Plan, problems: list[Problem]) -> None:
     for system in {id(each.system): each.system for each in instances}.values():
         if system.equations.on_request:  # Rt and incidence count only the marked infections
             document.warnings.extend(unmarked_infection_warnings(system))
+    document.notes.extend(_forward_series_notes(instances))
     check_schedules(plan)
     check_scaling(plan)
     check_burn_in(plan)
+
+
+def _forward_series_notes(instances: list[ModelInstance]) -> Iterator[str]:
+    names = dict.fromkeys(stem(name) for each in instances for name in each.program.forward_series)
+    if names:
+        yield (
+            f"in {', '.join(names)}, daily() is the increase over the day that starts on each "
+            "date, as it is for the data"
+        )
 
 
 def _series_names(instance: ModelInstance) -> list[str]:

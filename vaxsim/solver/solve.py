@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,41 @@ def solve(
     of the curves, in order; without them, no curves are kept. If `checked`, deterministic runs are
     solved again at tighter tolerances until two answers agree.
     """
+    if days is None or not (program.forward_series and len(days)):
+        return _solve(program, values, runs, settings, days, checked)
+    return _solve_looking_forward(program, values, runs, settings, days, checked)
+
+
+def _solve_looking_forward(
+    program: Program, values: Values, runs: int, settings: Settings, days: Array, checked: bool
+) -> Solution:
+    """Solve the runs, reading each forward series a day later. Its last day needs a longer run."""
+    all_days = np.union1d(days, days + 1)
+    inside = all_days[all_days <= settings.days]
+    solution = _solve(program, values, runs, settings, inside, checked)
+    if not solution.curves:
+        return solution
+    whole = {name: solution.curves[name] for name in program.forward_series}
+    if len(inside) < len(all_days):
+        longer = _solve(program, values, runs, replace(settings, days=settings.days + 1), all_days)
+        whole = {k: np.hstack([x, longer.curves[k][:, len(inside) :]]) for k, x in whole.items()}
+    own_rows, next_rows = np.searchsorted(all_days, [days, days + 1])
+    curves = {name: x[:, own_rows] for name, x in solution.curves.items()}
+    for name, x in whole.items():
+        curves[name] = x[:, next_rows]
+        curves[name][list(solution.errors)] = np.nan
+    return replace(solution, curves=curves)
+
+
+def _solve(
+    program: Program,
+    values: Values,
+    runs: int,
+    settings: Settings,
+    days: Array | None,
+    checked: bool = False,
+) -> Solution:
+    """Solve the runs, and return the curves as the equations hold them."""
     curve_days = np.empty(0) if days is None else days
     batch = Batch(program, values, runs, settings, np.append(curve_days, settings.days))
     if program.reactions:

@@ -313,6 +313,8 @@ class Equations:
     curves: Sequence[str] = ()
     # Which of the series `Rt` and `incidence` assembly is to add.
     on_request: Sequence[str] = ()
+    # What the scenario file's data are compared with: the expression of each `to`.
+    observed: Sequence[Expr] = ()
     # The day whose rates `analyse` uses.
     analysis_day: Value = 0
     # By parameter, a warning to give when a study varies it.

@@ -67,6 +67,9 @@ def test_the_best_fit_is_the_maximum_and_its_manifest_repeats_it(
     )
     assert found[name] == pytest.approx(best.x, rel=1e-5)
     assert found["aic"] == pytest.approx(2 + 2 * best.fun, abs=1e-4)
+    step = best.x / 1000
+    curvature = np.diff(log_likelihood(best.x + step * np.arange(-1, 2)), 2)[0] / step**2
+    assert found[f"{name}_se"] == pytest.approx((-curvature) ** -0.5, rel=0.01)
     Path("d.csv").unlink()
     assert row(vaxsim.fit("o/manifest.json", out="again")) == found
     assert Path("again/fit.csv").read_text() == table

@@ -155,6 +155,7 @@ class Program:
     end_messages: tuple[str, ...]  # the warning for each that fails
     burn_in: BurnInProgram | None
     rt: RtTape | None  # if the series `Rt` was asked for
+    forward_series: tuple[str, ...] = ()  # held one day late; see `system/forward_series.py`
 
     @cached_property
     def peak_days(self) -> dict[str, int]:

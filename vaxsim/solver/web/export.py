@@ -100,7 +100,9 @@ def export_program(
         run, tapes[f"setup{i}"] = _export_setup(setup)
         runs.append(run)
     wasm, scratch_rows = modules.kernels(tapes)
-    batch = Batch(program, numbers, len(setups), settings, np.append(days, settings.days))
+    solved_days = np.union1d(days, days + 1) if program.forward_series else days
+    solved_days = solved_days[solved_days <= settings.days]
+    batch = Batch(program, numbers, len(setups), settings, np.append(solved_days, settings.days))
     lag_sums = lag_combinations(len(program.distinct_lags))
     return {
         "wasm": _base64(wasm),
@@ -113,6 +115,7 @@ def export_program(
         "metrics": program.metric_names,
         "isPeakDay": [name in program.peak_days for name in program.metric_names],
         "curves": curves,
+        "forward": _forward_series(program, days, solved_days),
         "rt": program.rt
         and {
             "names": program.rt.names,
@@ -133,6 +136,14 @@ def export_program(
             (loop_name(program, each), each.is_infection) for each in program.loops
         ],
     }
+
+
+def _forward_series(program: Program, days: Array, solved_days: Array) -> Data | None:
+    """Return the forward series, and where each day and the day after are among `solved_days`."""
+    if not program.forward_series:
+        return None
+    own_rows, next_rows = np.searchsorted(solved_days, [days, days + 1]).tolist()
+    return {"names": program.forward_series, "ownRows": own_rows, "nextRows": next_rows}
 
 
 def _export_setup(setup: Setup) -> tuple[Data, Tape]:

@@ -55,14 +55,19 @@ def fitted_file(result: FitResult) -> str:
     if any(each.series.dated for each in block.series):
         tree["start_date"] = dates.iso(block.observations.start_date or 0)
     instance = best.case.instance({}, "fit")
-    if block.is_bayesian or any(
-        not instance.uses(name) for name in _exported_values(result, best, fit)
+    if (
+        block.is_bayesian
+        or instance.program.forward_series
+        or instance.schedules
+        or any(not instance.uses(name) for name in _exported_values(result, best, fit))
     ):
         _add_observations(tree, result, fit)
     if fit.posterior and fit.posterior.draws:
         _add_posterior(tree, result, list(fit.posterior.draws))
         if fit.posterior.convergence_failure:
             heading += "# The sampler had NOT converged.\n"
+    if fit.has_impossible_rows:
+        heading += "# The fit had NOT converged: the model makes some of the data impossible.\n"
     return heading + to_yaml(tree)
 
 

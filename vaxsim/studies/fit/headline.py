@@ -9,6 +9,10 @@ from vaxsim.system.numbers import show
 
 _MAX_ESTIMATES_NAMED = 4  # estimates with intervals in one sentence
 _MIN_AIC_GAP = 2  # a smaller difference in AIC does not separate two candidates
+_IMPOSSIBLE_ROWS = (
+    "The fit has not converged: the model makes some rows of the data impossible, so the estimates "
+    "are not reliable."
+)
 
 
 def headline(result: FitResult) -> Headline:
@@ -17,6 +21,8 @@ def headline(result: FitResult) -> Headline:
         question, answer = f"Which parameter values does {data} support?", _bayesian_answer
     else:
         question, answer = f"Which parameter values fit {data} best?", _maximum_likelihood_answer
+    if result.fits and result.ranked_fits[0][1].has_impossible_rows:
+        return Headline(question, _IMPOSSIBLE_ROWS)
     return Headline(question, answer(result) if result.fits else "No candidate could be fitted.")
 
 

@@ -40,6 +40,16 @@ class JointLikelihood:
             for each, mean in zip(self.series, means, strict=True)
         ]
 
+    def jacobian_factors(self, means: Means, noise: Values) -> Array:
+        """Return one run's `RowLikelihood.jacobian_factors`, with the series end to end."""
+        values = {**self.numbers, **noise}
+        return np.hstack(
+            [
+                each.row_likelihood.jacobian_factors(mean, noise_of(each, values))[0]
+                for each, mean in zip(self.series, means, strict=True)
+            ]
+        )
+
     def information(self, means: Means, noise: Values) -> list[Array]:
         """Return each series' Fisher information about its means, as [run, observation]."""
         values = {**self.numbers, **noise}

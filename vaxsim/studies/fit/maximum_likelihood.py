@@ -170,6 +170,7 @@ class LikelihoodSearch:
         jacobian = self._least_squares(maximum.box, noise).jacobian(
             maximum.box.to_unit_cube(maximum.values)
         )
+        jacobian = jacobian * self.likelihood.jacobian_factors(maximum.means, noise)[:, None]
         factors = []
         for each, dispersion in zip(
             self.likelihood.series, self.dispersions(maximum, noise), strict=True

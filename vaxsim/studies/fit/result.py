@@ -32,8 +32,14 @@ class CandidateFit:
     accuracies: list[Accuracy | None]  # the solver's, for the curves and for the metrics
     warnings: list[str]
     posterior: Posterior | None = None  # None for maximum likelihood
+    has_impossible_rows: bool = False  # whether some data have no chance under the fit
     # A Bayesian fit's credible intervals, for parameters and metrics.
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def is_converged(self) -> bool:
+        has_failed = self.posterior is not None and bool(self.posterior.convergence_failure)
+        return not (has_failed or self.has_impossible_rows)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from vaxsim.studies.fit.bayes import fit_bayes
 from vaxsim.studies.fit.block import FitBlock, read_block
 from vaxsim.studies.fit.fitted_file import fitted_file
 from vaxsim.studies.fit.headline import headline
+from vaxsim.studies.fit.impossible_rows import with_impossible_rows
 from vaxsim.studies.fit.problem import FitProblem
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
@@ -70,6 +71,7 @@ def fit(plan: Plan, block: FitBlock, request: Request) -> FitResult:
             if block.is_bayesian
             else _maximum_likelihood(problem)
         )
+        fitted = fitted and with_impossible_rows(problem, fitted)
         label = problem.case.label(problem.instance)
         error = None if fitted else problem.failure_reason()
         candidates.append(Candidate(problem.case, label, problem.fixed, fitted, error))

@@ -48,11 +48,12 @@ def _summary_row(result: FitResult, fit: CandidateFit) -> Row:
         named = (name for name in block.priors if name not in block.implicit_noise)
         row |= {f"{name}_se": fit.standard_errors.get(name, math.nan) for name in named}
         row |= {**sizes, "delta_aic": result.score_gap(fit), "rank": result.rank(fit)}
-        return row | {name: fit.values[name] for name in block.implicit_noise}
+        row |= {name: fit.values[name] for name in block.implicit_noise}
+        return row | {"converged": int(fit.is_converged)}
     row |= {"log_evidence": posterior.log_evidence, "log_evidence_se": posterior.evidence_error}
     row |= {"rank": result.rank(fit), "probability": result.probability(fit), **sizes}
     row |= {
-        "converged": int(not posterior.convergence_failure),
+        "converged": int(fit.is_converged),
         "r_hat": max(posterior.r_hat.values(), default=1.0),
     }
     for name, mean in (fit.values | fit.metrics).items():
@@ -147,15 +148,18 @@ def sheets(result: FitResult) -> list[Sheet]:
     if not block.is_bayesian:
         add_row("AIC", lambda fit: f"{fit.score:.1f}", "failed")
         add_row("AIC above the best", lambda fit: f"{result.score_gap(fit):.1f}", "failed")
+        if not all(fit.is_converged for _, fit in result.fits):
+            add_row("Converged", _convergence_text)
         return [sheet]
     add_row("Log evidence", _evidence_text, "failed")
     if len(ranked) > 1:
         add_row("Posterior probability", lambda fit: f"{result.probability(fit):.1%}")
-    add_row(
-        "Converged",
-        lambda fit: "NO" if fit.posterior and fit.posterior.convergence_failure else "yes",
-    )
+    add_row("Converged", _convergence_text)
     return [sheet]
+
+
+def _convergence_text(fit: CandidateFit) -> str:
+    return "yes" if fit.is_converged else "NO"
 
 
 def _uncertainty_text(name: str, unit: DisplayUnit, fit: CandidateFit) -> str:

@@ -1,5 +1,6 @@
 """Checks that a data series suits the quantity that it is compared with, and its likelihood."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables.timeseries.cumulative import is_cumulative_heading, rises_to_plateau
 from vaxsim.files.tables.timeseries.series import Series
 from vaxsim.studies.observations.likelihoods import Likelihood
+from vaxsim.studies.observations.rates import is_about, is_rate_a_day
 from vaxsim.studies.observations.target import DAILY, NEW, Target
+from vaxsim.system.durations import TimeRole
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import show
 
 
 def usable_rows(
-    series: Series, target: Target, read_with: dict[str, Any]
+    series: Series, target: Target, read_with: dict[str, Any], roles: Mapping[str, TimeRole]
 ) -> tuple[Series, list[str]]:
     """Return the rows that can be compared with the target, and the warnings about the series.
 
-    `read_with` holds the keys that it was read with. new() needs both ends of a row's period.
+    `read_with` holds the keys that it was read with, and `roles` says which parameters are rates or
+    durations. new() needs both ends of a row's period.
     """
-    warnings = [*series.warnings, *_mismatch_warnings(series, target, read_with)]
+    warnings = [*series.warnings, *_rate_warnings(series, target, read_with, roles)]
+    warnings += _mismatch_warnings(series, target, read_with)
     if not target.uses(NEW):
         return series, warnings
     is_known = ~np.isnan(series.starts + series.ends)
@@ -39,14 +44,32 @@ def usable_rows(
     return series[is_known], warnings
 
 
+def _rate_warnings(
+    series: Series, target: Target, read_with: dict[str, Any], roles: Mapping[str, TimeRole]
+) -> list[str]:
+    """Return a warning if rows that may count a week or a month are compared with a day's worth."""
+    lengths = (series.ends - series.starts)[~np.isnan(series.starts + series.ends)]
+    period = float(np.median(lengths)) if len(lengths) else series.step
+    is_scaled = is_about(read_with.get("scale", 1) * period, 1)
+    is_settled = "per_day" in read_with or is_scaled or series.trials is not None
+    if period <= 1 or is_settled or target.uses(NEW):
+        return []
+    if not is_rate_a_day(target.expression, roles, period):
+        return []
+    if target.uses(DAILY):
+        found, remedy = "daily() is the increase over one day", "use new() in its place"
+    else:
+        found, remedy = "'to' is a rate a day", "use new(total(FLOW)) or new(integral(RATE))"
+    return [
+        f"the rows of '{shorten(series.label)}' are {show(period)} days apart, but {found}. If "
+        f"each holds its whole period's count, {remedy}. If each is one day's worth, add "
+        "'per_day: false' to 'data'"
+    ]
+
+
 def _mismatch_warnings(series: Series, target: Target, read_with: dict[str, Any]) -> list[str]:
     """Return warnings where data and target seem to differ in period, or in being cumulative."""
     warnings = []
-    if target.uses(DAILY) and series.step > 1:
-        warnings.append(
-            f"the rows are {show(series.step)} days apart, but daily() is the increase over one "
-            "day. If each row holds its whole period's count, use new()"
-        )
     is_cumulative = read_with.get("cumulate") or read_with.get("cumulative")
     if is_cumulative is None:
         is_cumulative = is_cumulative_heading(series.label) or rises_to_plateau(series.values)

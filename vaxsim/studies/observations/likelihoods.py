@@ -38,6 +38,7 @@ _MIN_TAIL = 1e-280  # a smaller tail probability may have underflowed
 _NEGLIGIBLE = 1e-6  # an expected count below this fraction of the observed one is as good as 0
 _PROBABILITY_TOLERANCE = 1e-4  # the standard deviation of the penalty for leaving [0, 1]
 _DIFFERENCE_STEP = 1e-3  # in standard deviations, for the curvature of a censored row
+_MAX_LOG_FACTOR = 300  # keeps a lognormal draw finite, even with the noise of a hopeless fit
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
@@ -188,7 +189,7 @@ class _Lognormal(Likelihood):
         return 1 / (noise * np.maximum(mean, 1e-100)) ** 2
 
     def sample(self, rng: np.random.Generator, mean: Array, noise: Noise) -> Any:
-        return mean * np.exp(noise * rng.standard_normal(mean.shape))
+        return mean * np.exp(np.minimum(noise * rng.standard_normal(mean.shape), _MAX_LOG_FACTOR))
 
     def is_impossible(self, lower: Array, upper: Array, mean: Array, noise: Noise) -> Any:
         return (mean <= 0) & (lower > 0)

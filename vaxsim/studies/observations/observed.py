@@ -116,12 +116,13 @@ def read_observations(
     observing = ObservationModel(plan, entries)
     # Build the model first, so that a mistake in `to` is reported before the data are read.
     targets = observing.targets(replace(plan, builder=observing.builder).first_instance())
+    roles = {name: spec.role for name, spec in specs(plan.model.parameters).items()}
     warnings, loaded = [], []
     for (entry, place), target in zip(entries.values(), targets, strict=True):
         are_counts = LIKELIHOODS[entry.likelihood].is_for_counts
         data = read_data(entry.data, place / "data", replacement, target, are_counts)
         with place.at("data"):
-            series, series_warnings = checks.usable_rows(data.series, target, data.read_with)
+            series, series_warnings = checks.usable_rows(data.series, target, data.read_with, roles)
         loaded.append((series, target, data.stored))
         warnings += series_warnings
     # Dated series share one day 0: the file's `start_date`, or else the earliest of their starts.

@@ -9,6 +9,8 @@ from vaxsim.files.tables.timeseries.series import Series
 from vaxsim.studies.observations.likelihoods import Likelihood, Noise
 from vaxsim.system.graph.operations import Array
 
+_DIFFERENCE_STEP = 1e-4  # in standard deviations
+
 
 class RowLikelihood:
     """A likelihood bound to the rows of a series, as it was read.
@@ -39,6 +41,20 @@ class RowLikelihood:
         with np.errstate(all="ignore"):
             exact = self._family.information(mean, self._noise(noise))
             return self._with_censored(exact, self._family.censored_information, mean, noise)
+
+    def jacobian_factors(self, mean: Array, noise: Noise) -> Array:
+        """Return factors for the rows of the residuals' Jacobian J, so that JᵀJ is the information.
+
+        They are 1 for exact rows. A censored row's residual has a slope that understates it.
+        """
+        factors, rows = np.ones(mean.shape), self._censored
+        with np.errstate(all="ignore"):
+            scale = self._family.information(mean, self._noise(noise)) ** -0.5
+            step = _DIFFERENCE_STEP * scale
+            above, below = (self.residuals(mean + x, noise) for x in (step, -step))
+            ratio = np.sqrt(self.information(mean, noise)) * 2 * step / (above - below)
+        factors[:, rows] = np.nan_to_num(ratio[:, rows], nan=1, posinf=1, neginf=1)
+        return factors
 
     def is_impossible(self, mean: Array) -> Any:
         return self._family.is_impossible(self._lower, self._upper, mean, self._noise(0))

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vaxsim.errors import Fault
+from vaxsim.system.forward_series import outer_nodes
 from vaxsim.system.functions import lag
-from vaxsim.system.graph.expression import ZERO, Expr, apply, node, walk
+from vaxsim.system.graph.expression import ZERO, Expr, apply, node
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.graph.shapes import AXIS_OPS
 from vaxsim.system.graph.tape import Tape
@@ -23,15 +24,8 @@ from vaxsim.system.unrolling import Unroller
 
 # How a term is sampled. NEW and DAILY are also the names of their operations in the graph.
 LEVEL, NEW, DAILY = "level", "new", "daily"
-# Operations that the model evaluates as a whole, so their arguments are not split into terms.
-_OPAQUE_OPS = ("integral", "start", "product")
 
 _MAX_EXTRA_ROWS = 5000  # that a series is extended by, for a projection
-
-
-def _contains_op(value: Expr, *ops: str) -> bool:
-    """Return whether the expression contains one of `ops`, not looking inside opaque operations."""
-    return any(part.op in ops for part in walk([value], stop=lambda e: e.op in _OPAQUE_OPS))
 
 
 @dataclass(frozen=True)
@@ -44,6 +38,7 @@ class Target:
 
     terms: dict[str, tuple[str, Expr]]  # by series name: the kind of term, and its expression
     tape: Tape
+    expression: Expr
 
     @classmethod
     def from_expression(cls, value: Expr, name: str) -> Target:
@@ -62,10 +57,10 @@ class Target:
         def split(part: Expr, days_ago: Expr) -> Expr:
             if part.op == "const" and part is not value:
                 return part
-            if not _contains_op(part, NEW, DAILY):
+            if not outer_nodes(part, NEW, DAILY):
                 return add_term(LEVEL, part, days_ago)
             if part.op in (NEW, DAILY):
-                if _contains_op(part.args[0], NEW, DAILY):
+                if outer_nodes(part.args[0], NEW, DAILY):
                     cause = f"{part.op}() contains another new() or daily()"
                     raise Fault(cause, "Give it a cumulative count, such as total(FLOW).")
                 return add_term(part.op, part.args[0], days_ago)
@@ -75,7 +70,7 @@ class Target:
                 return split(part.args[0], days_ago + part.args[1] if part.args[1:] else days_ago)
             return apply(part.op, *(split(argument, days_ago) for argument in part.args))
 
-        return cls(terms, Tape.record([split(value, ZERO)]))
+        return cls(terms, Tape.record([split(value, ZERO)]), value)
 
     def uses(self, kind: str) -> bool:
         """Return whether some term is of this kind."""
@@ -85,7 +80,7 @@ class Target:
     def is_increment_of_rate(self) -> bool:
         """Whether it takes the increment of a flow's rate, which is probably a mistake."""
         return any(
-            kind != LEVEL and _contains_op(value, "flow") for kind, value in self.terms.values()
+            kind != LEVEL and outer_nodes(value, "flow") for kind, value in self.terms.values()
         )
 
     @property

@@ -49,9 +49,23 @@ export function computeResults(solver, sliders) {
       notes,
       warnings: [...setup.warnings, ...aboutCourse, ...rt.warnings],
       metrics: new Map(program.metrics.map((name, i) => [name, metrics[i]])),
-      curves: new Map(program.curves.map((name, i) => [name, curves[i]])),
+      curves: new Map(
+        program.curves.map((name, i) => [name, onPageDays(program, name, curves[i])]),
+      ),
     };
   });
+}
+
+/**
+ * Return a curve on the page's days. A forward series has no value for a day that outlasts the run.
+ * @param {import("./solver.js").Solver["program"]} program
+ * @param {string} name
+ * @param {Float64Array} curve
+ */
+function onPageDays({ forward }, name, curve) {
+  if (!forward) return curve;
+  const rows = forward.names.includes(name) ? forward.nextRows : forward.ownRows;
+  return Float64Array.from(rows, (row) => curve[row] ?? NaN);
 }
 
 /**

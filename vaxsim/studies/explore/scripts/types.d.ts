@@ -46,6 +46,8 @@ interface Program {
   isPeakDay: boolean[];
   /** Every compartment and series, whether or not it has a chart. */
   curves: string[];
+  /** The series that are read a day later, and the solved row of each day and of the day after. */
+  forward: { names: string[]; ownRows: number[]; nextRows: number[] } | null;
   rt: Rt | null;
   /** How far below zero each compartment may be by rounding, as a fraction of the population. */
   negativeMargins: number[];

@@ -267,3 +267,16 @@ def test_scenarios_solved_side_by_side_are_each_checked_on_their_own(check_both_
     for run in runs:
         assert_agreement(*run)
     assert [len(replayed["notes"]) for _, replayed, _ in runs] == [1, 0, 0]
+
+
+def test_the_page_reads_a_series_that_data_observe_as_a_run_does(browser):
+    scenario = {"model": sir(), "days": 120, "output_every": 0.4}
+    scenario["define"] = {"series": {"seen": "(1 + t) * daily(total(infection))"}}
+    scenario["fit"] = {"data": "absent.csv", "to": "seen", "over": {"beta": [0, 1]}}
+    page, script = browser.new_page(offline=True), RUN_IN_BROWSER % bundle(SOLVER_SCRIPTS)
+    (result,) = page.evaluate(script, [page_data(with_slider(scenario)), None])
+    page.close()
+    expected = vaxsim.run(scenario)
+    assert result["curves"]["I"] == close_to(expected.series("I").tolist(), 1e-4)
+    whole_days = expected.series("seen")[:-3].tolist()  # the last three would outlast the run
+    assert result["curves"]["seen"] == close_to([*whole_days, *[math.nan] * 3], 1e-4)

@@ -11,10 +11,11 @@ import vaxsim
 
 MODEL = {
     "compartments": {"S": 9990, "I": 10, "R": 0},
-    "parameters": {"beta": 0.4, "gamma": 0.2, "rep": 0.3, "later": 0.6},
+    "parameters": {"beta": 0.4, "gamma": 0.2, "rep": 0.3, "later": 0.6, "fatal": 0.01},
     "flows": {
         "infection": {"from": "S", "to": "I", "rate": "beta * I / 1e4", "infection": True},
         "recovery": {"from": "I", "to": "R", "rate": "gamma"},
+        "death": {"from": "I", "rate": "fatal / 5"},
     },
     "let": {"arrivals": "beta * S * I / 1e4"},
 }
@@ -71,6 +72,7 @@ def test_it_is_the_same_day_for_any_output_days():
         ("rep * arrivals", {}, True),
         ("seen", {}, True),
         ("rep * I", {}, False),
+        ("rep * fatal * I", {}, False),
         ("rep * total(infection)", {}, False),
         ("rep * 7 * infection", {}, False),
         ("7 * seen", {}, False),

@@ -1,6 +1,5 @@
 """Checks that a data series suits the quantity that it is compared with, and its likelihood."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,22 +9,20 @@ from vaxsim.errors import Fault, shorten
 from vaxsim.files.tables.timeseries.cumulative import is_cumulative_heading, rises_to_plateau
 from vaxsim.files.tables.timeseries.series import Series
 from vaxsim.studies.observations.likelihoods import Likelihood
-from vaxsim.studies.observations.rates import is_about, is_rate_a_day
+from vaxsim.studies.observations.rates import RateFinder, is_about
 from vaxsim.studies.observations.target import DAILY, NEW, Target
-from vaxsim.system.durations import TimeRole
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import show
 
 
 def usable_rows(
-    series: Series, target: Target, read_with: dict[str, Any], roles: Mapping[str, TimeRole]
+    series: Series, target: Target, read_with: dict[str, Any], rates: RateFinder
 ) -> tuple[Series, list[str]]:
     """Return the rows that can be compared with the target, and the warnings about the series.
 
-    `read_with` holds the keys that it was read with, and `roles` says which parameters are rates or
-    durations. new() needs both ends of a row's period.
+    `read_with` holds the keys that it was read with. new() needs both ends of a row's period.
     """
-    warnings = [*series.warnings, *_rate_warnings(series, target, read_with, roles)]
+    warnings = [*series.warnings, *_rate_warnings(series, target, read_with, rates)]
     warnings += _mismatch_warnings(series, target, read_with)
     if not target.uses(NEW):
         return series, warnings
@@ -45,7 +42,7 @@ def usable_rows(
 
 
 def _rate_warnings(
-    series: Series, target: Target, read_with: dict[str, Any], roles: Mapping[str, TimeRole]
+    series: Series, target: Target, read_with: dict[str, Any], rates: RateFinder
 ) -> list[str]:
     """Return a warning if rows that may count a week or a month are compared with a day's worth."""
     lengths = (series.ends - series.starts)[~np.isnan(series.starts + series.ends)]
@@ -54,7 +51,7 @@ def _rate_warnings(
     is_settled = "per_day" in read_with or is_scaled or series.trials is not None
     if period <= 1 or is_settled or target.uses(NEW):
         return []
-    if not is_rate_a_day(target.expression, roles, period):
+    if not rates.is_rate(target.expression, period):
         return []
     if target.uses(DAILY):
         found, remedy = "daily() is the increase over one day", "use new() in its place"

@@ -21,6 +21,7 @@ from vaxsim.studies.observations import checks
 from vaxsim.studies.observations.data import read_data
 from vaxsim.studies.observations.keys import ObservedSeries
 from vaxsim.studies.observations.likelihoods import LIKELIHOODS, Likelihood
+from vaxsim.studies.observations.rates import RateFinder
 from vaxsim.studies.observations.row_likelihood import RowLikelihood
 from vaxsim.studies.observations.target import NEW, ObservationTimes, Target
 from vaxsim.system.equations import Equations
@@ -115,14 +116,16 @@ def read_observations(
     """Read and check every series. `replacement` is read in place of each file that is named."""
     observing = ObservationModel(plan, entries)
     # Build the model first, so that a mistake in `to` is reported before the data are read.
-    targets = observing.targets(replace(plan, builder=observing.builder).first_instance())
+    instance = replace(plan, builder=observing.builder).first_instance()
+    targets = observing.targets(instance)
     roles = {name: spec.role for name, spec in specs(plan.model.parameters).items()}
+    rates = RateFinder(roles, instance.system.written.flows)
     warnings, loaded = [], []
     for (entry, place), target in zip(entries.values(), targets, strict=True):
         are_counts = LIKELIHOODS[entry.likelihood].is_for_counts
         data = read_data(entry.data, place / "data", replacement, target, are_counts)
         with place.at("data"):
-            series, series_warnings = checks.usable_rows(data.series, target, data.read_with, roles)
+            series, series_warnings = checks.usable_rows(data.series, target, data.read_with, rates)
         loaded.append((series, target, data.stored))
         warnings += series_warnings
     # Dated series share one day 0: the file's `start_date`, or else the earliest of their starts.

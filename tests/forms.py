@@ -40,7 +40,7 @@ def in_form(form):
 
 
 def _fail(equations):
-    assemble._assemble(assemble.in_blocks(equations), equations)  # raises the reason
+    assemble.assemble_prepared(assemble.in_blocks(equations), equations)  # raises the reason
     raise AssertionError("the model was unrolled")
 
 

@@ -7,11 +7,7 @@ from support import cli, read_rows, write
 import vaxsim
 from vaxsim import limits
 from vaxsim.errors import suggest
-from vaxsim.studies.execution.workers import Workers
-from vaxsim.studies.registry import read_plan
 from vaxsim.studies.sampling import curve_samples
-from vaxsim.studies.sampling.block import read_block
-from vaxsim.studies.uncertainty import fan_charts
 
 # Its one metric is a ratio, so it has no overall value.
 RATIOS = """
@@ -48,13 +44,11 @@ def test_every_metric_that_the_file_lists_is_shown():
 
 
 def test_a_fan_chart_keeps_its_draws_however_many_curves_are_not_plotted(monkeypatch):
-    plan = read_plan(write("s.yaml", RATIOS))
-    block = read_block(plan)
-    whole = fan_charts.curve_fans(plan, block, block.values(), Workers())
+    whole = vaxsim.uncertainty(write("s.yaml", RATIOS + "curves: [S]")).tables["quantiles"]
     monkeypatch.setattr(limits, "SERIES_CELLS", 20_000)
     monkeypatch.setattr(curve_samples, "_CHUNK_CELLS", 20_000)
-    in_chunks = fan_charts.curve_fans(plan, block, block.values(), Workers())
-    np.testing.assert_array_equal(in_chunks["S"].bands, whole["S"].bands)
+    in_chunks = vaxsim.uncertainty("s.yaml").tables["quantiles"]
+    np.testing.assert_array_equal(in_chunks["value"], whole["value"])
 
 
 def test_a_misspelt_name_is_found_among_thousands():

@@ -13,5 +13,6 @@
 - `times`: a run's output days, and how messages name a time.
 - `next_generation`: the series `Rt`, from the recorded states.
 - `simulation`, `reactions`, `stochastic`: Gillespie's algorithm and tau-leaping.
+- `past`: the deterministic days before a stochastic run starts.
 - `web`: the integrator as WebAssembly, for interactive pages.
 """

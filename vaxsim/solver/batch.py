@@ -66,6 +66,7 @@ class Settings:
     # For stochastic runs. `step` is that of tau-leaping, in days; None means Gillespie's algorithm.
     seed: int = 1
     step: float | None = None
+    start_day: float = 0  # until which a stochastic program follows its `past`
 
 
 class Batch:
@@ -193,10 +194,10 @@ class Batch:
         self.waves[runs] = other.waves[other_runs]
         self.outcomes[runs] = other.outcomes[other_runs]
 
-    def refuse(self, message: str) -> None:
-        """Refuse every run."""
-        self._require(False, message)
-        self.outcomes[:, STATUS] = Status.REFUSED
+    def refuse(self, message: str, which: NDArray[np.bool_] | bool = True) -> None:
+        """Refuse the runs in a mask, or by default every run."""
+        self._require(np.logical_not(which), message)
+        self.outcomes[list(self.errors), STATUS] = Status.REFUSED
 
     def restart(self, runs: Index) -> None:
         """Clear what an abandoned attempt recorded of these runs, before they are solved again."""

@@ -15,6 +15,7 @@ from vaxsim.solver.diagnose import diagnose
 from vaxsim.solver.jit.loader import call
 from vaxsim.solver.layout import STATUS, Status
 from vaxsim.solver.outputs import rates_at_end
+from vaxsim.solver.past import Past, solve_past
 from vaxsim.solver.reactions import Reactions
 from vaxsim.solver.run_warnings import Note, missed_starts
 from vaxsim.solver.stochastic import layout
@@ -26,18 +27,19 @@ _FIRST_QUEUE_SIZE, _QUEUE_GROWTH = 256, 8  # both must be powers of two
 _MAX_QUEUE_BYTES = 2e9
 
 
-def simulate(batch: Batch, reactions: Reactions) -> None:
-    """Simulate the batch's runs, and fill in its results.
+def simulate(batch: Batch, reactions: Reactions) -> Past | None:
+    """Simulate the batch's runs, and fill in its results. Return their past, if they start late.
 
     A run that overflows a delay queue starts again from the same seed with longer queues, for as
     long as those fit in memory.
     """
+    past = solve_past(batch, batch.program.past) if batch.program.past else None
     seeds, uniforms = seed_replicates(batch)
     round_initial_counts(batch, reactions, uniforms)
-    status, queue_size = batch.outcomes[:, STATUS], _FIRST_QUEUE_SIZE
+    status, queue_size = batch.outcomes[:, STATUS], _first_queue_size(batch, reactions, past)
     pending = batch.runs_with(Status.DONE)  # a status of 0 also marks a run that is yet to start
     while len(pending):
-        fields = job_fields(batch, reactions, queue_size) | {"seeds": seeds}
+        fields = job_fields(batch, reactions, queue_size, past) | {"seeds": seeds}
         # The simulator takes every run whose status is 0, so hide the others during the call.
         saved = status.copy()
         status[:], status[pending] = Status.REFUSED, Status.DONE
@@ -47,6 +49,19 @@ def simulate(batch: Batch, reactions: Reactions) -> None:
         queue_size *= _QUEUE_GROWTH
         can_grow = _QUEUE_GROWTH * fields["queues"].nbytes < _MAX_QUEUE_BYTES
         pending = batch.runs_with(Status.HISTORY_FULL) if can_grow else pending[:0]
+    return past
+
+
+def _first_queue_size(batch: Batch, reactions: Reactions, past: Past | None) -> int:
+    """Return a size of queue that holds all the cohorts who are in a delay at the start."""
+    if past is None or not reactions.entry_totals:
+        return _FIRST_QUEUE_SIZE
+    cohorts = len(past.days)
+    if batch.settings.step is None:  # each person has a day of their own
+        first = len(batch.program.flow_names)
+        waiting = list(reactions.sources[first : first + len(reactions.entry_totals)])
+        cohorts = int(batch.initial[waiting].max())
+    return max(1 << cohorts.bit_length(), _FIRST_QUEUE_SIZE)
 
 
 def failure_reason(batch: Batch, run: int) -> str:

@@ -130,10 +130,13 @@ def _simulated(batch: Batch, reactions: Reactions) -> Solution:
     """Simulate a stochastic batch. The simulator is imported only when it is needed."""
     from vaxsim.solver import simulation
 
-    simulation.simulate(batch, reactions)
+    past = simulation.simulate(batch, reactions)
     failed = np.flatnonzero(~batch.is_done).tolist()
     errors = {run: batch.errors.get(run) or simulation.failure_reason(batch, run) for run in failed}
     metrics, curves = metrics_of(batch), curve_table(batch)
+    if past:
+        curves[..., : past.curves.shape[2]] = past.curves.transpose(1, 0, 2)
+        curves[:, failed] = np.nan
     notes = [*simulation.replicate_notes(batch, reactions), *_blank_undefined(batch, metrics)]
     notes += _blank_rt(batch, curves)
     transitions = float(batch.outcomes[:, TRANSITIONS].mean())

@@ -9,7 +9,6 @@ from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import as_typed, show
 
 _MAX_SHORT_DAYS = 1100  # just over three years, however those are counted
-_MAX_PLOTTED_STEPS = 600  # about one for each pixel across a plot
 
 
 def is_long(days: float) -> bool:
@@ -42,9 +41,3 @@ def spaced_days(days: float, every: float) -> Array:
     """
     steps = np.arange(math.ceil(days / every * (1 - 1e-12)), dtype=float) * every
     return np.append(np.round(steps, 12), days)
-
-
-def plotted_days(days: float, least_steps: int) -> Array:
-    """Return evenly spaced days for a band. A long run has up to one a week, to show seasons."""
-    steps = min(math.ceil(days / 7), _MAX_PLOTTED_STEPS) if is_long(days) else 0
-    return np.linspace(0, days, max(steps, least_steps) + 1)

@@ -32,7 +32,8 @@ class Study:
     resumable: bool = False  # it keeps a journal for --resume
     reads_data: bool = False  # it takes --data
     takes_economics: bool = False  # an `economics` block adds to its output
-    checks_fitted_period: bool = False  # warn if a scenario changes the period of a fit's data
+    # Warn of changes to the period of a fit's data. A study that sets values does so itself.
+    checks_fitted_period: bool = False
     page: str = ""  # an HTML file that it always writes
 
     def perform(self, plan: Plan, request: Request) -> Output:
@@ -51,7 +52,7 @@ class Study:
         output: Output = perform()
         if self.checks_fitted_period and "series" in (plan.inputs.get("uncertainty") or ()):
             output.warnings.extend(
-                _import("sampling", "fitted_period", "fitted_period_warnings")(plan, {})
+                _import("sampling", "fitted_period", "fitted_period_warnings")(plan)
             )
         return replace(output, notes=[*dict.fromkeys(plan.document.notes), *output.notes])
 
@@ -73,8 +74,8 @@ STUDIES = {
         Study("optimise", "optimise", needs_block=True, checkable=True),
         Study("uncertainty", "uncertainty", needs_block=True, takes_economics=True),
         Study("simulate", "simulate", checkable=True, resumable=True, takes_economics=True),
-        Study("explore", "explore", page="explore.html", checks_fitted_period=True),
-        Study("analyse", "analyse", checkable=True),
+        Study("explore", "explore", page="explore.html"),
+        Study("analyse", "analyse", checkable=True, checks_fitted_period=True),
     )
 }
 _FOLDERS = {study.key: study.name for study in STUDIES.values() if study.key} | {

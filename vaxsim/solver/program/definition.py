@@ -90,6 +90,26 @@ class BurnInProgram:
 
 
 @dataclass(frozen=True)
+class DelayRows:
+    """The states that record when people entered a fixed delay of a deterministic program."""
+
+    entered: int
+    entered_before: int
+    hazard: int | None
+
+
+@dataclass(frozen=True)
+class PastProgram:
+    """The deterministic run that a stochastic one starts from; see `solver/past.py`."""
+
+    program: Program
+    same_states: tuple[int, ...]  # for each stochastic state, the deterministic one, or -1
+    is_count: tuple[bool, ...]  # for each stochastic state, whether it is in people
+    peak_metrics: tuple[str, ...]  # for each tracked output, the metric that is its peak
+    delays: tuple[DelayRows, ...]
+
+
+@dataclass(frozen=True)
 class Program:
     """All that any solver needs to know about a model, for any values of its parameters."""
 
@@ -154,6 +174,7 @@ class Program:
     end_checks: Tape  # conditions on the last day's state
     end_messages: tuple[str, ...]  # the warning for each that fails
     burn_in: BurnInProgram | None
+    past: PastProgram | None  # stochastic only: if it starts after day 0
     rt: RtTape | None  # if the series `Rt` was asked for
     forward_series: tuple[str, ...] = ()  # held one day late; see `system/forward_series.py`
 

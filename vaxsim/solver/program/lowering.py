@@ -1,7 +1,7 @@
 """Lowers a symbolic `System` to a `Program`, as a compiler lowers source code to instructions."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import TypeVar
 
@@ -10,7 +10,15 @@ import numpy as np
 from vaxsim import limits
 from vaxsim.errors import Fault
 from vaxsim.solver.layout import FIRST_LAG
-from vaxsim.solver.program.definition import BurnInProgram, LoopRows, Program, RtTape, TriggerRows
+from vaxsim.solver.program.definition import (
+    BurnInProgram,
+    DelayRows,
+    LoopRows,
+    PastProgram,
+    Program,
+    RtTape,
+    TriggerRows,
+)
 from vaxsim.solver.program.extra_states import ExtendedStates, extend_states, first_rows
 from vaxsim.solver.program.numbering import Inputs, Numbering
 from vaxsim.solver.program.setup_tape import record_setup
@@ -140,6 +148,7 @@ def lower(system: System) -> Program:
         end_checks=tapes["end_checks"],
         end_messages=tuple(check.message for check in system.end_checks),
         burn_in=_burn_in_program(system),
+        past=_past_program(system, index, tracked),
         metric_names=_names(system.metric_arrays),
         rt=RtTape(system.rt.names, system.rt.strains, tapes["rt"], state_count)
         if system.rt
@@ -154,6 +163,31 @@ def _burn_in_program(system: System) -> BurnInProgram | None:
         burn_in.lowered = BurnInProgram(lower(burn_in.system), system.equations.burn_in_days)
     lowered: BurnInProgram = burn_in.lowered
     return lowered
+
+
+def _past_program(
+    system: System, states: Collection[Expr], tracked: list[Expr]
+) -> PastProgram | None:
+    if not (past := system.stochastic and system.stochastic.past):
+        return None
+    program = lower(past.system)
+    row_of = {name: i for i, name in enumerate(program.states)}
+    same_rows = {state: row_of[same.value] for state, same in past.same_states.items()}
+    delays = [
+        DelayRows(
+            row_of[each.entered.value],
+            row_of[each.entered_before.value],
+            None if each.hazard is None else row_of[each.hazard.value],
+        )
+        for each in past.system.delays
+    ]
+    return PastProgram(
+        program=program,
+        same_states=tuple(same_rows.get(state, -1) for state in states),
+        is_count=tuple(state in past.counts for state in states),
+        peak_metrics=tuple(past.peak_metrics[output] for output in tracked),
+        delays=tuple(delays),
+    )
 
 
 def _tape_outputs(

@@ -15,6 +15,7 @@ The rest are compiled by Numba:
 - `partition`: the length of a tau-leaping step, and which reactions are exact in it.
 - `scheduled_events`: pulses, triggers and output, at breakpoints.
 - `delay_queues`: who is in each fixed delay, and when they are due to leave.
+- `late_start`: loads the peaks, lags and queues of a replicate that starts after day 0.
 - `model`, `lags`, `transitions`: evaluate the rates, read the past, and update the state.
 - `random_numbers`, `binomial_sampling`: vectorised random draws.
 """

@@ -15,6 +15,7 @@ from vaxsim import limits
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.jit.loader import common_fields, ints, kernels_of, rows
 from vaxsim.solver.layout import LANES, TIME
+from vaxsim.solver.past import Past
 from vaxsim.solver.program import Program
 from vaxsim.solver.reactions import Reactions
 from vaxsim.solver.stochastic import layout
@@ -35,7 +36,9 @@ def rates_vary(program: Program, reactions: Reactions) -> bool:
     return reads_time or program.tracked_reads_lags or not read.isdisjoint(reactions.continuous)
 
 
-def job_fields(batch: Batch, reactions: Reactions, queue_size: int) -> dict[str, Any]:
+def job_fields(
+    batch: Batch, reactions: Reactions, queue_size: int, past: Past | None
+) -> dict[str, Any]:
     """Return every field but the seeds, by name. Each delay queue holds `queue_size` cohorts."""
     program, step, kernels = batch.program, batch.settings.step, kernels_of(batch)
     states, lags, flows = len(program.states), len(program.lagged), len(program.flow_names)
@@ -48,6 +51,7 @@ def job_fields(batch: Batch, reactions: Reactions, queue_size: int) -> dict[str,
         **{name: kernels.library.address(name) for name in ("flows", "amounts", "comparisons")},
         **_reaction_fields(reactions),
         **_partition_fields(program, reactions),
+        **_past_fields(past),
         **rows(
             clock=layout.CLOCK_ROWS,
             segments=2 * lags,
@@ -74,6 +78,16 @@ def job_fields(batch: Batch, reactions: Reactions, queue_size: int) -> dict[str,
         "queue_size": queue_size,
         "trigger_due_states": ints(each.due for each in program.triggers),
     }
+
+
+def _past_fields(past: Past | None) -> dict[str, Any]:
+    """Return what a replicate has done before it starts. It is empty for a start on day 0."""
+    names = ("past_days", "past_peaks", "past_lagged", "past_entries")
+    if past is None:
+        return dict.fromkeys(names, np.zeros(1)) | {"start_day": 0.0, "past_count": 0}
+    arrays = map(np.ascontiguousarray, (past.days, past.peaks, past.lagged, past.entered_by))
+    start = {"start_day": float(past.days[-1]), "past_count": len(past.days)}
+    return {**dict(zip(names, arrays, strict=True)), **start}
 
 
 def _reaction_fields(reactions: Reactions) -> dict[str, Any]:

@@ -95,6 +95,14 @@ class StochasticJob(Job):
     pulse_sizes: Rows  # the output of `amounts`
     trigger_due_states: Ints  # for each trigger, the state that holds the day when it is due
 
+    # A start after day 0. The arrays are those of `solver.past.Past`.
+    start_day: float
+    past_count: int  # the length of `past_days`
+    past_days: Floats
+    past_peaks: Floats
+    past_lagged: Floats
+    past_entries: Floats
+
 
 # Rows of `clock`.
 (

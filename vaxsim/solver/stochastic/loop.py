@@ -14,6 +14,7 @@ from vaxsim.solver.stochastic import (
     delay_queues,
     gillespie,
     lags,
+    late_start,
     model,
     partition,
     scheduled_events,
@@ -55,6 +56,8 @@ def start_replicate(job: StochasticJob, lane: int, run: int) -> None:
         job.segments[2 * lag, lane] = job.lag_before[lag, lane]
         job.segments[2 * lag + 1, lane] = 0.0
     delay_queues.reset_queues(job, lane)
+    if job.start_day > 0.0:
+        late_start.load_past(job, lane, run)
 
 
 @compiled

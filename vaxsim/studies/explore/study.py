@@ -17,6 +17,8 @@ from vaxsim.studies.grid import tables
 from vaxsim.studies.grid.headline import headline
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
+from vaxsim.studies.sampling.fitted_period import StudyValues, fitted_period_warnings
+from vaxsim.studies.sampling.past_changes import Origin
 
 
 def perform(plan: Plan, request: Request) -> Output:
@@ -36,6 +38,8 @@ def perform(plan: Plan, request: Request) -> Output:
         cause = "the runs are too hard for the compiled solver, and a page cannot use SciPy"
         raise plan.document.error(("model",), cause, "Use 'vaxsim run' or 'vaxsim sweep'.")
     start = GridResult.of(grid)
+    ranges = {each.name: (each.low, each.high) for each in block.sliders}
+    past = fitted_period_warnings(block.plan, StudyValues({}, ranges, Origin.SLIDER))
     return Output(
         study="explore",
         plan=plan,
@@ -47,7 +51,7 @@ def perform(plan: Plan, request: Request) -> Output:
         plots=list,
         estimate=start.estimate,
         notes=start.notes,
-        warnings=start.warnings + grid.parameter_warnings(),
+        warnings=start.warnings + grid.parameter_warnings() + past,
         failures=start.failures,
     )
 

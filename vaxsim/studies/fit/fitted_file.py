@@ -1,5 +1,6 @@
 """Export of a fit as fitted.yaml: the scenario file with the estimates written into it."""
 
+import copy
 from typing import Any
 
 from vaxsim.files.tables.timeseries import dates
@@ -20,6 +21,9 @@ _SEVERAL_FITS_HEADER = """\
 # There were several fits, and each scenario holds its own. A new scenario gets none of them:
 # copy one's values into it, or move them under `parameters`.
 """
+_SHORTENED_DATA_HEADER = (
+    "# The data are too long to embed whole, so only their latest rows are here.\n"
+)
 _MAX_DATA_LENGTH = 300_000  # characters of embedded data: well within the size limit of a YAML file
 
 
@@ -36,9 +40,9 @@ def fitted_file(result: FitResult) -> str:
     if is_single_fit and len(result.candidates) > 1:
         dropped += ["baseline", "versus"]
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
-    if earlier := tree.get("uncertainty"):  # its draws belong to an earlier fit
-        tree["uncertainty"] = {key: value for key, value in earlier.items() if key != "draws"}
-    best, fit = result.ranked_fits[0]
+    own = (tree.get("uncertainty") or {}).items()  # without the draws of any earlier fit
+    tree["uncertainty"] = {key: value for key, value in own if key != "draws"}
+    _, fit = result.ranked_fits[0]
     heading = _BAYES_HEADER if block.is_bayesian else _MAXIMUM_LIKELIHOOD_HEADER
     if not is_single_fit:
         heading += _SEVERAL_FITS_HEADER
@@ -54,14 +58,7 @@ def fitted_file(result: FitResult) -> str:
     tree["days"] = run_length(plan.settings.days, block.observations.last_day)
     if any(each.series.dated for each in block.series):
         tree["start_date"] = dates.iso(block.observations.start_date or 0)
-    instance = best.case.instance({}, "fit")
-    if (
-        block.is_bayesian
-        or instance.program.forward_series
-        or instance.schedules
-        or any(not instance.uses(name) for name in _exported_values(result, best, fit))
-    ):
-        _add_observations(tree, result, fit)
+    heading += _add_observations(tree, result, fit, is_single_fit)
     if fit.posterior and fit.posterior.draws:
         _add_posterior(tree, result, list(fit.posterior.draws))
         if fit.posterior.convergence_failure:
@@ -99,27 +96,55 @@ def _as_scenario(result: FitResult, candidate: Candidate, fit: CandidateFit) -> 
     """Return a candidate's entry for `scenarios`, with its estimates."""
     plan, scenario = result.plan, candidate.case.scenario
     layers = [*plan.common_layers, plan.scenarios[scenario]]
-    return with_values(
-        plan.inputs["scenarios"][scenario], layers, _exported_values(result, candidate, fit)
-    )
+    values = _exported_values(result, candidate, fit)
+    noise = {name: fit.values[name] for name in result.block.extra_noise}
+    return with_values(plan.inputs["scenarios"][scenario], layers, values) | noise
 
 
-def _add_observations(tree: dict[str, Any], result: FitResult, fit: CandidateFit) -> None:
-    """Embed the data under `uncertainty: series`, for fan charts, unless they are too large.
+def _add_observations(
+    tree: dict[str, Any], result: FitResult, fit: CandidateFit, is_single_fit: bool
+) -> str:
+    """Embed the data and the fit's record under `uncertainty`. Return any line for the heading.
 
-    A noise parameter that the model lacks is declared under `define`.
+    A noise parameter that the model lacks is declared under `define`. But that of a single best
+    fit, if the file did not name it, is written as a number.
     """
     block = result.block
-    noise = {name: {"value": fit.values[name], "min": 0} for name in block.extra_noise}
-    if noise:
+    as_numbers = block.implicit_noise if is_single_fit and not block.is_bayesian else []
+    declared = [name for name in block.extra_noise if name not in as_numbers]
+    if declared:
         define = dict(tree.get("define") or {})
+        noise = {name: {"value": fit.values[name], "min": 0} for name in declared}
         tree["define"] = define | {"parameters": (define.get("parameters") or {}) | noise}
     series = {each.label: each.stored for each in block.series}
     for each in block.series:
-        if each.noise in block.implicit_noise:
-            series[each.label] = each.stored | {"noise": each.noise}
-    if len(repr(series)) < _MAX_DATA_LENGTH:
-        tree["uncertainty"] = (tree.get("uncertainty") or {}) | {"series": series}
+        if isinstance(name := each.noise, str) and name in block.implicit_noise:
+            series[each.label] = each.stored | {
+                "noise": fit.values[name] if name in as_numbers else name
+            }
+    record = {
+        "method": "bayes" if block.is_bayesian else "best",
+        "until": block.observations.last_day,
+        "parameters": list(fit.values),
+    }
+    if not is_single_fit:
+        record["scenarios"] = list(tree["scenarios"])
+    embedded = series
+    while (
+        len(repr(embedded)) >= _MAX_DATA_LENGTH and (shorter := _later_half(embedded)) != embedded
+    ):
+        embedded = shorter
+    tree["uncertainty"] |= {"fitted": record, "series": embedded}
+    return "" if embedded is series else _SHORTENED_DATA_HEADER
+
+
+def _later_half(series: dict[str, Any]) -> dict[str, Any]:
+    """Return the series with the first half of each one's stored rows left out."""
+    shorter = copy.deepcopy(series)
+    for stored in (each["data"]["stored"] for each in shorter.values()):
+        rows = stored["rows"].split()
+        stored["rows"] = " ".join(rows[len(rows) // 2 :])
+    return shorter
 
 
 def _add_posterior(tree: dict[str, Any], result: FitResult, names: list[str]) -> None:

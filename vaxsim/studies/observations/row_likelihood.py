@@ -63,11 +63,11 @@ class RowLikelihood:
         """Draw new, uncensored data on the scale of `to`: for a binomial, proportions.
 
         The columns of `mean` are the rows from `first` on, and may go past the last. Those that do
-        have the median number of trials.
+        have the last row's number of trials.
         """
         if self._trials is None:
             return np.asarray(self._family.sample(rng, mean, noise))
-        trials = np.full(mean.shape[1], np.ceil(np.median(self._trials)))
+        trials = np.full(mean.shape[1], self._trials[-1])
         known = self._trials[first : first + len(trials)]
         trials[: len(known)] = known
         return np.asarray(self._family.sample(rng, mean, trials) / trials)

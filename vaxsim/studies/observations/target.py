@@ -25,8 +25,6 @@ from vaxsim.system.unrolling import Unroller
 # How a term is sampled. NEW and DAILY are also the names of their operations in the graph.
 LEVEL, NEW, DAILY = "level", "new", "daily"
 
-_MAX_EXTRA_ROWS = 5000  # that a series is extended by, for a projection
-
 
 @dataclass(frozen=True)
 class Target:
@@ -113,13 +111,6 @@ class ObservationTimes:
         if kind == LEVEL:
             return (self.instants,)
         return (self.starts, self.ends) if kind == NEW else (self.days, self.days + 1)
-
-    def until(self, last_day: float, step: float) -> ObservationTimes:
-        """Return the rows that end by `last_day`, continued past the data every `step` days."""
-        times = np.array([self.days, self.instants, self.starts, self.ends])
-        shifts = step * np.arange(1, min((last_day - self.days[-1]) / step, _MAX_EXTRA_ROWS))
-        times = np.hstack([times, times[:, -1:] + shifts])
-        return ObservationTimes(*times[:, np.nanmax(times, axis=0) <= last_day])
 
     def needed_days(self, target: Target) -> Array:
         """Return the sorted days on which the target needs the model's output."""

@@ -21,7 +21,7 @@ from vaxsim.studies.optimise.headline import headline
 from vaxsim.studies.optimise.messages import describe_uncertainty
 from vaxsim.studies.optimise.plan_file import plan_file
 from vaxsim.studies.optimise.result import OptimiseResult
-from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
+from vaxsim.studies.sampling.fitted_period import StudyValues, fitted_period_warnings
 from vaxsim.studies.shared.cases import cases
 from vaxsim.studies.shared.error_estimate import summarise_accuracy
 
@@ -46,11 +46,15 @@ def perform(plan: Plan, request: Request) -> Output:
         notes, warnings = across.block.notes + notes, across.block.warnings + warnings
         inputs = inputs | {"uncertainty": inputs["uncertainty"] | across.block.stored()}
         chosen |= dict.fromkeys(across.block.names, "drawn")
-    best_choices = [
-        (f"the best choice for {x.case.name}", x.case.scenario, {**x.case.point, **x.best.settings})
-        for x in result.optima[:_MAX_CHECKED_AGAINST_FIT]
-    ]
-    warnings += fitted_period_warnings(plan, {}, best_choices)
+    checked = result.optima[:_MAX_CHECKED_AGAINST_FIT]
+    choices = [(x.case.scenario, {**x.case.point, **x.best.settings}) for x in checked]
+    drawn = across.block.study_values() if across else StudyValues()
+    warnings += fitted_period_warnings(plan, replace(drawn, choices=choices))
+    if "simulate" in plan.inputs:
+        warnings.append(
+            "'optimise' solves the deterministic model, and ignores the 'simulate' block. To see "
+            "what chance does to the best choice, set it in a scenario and use 'vaxsim simulate'"
+        )
     warnings += _rescaling_warnings(result)
     files = {}
     if result.block.space.controls:

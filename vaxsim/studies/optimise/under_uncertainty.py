@@ -109,6 +109,9 @@ def read_across(plan: Plan, keys: Optimise, over: Iterable[str]) -> UncertaintyD
         with place.at("holding"):
             required_share = _read_share(keys.holding)
     uncertainty = read_block(plan, with_sobol=False)
+    if not uncertainty.names:
+        with place.at("across"):
+            raise Fault("nothing is drawn", "Add 'over' to 'uncertainty', or remove 'across'.")
     for name in over:
         with place.at("over", name):
             if overlaps(name, uncertainty.names):

@@ -16,12 +16,11 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.observations.observed import Observations
 from vaxsim.studies.sampling.draws import DrawTable, read_draw_table, saltelli_design
-from vaxsim.studies.sampling.fitted_period import (
-    fitted_period_warnings,
-    observations_of,
-    unused_draw_warnings,
-)
-from vaxsim.studies.sampling.keys import Uncertainty
+from vaxsim.studies.sampling.fitted_period import StudyValues
+from vaxsim.studies.sampling.forecast import observing_plan
+from vaxsim.studies.sampling.keys import Fitted, Uncertainty
+from vaxsim.studies.sampling.pairing import unpaired_warnings
+from vaxsim.studies.sampling.source_fit import fit_record, observations_of
 from vaxsim.studies.shared.cancelled_parameters import cancelled, quartiles
 from vaxsim.studies.shared.cases import cases
 from vaxsim.studies.shared.distributions import Distribution, read_distribution
@@ -31,6 +30,7 @@ from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import stem
 
 _EXAMPLE = "uncertainty:\n  samples: 1024\n  over: {$parameter: {uniform: $range}}"
+_RANGE_ENDS = np.array([0.01, 0.99])  # the quantiles between which a parameter is said to range
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class UncertaintyBlock:
     distributions: dict[str, Distribution]  # from `over`; independent of each other
     draw_table: DrawTable  # from `draws`
     observations: Observations | None  # from `series`
+    fit: Fitted | None  # if those data were fitted
     samples: int  # the number of draws
     seed: int
     level: float  # the probability that each interval covers, such as 0.95
@@ -51,6 +52,26 @@ class UncertaintyBlock:
     def names(self) -> list[str]:
         """The names of all the drawn parameters."""
         return [*self.draw_table.columns, *self.distributions]
+
+    @property
+    def posterior_names(self) -> list[str]:
+        """The names of the columns of draws that the fit estimated. Without a record, all."""
+        estimated = self.fit.parameters if self.fit else []
+        is_best_fit = bool(self.fit and self.fit.method == "best")
+        columns = () if is_best_fit else self.draw_table.columns
+        return [name for name in columns if name in estimated or not estimated]
+
+    @property
+    def other_names(self) -> list[str]:
+        """The names of the drawn parameters that are not from the fit's posterior."""
+        posterior = self.posterior_names
+        return [name for name in self.names if name not in posterior]
+
+    def study_values(self) -> StudyValues:
+        """Return the draws in the form that is checked against the period of a fit's data."""
+        posterior = {x: float(self.draw_table.columns[x][0]) for x in self.posterior_names}
+        ranges = _ranges(self.draw_table, self.distributions)
+        return StudyValues(posterior, {x: ranges[x] for x in self.other_names} if self.fit else {})
 
     def values(self) -> dict[str, Array]:
         """Return each parameter's draws, followed by any more that the Sobol indices need.
@@ -69,7 +90,11 @@ class UncertaintyBlock:
         """Return the keys that may name files, with their content, for the manifest."""
         draws = {name: column.tolist() for name, column in self.draw_table.columns.items()}
         series = self.observations.series if self.observations else ()
-        keys = {"draws": draws, "series": {each.name: each.stored for each in series}}
+        keys = {
+            "draws": draws,
+            "series": {each.name: each.stored for each in series},
+            "fitted": self.fit and self.fit.model_dump(exclude_defaults=True),
+        }
         return {name: value for name, value in keys.items() if value}
 
     @property
@@ -107,6 +132,8 @@ def read_block(
     samples, sobol = keys.samples, keys.sobol and with_sobol and not rows
     if replicates is not None:
         samples, sobol = replicates, False
+    elif not (rows or distributions):  # a best fit, which is one set of values
+        samples, sobol = 1, False
     elif rows:
         if "samples" not in keys.model_fields_set:
             # Use each row equally often: once, or enough times to sample the distributions well.
@@ -123,12 +150,14 @@ def read_block(
 
     if observations := observations_of(plan):
         first_draw = {name: float(x[0]) for name, x in rows.columns.items()}
-        warnings += unused_draw_warnings(plan, observations, first_draw)
-        warnings += fitted_period_warnings(plan, first_draw)
+        warnings += _unused_draw_warnings(plan, observations, first_draw)
+    fit = fit_record(plan)
+    warnings += unpaired_warnings(plan, _ranges(rows, distributions), fit)
     return UncertaintyBlock(
         distributions=distributions,
         draw_table=rows,
         observations=observations,
+        fit=fit,
         samples=samples,
         seed=keys.seed,
         level=keys.interval,
@@ -139,8 +168,8 @@ def read_block(
 
 
 def _read_distributions(plan: Plan, keys: Uncertainty, rows: DrawTable) -> dict[str, Distribution]:
-    """Read the distributions under `over`, which may be empty only if there is a table of draws."""
-    if rows and not keys.over:
+    """Read the distributions under `over`, which may be empty if there are draws or data."""
+    if (rows or keys.series) and not keys.over:
         return {}
     distributions = {}
     for name, written in searched(plan, keys.over, "uncertainty"):
@@ -149,6 +178,28 @@ def _read_distributions(plan: Plan, keys: Uncertainty, rows: DrawTable) -> dict[
                 raise Fault(f"{name} is under both 'draws' and 'over'", "Keep it in one of them.")
             distributions[name] = read_distribution(written, spec_of(plan.model, name))
     return distributions
+
+
+def _ranges(
+    rows: DrawTable, distributions: dict[str, Distribution]
+) -> dict[str, tuple[float, float]]:
+    """Return the range of nearly all of each parameter's draws."""
+    ends = {name: np.quantile(x, _RANGE_ENDS) for name, x in rows.columns.items()}
+    ends |= {name: each.quantile(_RANGE_ENDS) for name, each in distributions.items()}
+    return {name: (float(low), float(high)) for name, (low, high) in ends.items()}
+
+
+def _unused_draw_warnings(
+    plan: Plan, observations: Observations, draw: dict[str, float]
+) -> Iterator[str]:
+    """Warn of drawn parameters that no scenario and no observation model uses."""
+    used = {each.noise for each in observations.series}
+    for each in (plan, observing_plan(plan, observations)):
+        used.update(
+            *(each.instance(s, plan.point(0) | draw).used_parameters for s in each.scenarios)
+        )
+    if unused := [name for name in draw if name not in used]:
+        yield f"the draws of {', '.join(unused)} have no effect: no scenario or series uses them"
 
 
 def _check_size(plan: Plan, runs_per_case: int) -> None:

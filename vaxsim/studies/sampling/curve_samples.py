@@ -1,55 +1,163 @@
-"""Solves a sample of draws or replicates for their plotted curves, within a limit on memory."""
+"""Solves a sample of the draws or replicates for the quantiles of the plotted curves.
 
-from collections.abc import Callable, Collection
+A study's own runs keep no curves, so the sample is solved separately, one case at a time.
+"""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vaxsim import limits
+from vaxsim.report.columns import Columns
+from vaxsim.scenario.axes import Axis
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.layout import LANES
 from vaxsim.solver.solve import BLANK_RT
+from vaxsim.solver.times import spaced_days
 from vaxsim.studies.execution.workers import Workers
 from vaxsim.studies.grid.solving import Grid, chunk_size
+from vaxsim.studies.sampling.quantiles import (
+    HUB_QUANTILES,
+    Quantiles,
+    quantile_table,
+    sample_quantiles,
+)
+from vaxsim.studies.shared.cases import Case, cases
 from vaxsim.system.assembly.infection_series import RT
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import stem
+from vaxsim.system.numbers import as_typed, count
 
-_CHUNK_CELLS = 5_000_000  # of the time series of one chunk of draws
+DRAWS_KEY = ("uncertainty", "over")  # where in the file to report a draw that the model refuses
+# The sample has at least the first size if the study does, which puts ten draws beyond the 1%
+# quantile. It grows towards the second while that is cheap.
+_USUAL_DRAWS, _MAX_DRAWS = 1024, 4096
+# Work is counted in cells: the numbers that the solver records, over all runs and days.
+_CHEAP_CELLS, _MAX_DAILY_CELLS, _CHUNK_CELLS = 20_000_000, 100_000_000, 1_000_000
+_MAX_USUAL_DAYS, _MAX_USUAL_ROWS, _MAX_ROWS = 1100, 500_000, 10_000_000  # of quantiles.csv
+_MIN_PLOTTED_STEPS = 60
+_EXAMPLES = 8
+
+# Returns so many draws, which represent all of a study's.
+DrawsOf = Callable[[int], dict[str, Array]]
+
+
+@dataclass(frozen=True)
+class CurveSample:
+    """The plotted curves of a sample of the draws, by name."""
+
+    size: int  # the number of draws
+    quantiles: dict[str, Quantiles]
+    examples: dict[str, Array]  # the first few draws, as [case, draw, day]
+    table_days: Array  # the days of quantiles.csv. A short run has more, for its plots
+    notes: list[str]
+    warnings: list[str]
+
+    def tables(self, plan: Plan) -> dict[str, Columns]:
+        """Return `quantiles.csv`, if there are any curves."""
+        curves = {name: each.on(self.table_days) for name, each in self.quantiles.items()}
+        return {"quantiles": quantile_table(plan, curves, plan.place.start_date)} if curves else {}
 
 
 def sample_curves(
     plan: Plan,
-    days: Array,
-    wanted: int,
-    draws_of: Callable[[int], dict[str, Array]],
-    draws_key: tuple[str, ...],
+    available: int,
+    draws_of: DrawsOf,
+    levels: Sequence[float],
     workers: Workers,
     chunk: int | None = None,
-) -> dict[str, Array]:
-    """Return each plotted curve as [case, draw, day], for `wanted` draws or as many as fit.
+) -> CurveSample:
+    """Return the hub quantiles of each plotted curve, and those at `levels`.
 
-    `draws_of` gives so many draws, and `chunk` is the most runs to solve at once.
+    The study has `available` draws. `chunk` is the most runs to solve at once.
     """
-    program = plan.first_instance().program
-    names = dict.fromkeys(name for panel in plan.panels() for name in panel)
-    max_draws = limits.SERIES_CELLS // (len(days) * len(names) * plan.points * len(plan.scenarios))
-    size = max(min(wanted, max_draws), 1)
+    program, every_case = plan.first_instance().program, cases(plan)
+    names = list(dict.fromkeys(name for panel in plan.panels() for name in panel))
+    width = program.record_width + len(program.series_names)
+    size = min(available, _USUAL_DRAWS)
+    spacing = _spacing(plan, len(names), size, width)
+    table_days = days = spaced_days(plan.settings.days, spacing)
+    if len(days) < _MIN_PLOTTED_STEPS and spacing == plan.file.output_every:
+        parts = 2 ** math.ceil(math.log2(_MIN_PLOTTED_STEPS * spacing / plan.settings.days))
+        days = np.union1d(days, spaced_days(plan.settings.days, spacing / max(parts, 1)))
+    if not program.reactions:  # a replicate costs far more than its cells
+        cheap = _CHEAP_CELLS // (len(every_case) * len(days) * width)
+        size = max(size, min(available, cheap, _MAX_DRAWS))
     # The solver returns every curve, so a large model is solved a few draws at a time.
-    cells_per_run = len(days) * (program.record_width + len(program.series_names))
-    chunk = chunk or chunk_size(program, plan.settings.solver)
-    chunk = min(chunk, max(_CHUNK_CELLS // cells_per_run, 1))
-    grid = Grid(plan, draws_of(size), days, draws_key, chunk=chunk, kept_curves=names)
+    fitting = _CHUNK_CELLS // (len(days) * width)
+    fitting = max(fitting, 1) if program.goes_across_groups else max(fitting // LANES, 1) * LANES
+    chunk = min(chunk or chunk_size(program, plan.settings.solver), fitting)
+
+    draws, levels = draws_of(size), [*HUB_QUANTILES, *levels]
+    values = np.empty((len(names), len(every_case), len(levels), len(days)))
+    examples = np.empty((len(names), len(every_case), min(size, _EXAMPLES), len(days)))
+    warnings = []
+    for i, case in enumerate(every_case):
+        grid = _solve_case(case, draws, days, names, chunk, workers)
+        warnings += [note.text for kind, note in grid.notes.items() if kind == BLANK_RT]
+        for j, name in enumerate(names):
+            curve = grid.curves.get(name, np.full((1, len(days)), np.nan))
+            values[j, i], examples[j, i] = sample_quantiles(curve, levels), curve[:_EXAMPLES]
+    kept = {name: j for j, name in enumerate(names) if not np.isnan(values[j]).all()}
+    notes = []
+    if spacing != plan.file.output_every:
+        notes = [
+            f"quantiles.csv has a row every {as_typed(spacing)} days, to limit its cost for "
+            f"{count(len(names), 'curve')}. 'output_every' and 'curves' change that"
+        ]
+    return CurveSample(
+        size,
+        {name: Quantiles(days, levels, values[j]) for name, j in kept.items()},
+        {name: examples[j] for name, j in kept.items()},
+        table_days,
+        notes,
+        warnings[:1],
+    )
+
+
+def _spacing(plan: Plan, curves: int, draws: int, width: int) -> float:
+    """Return the days between rows: `output_every`, or whole weeks if that would cost too much.
+
+    A spacing that the file sets is kept unless the curves would not fit in memory.
+    """
+    case_count, every = plan.points * len(plan.scenarios), plan.file.output_every
+    rows_a_day = case_count * curves * len(HUB_QUANTILES)
+    max_days = min(_MAX_ROWS / rows_a_day, limits.SERIES_CELLS / (draws * curves))
+    if "output_every" not in plan.file.model_fields_set:
+        max_days = min(max_days, _MAX_USUAL_ROWS / rows_a_day, _MAX_USUAL_DAYS)
+        if case_count * draws * width * plan.settings.days > _MAX_DAILY_CELLS:
+            every = 7
+    least = plan.settings.days / max_days
+    return every if every >= least else 7 * math.ceil(least / 7)
+
+
+def _solve_case(
+    case: Case,
+    draws: dict[str, Array],
+    days: Array,
+    names: list[str],
+    chunk: int,
+    workers: Workers,
+) -> Grid:
+    """Solve a case's draws, and keep those of the named curves that it has."""
+    axes = {}
+    for name, axis in case.plan.axes.items():
+        axes[name] = Axis(np.empty(1, axis.values.dtype))
+        axes[name].values[0] = case.point[name]
+    scenarios = {case.scenario: case.plan.scenarios[case.scenario]}
+    plan = replace(case.plan, scenarios=scenarios, axes=axes)
+    grid = Grid(plan, draws, days, DRAWS_KEY, chunk=chunk, kept_curves=names)
     grid.solve(workers)
-    kept = (name for name in names if name in grid.curves)
-    curves = {name: np.reshape(grid.curves[name], (-1, size, len(days))) for name in kept}
-    if note := grid.notes.get(BLANK_RT):
-        plan.document.warnings.append(note.text)
-        for values in (x for name, x in curves.items() if stem(name) == RT):
+    if BLANK_RT in grid.notes:
+        for values in (x for name, x in grid.curves.items() if stem(name) == RT):
             _blank_incomplete_days(values, grid.errors)
-    return curves
+    return grid
 
 
 def _blank_incomplete_days(values: Array, failed_runs: Collection[int]) -> None:
     """Blank each day on which any draw is blank, as quantiles of the rest would be biased."""
     is_blank = np.isnan(values)
-    is_blank.reshape(-1, values.shape[2])[list(failed_runs)] = False
-    np.copyto(values, np.nan, where=is_blank.any(axis=1, keepdims=True))
+    is_blank[list(failed_runs)] = False
+    values[:, is_blank.any(axis=0)] = np.nan

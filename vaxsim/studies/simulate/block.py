@@ -16,7 +16,10 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.stochastic.seeding import REPLICATE
 from vaxsim.studies.sampling import block as sampling
+from vaxsim.studies.sampling.band_names import BandNames
+from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
 from vaxsim.studies.sampling.keys import Uncertainty
+from vaxsim.studies.sampling.source_fit import fit_record
 from vaxsim.studies.shared.cases import Case, cases
 from vaxsim.studies.simulate.keys import Simulate
 from vaxsim.system.assembly.assemble_stochastic import assemble_stochastic
@@ -30,6 +33,7 @@ _INTEGER_TOLERANCE = 1e-6
 # Initial values that are not all integers and add up to less than this are taken as proportions.
 _MAX_TOTAL_OF_PROPORTIONS = 2.5
 _MAX_TOTAL_TO_SCALE = 101  # `population` is also accepted for a model in percentages
+_LAST_MOMENT = 1e-6  # days before the end of a run, after which a simulation cannot start
 _CHECKED_POINTS = 8  # roughly how many points of the grid have their initial values checked
 
 
@@ -38,7 +42,8 @@ class SimulateBlock:
     """The validated `simulate` block, with the values that each replicate runs with."""
 
     keys: Simulate
-    uncertainty: sampling.UncertaintyBlock | None  # if any parameters are drawn
+    uncertainty: sampling.UncertaintyBlock | None  # if it has draws or data
+    start_day: float  # the end of a fit's data, until which the model is deterministic; or 0
     draws: Draws  # each replicate's number, and its values of those parameters
     notes: list[str]
     warnings: list[str]
@@ -52,8 +57,14 @@ class SimulateBlock:
         """The quantile levels of the median, then of the interval's low and high ends."""
         return [0.5, (1 - self.keys.interval) / 2, (1 + self.keys.interval) / 2]
 
+    @property
+    def band_names(self) -> BandNames:
+        fit = self.uncertainty.fit if self.uncertainty else None
+        drawn = self.uncertainty.other_names if self.uncertainty else []
+        return BandNames(self.keys.interval, fit, drawn, is_stochastic=True)
+
     def extra_draws(self, replicates: int) -> Draws:
-        """Return draws for extra replicates, such as those of a pilot or of the plots.
+        """Return draws for extra replicates, such as those of a pilot or of the curves.
 
         Their parameters are a random subset of the study's, repeated if need be. Their numbers are
         above any that the study can use, so their random streams are independent of its own.
@@ -64,16 +75,21 @@ class SimulateBlock:
         return {name: column[rows] for name, column in self.draws.items()} | {REPLICATE: numbers}
 
 
-def stochastic_plan(plan: Plan, keys: Simulate, step: float | None) -> Plan:
+def stochastic_plan(plan: Plan, block: SimulateBlock, step: float | None) -> Plan:
     """Return the plan with stochastic models, to simulate by tau-leaping with this step.
 
     With a step of None, they are simulated by Gillespie's algorithm.
     """
-    assembler = partial(assemble_stochastic, population=keys.population, in_steps=step is not None)
-    builder = ModelBuilder(plan.model, plan.builder.place, plan.builder.extend, assembler)
-    return replace(
-        plan, builder=builder, settings=replace(plan.settings, seed=keys.seed, step=step)
+    keys, start_day = block.keys, block.start_day
+    assembler = partial(
+        assemble_stochastic,
+        population=keys.population,
+        in_steps=step is not None,
+        start_day=start_day,
     )
+    builder = ModelBuilder(plan.model, plan.builder.place, plan.builder.extend, assembler)
+    settings = replace(plan.settings, seed=keys.seed, step=step, start_day=start_day)
+    return replace(plan, builder=builder, settings=settings)
 
 
 def read_block(plan: Plan) -> SimulateBlock:
@@ -96,18 +112,25 @@ def read_block(plan: Plan) -> SimulateBlock:
     with plan.document.at("model"):
         if REPLICATE in (*specs(plan.model.parameters), *plan.quantities()):
             raise Fault(f"the name '{REPLICATE}' is already used for a column", "Rename it.")
-    notes = list(_check_population(plan, keys))[:1]
     draws: Draws = {REPLICATE: np.arange(1, keys.replicates + 1)}
-    uncertainty_keys, uncertainty = plan.block("uncertainty", Uncertainty), None
-    if uncertainty_keys and (uncertainty_keys.over or uncertainty_keys.draws is not None):
-        uncertainty = sampling.read_block(plan, keys.replicates)
-        draws |= uncertainty.values()
-        notes += [
-            *uncertainty.notes,
-            f"each replicate takes one draw of {', '.join(uncertainty.names)}",
-        ]
+    written = plan.block("uncertainty", Uncertainty)
+    if not (written and (written.over or written.draws is not None or fit_record(plan))):
+        return SimulateBlock(keys, None, 0, draws, list(_check_population(plan, keys, 0))[:1], [])
+
+    uncertainty = sampling.read_block(plan, keys.replicates)
+    data_end = uncertainty.fit.until if uncertainty.fit else 0
+    start_day = max(min(data_end, plan.settings.days - _LAST_MOMENT), 0)
+    notes = list(_check_population(plan, keys, start_day))[:1] + uncertainty.notes
+    if uncertainty.names:
+        notes.append(f"each replicate takes one draw of {', '.join(uncertainty.names)}")
+    warnings = uncertainty.warnings + fitted_period_warnings(plan, uncertainty.study_values())
+    if start_day < data_end:
+        warnings.append(
+            "the fit's data cover the whole run, so nothing is left to chance. Raise 'days' to "
+            "simulate what comes after them"
+        )
     return SimulateBlock(
-        keys, uncertainty, draws, notes, uncertainty.warnings if uncertainty else []
+        keys, uncertainty, start_day, draws | uncertainty.values(), notes, warnings
     )
 
 
@@ -121,7 +144,7 @@ def _initial_population(plan: Plan, case: Case) -> tuple[dict[str, float], Equat
     return {state.value: x for state, x in pairs if state.value not in ledgers}, equations
 
 
-def _check_population(plan: Plan, keys: Simulate) -> Iterator[str]:
+def _check_population(plan: Plan, keys: Simulate, start_day: float) -> Iterator[str]:
     """Check that `population` is given if the model is in proportions, and not if it counts people.
 
     Yield a note for each checked case whose initial values will be scaled or rounded.
@@ -150,7 +173,7 @@ def _check_population(plan: Plan, keys: Simulate) -> Iterator[str]:
                 )
         if keys.population is not None:
             yield f"there are {show(keys.population)} people; the metrics keep the model's unit"
-        elif fractional:
+        elif fractional and not start_day:
             yield (
                 f"starting values that are not whole numbers, such as {fractional[0]} = "
                 f"{show(initial[fractional[0]], 7)}, are rounded up or down at random"

@@ -37,6 +37,7 @@ _NEGLIGIBLE_PEOPLE = 0.002  # on average: one person in 500 replicates
 _AFFORDABLE_COST, _MAX_COST_RATIO = 10e9, 3
 _CHUNK_COST = 0.2e9  # the target for each chunk of replicates that goes to a worker
 _MAX_CHUNK_PER_LANE = 512
+_PAST_EVALUATIONS = 1000  # of the rates, roughly, in solving the days before a late start
 # The step check takes 1/16 of the study's replicates, or more if that is cheap, within bounds.
 _CHECK_DIVISOR, _CHEAP_CHECK_COST = 16, 0.03e9
 _MIN_CHECK_REPLICATES, _MAX_CHECK_REPLICATES = 128, 2048
@@ -59,8 +60,8 @@ def choose_method(plan: Plan, block: SimulateBlock, workers: Workers) -> Method:
     Gillespie's algorithm.
     """
     keys = block.keys
-    leaping_plan = stochastic_plan(plan, keys, keys.step or _USUAL_STEP)
-    exact_plan = stochastic_plan(plan, keys, None)
+    leaping_plan = stochastic_plan(plan, block, keys.step or _USUAL_STEP)
+    exact_plan = stochastic_plan(plan, block, None)
     pilots = _solve_extra_replicates(
         leaping_plan, block, _PILOT_REPLICATES, _PILOT_REPLICATES, workers
     )
@@ -105,7 +106,7 @@ def _tau_leaping(plan: Plan, block: SimulateBlock, reason: str, workers: Workers
         ]
     else:
         description += f". {verdict}"
-    chosen = stochastic_plan(plan, block.keys, step)
+    chosen = stochastic_plan(plan, block, step)
     return Method(chosen, _chunk_size(_replicate_cost(chosen, 0)), description, warnings)
 
 
@@ -121,13 +122,14 @@ def _replicate_cost(plan: Plan, events: float) -> float:
     """
 
     def cost_of(program: Program) -> float:
-        flows, days = len(program.flow_names), plan.settings.days
+        flows, days = len(program.flow_names), plan.settings.days - plan.settings.start_day
         evaluation = 0.05 * (len(program.flows.instructions) + program.operations) + 0.5 * flows + 3
+        past = _PAST_EVALUATIONS * evaluation if program.past else 0
         if plan.settings.step:  # each step evaluates the rates about twice, and draws for each flow
-            return days / plan.settings.step * (2 * evaluation + 15 * flows + 10)
+            return past + days / plan.settings.step * (2 * evaluation + 15 * flows + 10)
         stages = 3 if program.reactions and rates_vary(program, program.reactions) else 1
         frames = days / LAG_FRAME_DAYS if program.lagged else 0
-        return 1000 + (events + frames) * stages * evaluation
+        return 1000 + past + (events + frames) * stages * evaluation
 
     scenarios = list(plan.scenarios)[:_MAX_CASES]
     return max(cost_of(plan.first_instance(name).program) for name in scenarios)
@@ -178,7 +180,7 @@ def _check_step(
 
     Return the worst shift that matters, or None if the step passes, and the message for a pass.
     """
-    plans = [stochastic_plan(plan, block.keys, each) for each in (step, step / 2)]
+    plans = [stochastic_plan(plan, block, each) for each in (step, step / 2)]
     case_count = min(plan.points * len(plan.scenarios), _MAX_CASES)
     cheap = int(_CHEAP_CHECK_COST / (case_count * sum(_replicate_cost(each, 0) for each in plans)))
     size = max(block.keys.replicates // _CHECK_DIVISOR, cheap, _MIN_CHECK_REPLICATES)

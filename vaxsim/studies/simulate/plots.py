@@ -1,4 +1,4 @@
-"""The plots of `simulate`: histograms of the outcome, and trajectories over time."""
+"""The plots of `simulate`: forecasts, histograms of the outcome, and trajectories over time."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
 from vaxsim.report.sheet import evenly_spaced
 from vaxsim.report.units import display_unit
+from vaxsim.studies.sampling.forecast_plots import forecast_plots
 from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.system.graph.operations import Array
 
@@ -16,7 +17,12 @@ _MAX_CASES, _BINS = 4, 60
 
 def plots(result: SimulateResult) -> list[Iterator[Plot]]:
     """Return the plots, in one lazy group for each kind."""
-    return [_histograms(result), _trajectory_plots(result)]
+    levels, names = result.block.quantiles, result.block.band_names
+    return [
+        forecast_plots(result.plan, result.forecast, result.labels, levels, names),
+        _histograms(result),
+        _trajectory_plots(result),
+    ]
 
 
 def _bin_edges(values: Array) -> Array:
@@ -63,17 +69,18 @@ def _histograms(result: SimulateResult) -> Iterator[Plot]:
 
 def _trajectory_plots(result: SimulateResult) -> Iterator[Plot]:
     """Yield each curve's median and pointwise interval, with single replicates drawn over them."""
-    for name, curve in result.trajectories.items():
+    for name, curve in result.curves.quantiles.items():
+        bands, examples = curve.at(result.block.quantiles), result.curves.examples[name]
         quantity = result.plan.curve_quantity(name)
         # Stop a little after the last change, as the run may go on long after every outbreak.
-        changes = np.flatnonzero(np.diff(np.vstack([*curve.bands, *curve.examples])).any(axis=0))
+        changes = np.flatnonzero(np.diff(np.vstack([*bands, *examples])).any(axis=0))
         kept = slice(int(1.1 * changes.max(initial=0)) + 10)
         days = curve.days[kept]
-        top = max(np.nanmax(each, initial=0) for each in (curve.bands, curve.examples))
+        top = max(np.nanmax(each, initial=0) for each in (bands, examples))
         for i in evenly_spaced(len(result.labels), _MAX_CASES):
             title = titled(quantity.label, result.labels[i].text)
             canvas = TimeCanvas(title, with_unit(quantity), days, result.plan.place.start_date)
-            for run in curve.examples[i]:
+            for run in examples[i]:
                 canvas.line(
                     days,
                     run[kept],
@@ -84,8 +91,8 @@ def _trajectory_plots(result: SimulateResult) -> Iterator[Plot]:
                     alpha=0.7,
                 )
             del canvas.legend_entries[1:]  # one entry in the legend serves them all
-            canvas.line(days, curve.bands[0, i, kept], "Median", 0)
-            canvas.band(days, curve.bands[1:, i, kept], result.block.interval_name)
+            canvas.line(days, bands[i, 0, kept], "Median", 0)
+            canvas.band(days, bands[i, 1:, kept], result.block.interval_name)
             mark_thresholds(canvas.axes, quantity)
             if top > 0:  # one scale, so that the scenarios compare
                 canvas.axes.set_ylim(top=1.05 * max(top, quantity.threshold or 0))

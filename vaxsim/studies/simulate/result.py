@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.sampling.curve_samples import CurveSample
+from vaxsim.studies.sampling.forecast import Forecast
 from vaxsim.studies.sampling.intervals import Interval, MetricSummary
 from vaxsim.studies.shared.cases import CaseLabel
 from vaxsim.studies.simulate.block import SimulateBlock
@@ -53,15 +55,6 @@ class MajorOutbreaks:
 
 
 @dataclass(frozen=True)
-class Trajectories:
-    """One curve over time: its pointwise median and interval, and a few single replicates."""
-
-    days: Array
-    bands: Array  # [median, low, high; case; day]
-    examples: Array  # [case, replicate, day]
-
-
-@dataclass(frozen=True)
 class SimulateResult:
     """The replicates of every case, and their summaries. Each list has an entry for each case."""
 
@@ -73,7 +66,8 @@ class SimulateResult:
     probabilities: dict[str, list[Probability]]  # for the metrics that are true or false
     size_metric: str | None  # the metric that measures an outbreak's final size
     major_outbreaks: list[MajorOutbreaks | None]  # None where the final sizes are not bimodal
-    trajectories: dict[str, Trajectories]  # by curve; empty without a report
+    curves: CurveSample
+    forecast: Forecast | None  # after a fit
 
     @property
     def plan(self) -> Plan:

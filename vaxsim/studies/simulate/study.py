@@ -15,49 +15,51 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vaxsim.files.tables.timeseries import dates
 from vaxsim.report.output import Output
 from vaxsim.scenario.comparisons import ComparisonKind
 from vaxsim.scenario.plan import Plan
-from vaxsim.solver.times import plotted_days
 from vaxsim.studies.execution.journal import Journal
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.execution.workers import Workers
 from vaxsim.studies.grid import tables as grid_tables
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
-from vaxsim.studies.sampling.curve_samples import sample_curves
+from vaxsim.studies.sampling.curve_samples import DRAWS_KEY, sample_curves
+from vaxsim.studies.sampling.forecast import Forecast, forecast, observing_plan
 from vaxsim.studies.sampling.intervals import Interval, summarise_metrics
 from vaxsim.studies.simulate import tables
-from vaxsim.studies.simulate.block import SimulateBlock, read_block
+from vaxsim.studies.simulate.block import SimulateBlock, read_block, stochastic_plan
 from vaxsim.studies.simulate.headline import headline
 from vaxsim.studies.simulate.method import Method, choose_method
 from vaxsim.studies.simulate.outbreaks import minor_outbreak_limit
-from vaxsim.studies.simulate.result import MajorOutbreaks, Probability, SimulateResult, Trajectories
+from vaxsim.studies.simulate.result import MajorOutbreaks, Probability, SimulateResult
 from vaxsim.system.assembly.assemble_stochastic import OUTBREAK_SIZE
 from vaxsim.system.assembly.triggers import is_condition
 from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.expression import wrap
 from vaxsim.system.graph.operations import Array
-from vaxsim.system.numbers import count
+from vaxsim.system.numbers import as_typed, count
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
-
-_DRAWS_KEY = ("uncertainty", "over")
-# For the plots over time: the replicates behind the band, those drawn singly, and the days kept.
-_BAND_REPLICATES, _SINGLE_REPLICATES, _PLOTTED_STEPS = 512, 8, 240
 
 
 def perform(plan: Plan, request: Request) -> Output:
     """Run the study, and return all that it prints and writes."""
     block = read_block(plan)
-    request.reserve("intervals.csv", "outbreaks.csv")
+    request.reserve("intervals.csv", "outbreaks.csv", "quantiles.csv")
+    if block.uncertainty and block.uncertainty.observations:
+        request.reserve("forecast.csv")
     method = choose_method(plan, block, request.workers)
     result = simulate(method, block, request)
     replicates, inputs = result.replicates, dict(plan.inputs)
     if block.uncertainty:
         inputs["uncertainty"] = inputs["uncertainty"] | block.uncertainty.stored()
-    run_warnings = [*dict.fromkeys(replicates.warnings + plan.warnings)]  # the bands may add one
+    run_warnings = [*dict.fromkeys(replicates.warnings + result.curves.warnings)]
+    notes = block.notes + replicates.notes + result.curves.notes
+    if result.forecast:
+        run_warnings, notes = run_warnings + result.forecast.warnings, notes + result.forecast.notes
     bias_warnings = []
     if failed_count := len(replicates.errors):
         bias_warnings = [
@@ -73,8 +75,12 @@ def perform(plan: Plan, request: Request) -> Output:
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
-        findings=[f"Simulated {simulated} {method.description}."],
-        notes=block.notes + replicates.notes,
+        findings=[
+            f"Simulated {simulated} {method.description}.",
+            *_describe_start(plan, block),
+            *block.band_names.findings(),
+        ],
+        notes=notes,
         warnings=block.warnings + method.warnings + run_warnings + bias_warnings,
         failures=replicates.failures,
         keep_despite_failures=failed_count < replicates.runs,
@@ -84,7 +90,7 @@ def perform(plan: Plan, request: Request) -> Output:
 
 def simulate(method: Method, block: SimulateBlock, request: Request) -> SimulateResult:
     """Simulate every case's replicates, and summarise each metric over them."""
-    grid = Grid(method.plan, block.draws, draws_key=_DRAWS_KEY, chunk=method.chunk)
+    grid = Grid(method.plan, block.draws, draws_key=DRAWS_KEY, chunk=method.chunk)
     grid.solve(request.workers, request.progress, _journal(request.journal, block))
     if len(grid.refused) == grid.runs:
         raise grid.refusal_error()
@@ -105,6 +111,14 @@ def simulate(method: Method, block: SimulateBlock, request: Request) -> Simulate
     ]
     size_metric = OUTBREAK_SIZE if OUTBREAK_SIZE in values else next(iter(others), None)
 
+    curves = sample_curves(
+        method.plan,
+        replicate_count,
+        block.extra_draws,
+        block.quantiles,
+        request.workers,
+        method.chunk,
+    )
     # NumPy warns of an empty slice if every replicate of a case has failed.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         major_outbreaks: list[MajorOutbreaks | None] = [None] * len(labels)
@@ -126,7 +140,8 @@ def simulate(method: Method, block: SimulateBlock, request: Request) -> Simulate
             },
             size_metric=size_metric,
             major_outbreaks=major_outbreaks,
-            trajectories=_trajectories(method, block, request.workers) if request.report else {},
+            curves=curves,
+            forecast=_forecast(method, block, curves.size, request.workers),
         )
 
 
@@ -161,19 +176,28 @@ def _major_outbreaks(sizes: Array, block: SimulateBlock) -> MajorOutbreaks | Non
     return MajorOutbreaks(above, _estimate_probability(sizes > above, sizes), size)
 
 
-def _trajectories(
-    method: Method, block: SimulateBlock, workers: Workers
-) -> dict[str, Trajectories]:
-    """Simulate extra replicates that keep their curves, and summarise each plotted curve."""
-    plan, wanted = method.plan, min(_BAND_REPLICATES, block.keys.replicates)
-    days = plotted_days(plan.settings.days, _PLOTTED_STEPS)
-    curves = sample_curves(plan, days, wanted, block.extra_draws, _DRAWS_KEY, workers, method.chunk)
-    return {
-        name: Trajectories(
-            days, np.nanquantile(x, block.quantiles, axis=1), x[:, :_SINGLE_REPLICATES]
-        )
-        for name, x in curves.items()
-    }
+def _forecast(
+    method: Method, block: SimulateBlock, replicates: int, workers: Workers
+) -> Forecast | None:
+    """Forecast any observed series from extra replicates, by the same method."""
+    if not (data := block.uncertainty and block.uncertainty.observations):
+        return None
+    plan = stochastic_plan(observing_plan(method.plan, data), block, method.plan.settings.step)
+    return forecast(plan, data, replicates, block.extra_draws, block.quantiles, workers)
+
+
+def _describe_start(plan: Plan, block: SimulateBlock) -> list[str]:
+    """Return the sentence that says when the replicates start, if that is not on day 0."""
+    if not (fit := block.uncertainty and block.uncertainty.fit):
+        return []
+    when = f"day {as_typed(round(block.start_day, 5))}"
+    if plan.place.start_date:
+        when += f" ({dates.iso(plan.place.start_date + round(block.start_day, 5))})"
+    whose = "its draw's" if fit.method == "bayes" else "the fit's"
+    return [
+        f"Each starts at the end of the data, on {when}, from {whose} deterministic state, with "
+        "the totals and peaks so far."
+    ]
 
 
 def _plots(result: SimulateResult) -> list[Iterator[Plot]]:

@@ -30,7 +30,7 @@ def means(result: SimulateResult) -> Columns:
 
 
 def further_tables(result: SimulateResult) -> dict[str, Columns]:
-    """Return `intervals.csv`, and `outbreaks.csv` if any case has minor and major outbreaks."""
+    """Return `intervals.csv` and `quantiles.csv`, and any `outbreaks.csv` and `forecast.csv`."""
     errors = (error for metric in result.summaries for error in result.standard_errors[metric])
     rows = zip(interval_rows(result.summaries), errors, strict=True)
     tables = {"intervals": columns_of([row | {"mean_se": error} for row, error in rows])}
@@ -42,7 +42,10 @@ def further_tables(result: SimulateResult) -> dict[str, Columns]:
         for label, each in zip(result.labels, result.major_outbreaks, strict=True)
         if each
     ]
-    return tables | ({"outbreaks": columns_of(outbreaks)} if outbreaks else {})
+    if outbreaks:
+        tables["outbreaks"] = columns_of(outbreaks)
+    tables |= result.curves.tables(result.plan)
+    return tables | (result.forecast.tables(result.plan) if result.forecast else {})
 
 
 def _format_quantile(value: float, quantity: Quantity) -> str:

@@ -5,6 +5,5 @@ It solves the deterministic model for many draws of the uncertain parameters.
 - `keys`: its block of the scenario file, which `studies/sampling` reads and draws from.
 - `study`: solves the draws and summarises them as a `result`.
 - `sobol`: variance-based sensitivity indices.
-- `fan_charts`: quantiles of the curves over time.
 - `headline`, `tables`, `plots`: the output.
 """

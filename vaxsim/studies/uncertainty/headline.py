@@ -15,6 +15,7 @@ from vaxsim.report.metric_phrases import (
 )
 from vaxsim.report.output import Headline
 from vaxsim.report.units import describe_point
+from vaxsim.studies.grid.headline import headline as grid_headline
 from vaxsim.studies.grid.winners import describe_winner_changes
 from vaxsim.studies.sampling.intervals import Interval
 from vaxsim.studies.sampling.metric_guesses import DEATHS
@@ -32,6 +33,8 @@ def headline(result: UncertaintyResult) -> Headline:
     It says which scenario is most often best. With one scenario, or a metric that has no direction,
     it gives the first scenario's median and interval.
     """
+    if not result.block.names:  # a best fit has one run of each scenario, as in `run`
+        return grid_headline(result.draws)
     plan, metric = result.plan, main_metric(result.plan, result.draws.quantities)
     if metric is None:
         return Headline(

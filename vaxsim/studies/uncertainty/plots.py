@@ -1,4 +1,4 @@
-"""The plots of `uncertainty`: projections, intervals, Sobol indices and fan charts."""
+"""The plots of `uncertainty`: forecasts, intervals, Sobol indices and fan charts."""
 
 from collections.abc import Iterator
 from dataclasses import astuple
@@ -9,7 +9,8 @@ from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
 from vaxsim.report.sheet import evenly_spaced
 from vaxsim.report.units import display_unit
-from vaxsim.studies.uncertainty.result import UncertaintyResult
+from vaxsim.studies.sampling.forecast_plots import forecast_plots
+from vaxsim.studies.uncertainty.result import QUARTILES, UncertaintyResult
 
 _MAX_CASES = 4  # with a plot of their own
 _MAX_INTERVAL_METRICS, _MAX_INTERVAL_CASES = 2, 12
@@ -17,32 +18,18 @@ _MAX_INTERVAL_METRICS, _MAX_INTERVAL_CASES = 2, 12
 
 def plots(result: UncertaintyResult) -> list[Iterator[Plot]]:
     """Return the plots, in one lazy group for each kind."""
+    levels, names = result.block.quantiles, result.band_names
     return [
-        _projection_plots(result),
+        forecast_plots(result.plan, result.forecast, result.labels, levels, names),
         _interval_plots(result),
         _sobol_charts(result),
         _fan_charts(result),
     ]
 
 
-def _projection_plots(result: UncertaintyResult) -> Iterator[Plot]:
-    """Yield each series of data, with the projected median and interval of a few cases."""
-    start_date = result.block.observations.start_date if result.block.observations else None
-    for each in result.projections:
-        title = f"{each.observed.label}: data, median and {result.block.interval_name}"
-        canvas = TimeCanvas(title, each.observed.axis_label, each.days, start_date)
-        canvas.points(
-            each.observed.times.instants, each.observed.series.values, each.observed.series.bounds
-        )
-        for style, (label, (median, *ends)) in enumerate(each.bands.items()):
-            canvas.line(each.days, median, "Median" if label == "default" else label, style)
-            canvas.band(each.days, ends, "", style)
-        yield canvas.finish("projection")
-
-
 def _interval_plots(result: UncertaintyResult) -> Iterator[Plot]:
     """Yield a forest plot for each of the first metrics: the median and interval of each case."""
-    for metric in result.draws.shown[:_MAX_INTERVAL_METRICS]:
+    for metric in result.draws.shown[: _MAX_INTERVAL_METRICS if result.block.names else 0]:
         summaries = result.summaries[metric][:_MAX_INTERVAL_CASES]
         quantity = result.draws.quantities[metric]
         title = f"{quantity.label}: median and {result.block.interval_name}"
@@ -76,17 +63,19 @@ def _sobol_charts(result: UncertaintyResult) -> Iterator[Plot]:
 
 def _fan_charts(result: UncertaintyResult) -> Iterator[Plot]:
     """Yield a fan chart of each curve, for a few cases."""
-    for name, fan in result.fans.items():
+    for name, fan in result.curves.quantiles.items():
+        bands = fan.at([*result.block.quantiles, *QUARTILES])
         quantity = result.plan.curve_quantity(name)
         for i in evenly_spaced(len(result.labels), _MAX_CASES):
-            median, low, high, lower, upper = fan.bands[:, i]
+            median, low, high, lower, upper = bands[i]
             title = titled(quantity.label, result.labels[i].text)
             canvas = TimeCanvas(title, with_unit(quantity), fan.days, result.plan.place.start_date)
             canvas.line(fan.days, median, "Median")
-            canvas.band(fan.days, (lower, upper), "Interquartile range", alpha=0.4)
-            canvas.band(fan.days, (low, high), result.block.interval_name)
+            if result.block.names:
+                canvas.band(fan.days, (lower, upper), "Interquartile range", alpha=0.4)
+                canvas.band(fan.days, (low, high), result.band_names.curve)
             mark_thresholds(canvas.axes, quantity)
             # One scale, so that the scenarios compare.
-            if (top := np.nanmax(fan.bands, initial=0)) > 0:
+            if (top := np.nanmax(bands, initial=0)) > 0:
                 canvas.axes.set_ylim(top=1.05 * max(top, quantity.threshold or 0))
             yield canvas.finish("fan")

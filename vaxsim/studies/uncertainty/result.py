@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.grid.result import GridResult
-from vaxsim.studies.observations.observed import Observed
+from vaxsim.studies.sampling.band_names import BandNames
 from vaxsim.studies.sampling.block import UncertaintyBlock
+from vaxsim.studies.sampling.curve_samples import CurveSample
+from vaxsim.studies.sampling.forecast import Forecast
 from vaxsim.studies.sampling.intervals import Interval, MetricSummary
 from vaxsim.studies.shared.cases import CaseLabel
-from vaxsim.system.graph.operations import Array
+
+QUARTILES = [0.25, 0.75]
 
 
 @dataclass(frozen=True)
@@ -26,26 +29,6 @@ class Sensitivity:
 
 
 @dataclass(frozen=True)
-class Fan:
-    """The pointwise quantiles of one curve over the draws, for a fan chart."""
-
-    days: Array
-    bands: Array  # [median, low, high, lower quartile, upper quartile; case; day]
-
-
-@dataclass(frozen=True)
-class Projection:
-    """A series of data, with the model's expected values for it up to the end of the run.
-
-    The bands show the uncertainty in the parameters. They leave out observation noise.
-    """
-
-    observed: Observed
-    days: Array
-    bands: dict[str, Array]  # by case: [median, low, high; day]
-
-
-@dataclass(frozen=True)
 class UncertaintyResult:
     """The solved draws of every case, and their summaries."""
 
@@ -54,10 +37,16 @@ class UncertaintyResult:
     labels: list[CaseLabel]
     summaries: dict[str, list[MetricSummary]]  # for each metric, one for each case
     sensitivities: dict[str, list[Sensitivity]]  # for each metric shown, where it varies
-    fans: dict[str, Fan]  # by curve; empty without a report, as `projections` is
-    projections: list[Projection]
+    curves: CurveSample
+    forecast: Forecast | None  # if the block has data
     warnings: list[str]
 
     @property
     def plan(self) -> Plan:
         return self.draws.plan
+
+    @property
+    def band_names(self) -> BandNames:
+        block = self.block
+        drawn = block.other_names if block.fit else block.names
+        return BandNames(block.level, block.fit, drawn, is_stochastic=False)

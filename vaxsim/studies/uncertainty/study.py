@@ -11,18 +11,23 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from vaxsim.report.output import Output
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.sampling.block import UncertaintyBlock, read_block
+from vaxsim.studies.sampling.curve_samples import DRAWS_KEY, sample_curves
+from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
+from vaxsim.studies.sampling.forecast import forecast, observing_plan
 from vaxsim.studies.sampling.intervals import Interval, summarise_metrics
 from vaxsim.studies.shared.cases import CaseLabel
 from vaxsim.studies.uncertainty import sobol, tables
-from vaxsim.studies.uncertainty.fan_charts import DRAWS_KEY, curve_fans, projections
 from vaxsim.studies.uncertainty.headline import headline
 from vaxsim.studies.uncertainty.result import Sensitivity, UncertaintyResult
+from vaxsim.system.graph.operations import Array
 
 if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
@@ -31,10 +36,13 @@ if TYPE_CHECKING:
 def perform(plan: Plan, request: Request) -> Output:
     """Run the study, and return all that it prints and writes."""
     block = read_block(plan)
-    request.reserve("intervals.csv", *(["sobol.csv"] if block.sobol else []))
+    request.reserve("intervals.csv", "quantiles.csv", *(["sobol.csv"] if block.sobol else []))
+    if block.observations:
+        request.reserve("forecast.csv")
     result = uncertainty(plan, block, request)
     inputs = plan.inputs | {"uncertainty": plan.inputs["uncertainty"] | block.stored()}
     summary = tables.summary(result)
+    notes = block.notes + result.draws.notes + result.draws.thinning_notes + result.curves.notes
     return Output(
         study="uncertainty",
         plan=replace(plan, inputs=inputs),
@@ -44,7 +52,8 @@ def perform(plan: Plan, request: Request) -> Output:
         sheets=partial(tables.sheets, result),
         plots=partial(_plots, result),
         estimate=result.draws.estimate,
-        notes=block.notes + result.draws.notes + result.draws.thinning_notes,
+        findings=result.band_names.findings(),
+        notes=notes + (result.forecast.notes if result.forecast else []),
         warnings=result.warnings,
         failures=result.draws.failures,
         keep_despite_failures="error" in summary and bool((summary["error"] == "").any()),
@@ -62,6 +71,13 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
     grid.check_a_sample(request.workers)
     draws = GridResult.of(grid)
     labels = [draws.label(run) for run in range(0, draws.runs, grid.shape[-1])]
+    draws_of, levels, workers = partial(_subsample, block, values), block.quantiles, request.workers
+    curves = sample_curves(plan, block.samples, draws_of, levels, workers)
+    forecasts = None
+    if data := block.observations:
+        forecasts = forecast(
+            observing_plan(plan, data), data, curves.size, draws_of, levels, workers
+        )
     # NumPy warns of an empty slice if every draw of a case has failed.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return UncertaintyResult(
@@ -75,16 +91,27 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
                 name: list(_sensitivities(draws, block, labels, name))
                 for name in (draws.shown if block.sobol else ())
             },
-            fans=curve_fans(plan, block, values, request.workers) if request.report else {},
-            projections=[*projections(plan, block, values, request.workers)]
-            if request.report
-            else [],
+            curves=curves,
+            forecast=forecasts,
             warnings=[
                 *block.warnings,
-                *dict.fromkeys(draws.warnings + plan.warnings),  # the fans may add one
+                *fitted_period_warnings(plan, block.study_values()),
+                *dict.fromkeys(draws.warnings + curves.warnings),
                 *grid.parameter_warnings(),
             ],
         )
+
+
+def _subsample(block: UncertaintyBlock, values: dict[str, Array], size: int) -> dict[str, Array]:
+    """Return `size` draws that represent them all.
+
+    The first points of a Sobol sequence are well spread. A file's rows may be in some order, so
+    those are picked at random.
+    """
+    rows = np.arange(size)
+    if block.draw_table:
+        rows = np.random.default_rng(1).permutation(block.samples)[:size]
+    return {name: drawn[rows] for name, drawn in values.items()}
 
 
 def _sensitivities(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from vaxsim.report.columns import Columns, columns_of
+from vaxsim.report.metric_grid import MAX_BLOCKS
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
 from vaxsim.report.units import describe_point
 from vaxsim.studies.grid import tables as grid_tables
@@ -22,7 +23,7 @@ def summary(result: UncertaintyResult) -> Columns:
 
 
 def further_tables(result: UncertaintyResult) -> dict[str, Columns]:
-    """Return `intervals.csv`, and `sobol.csv` if there are any Sobol indices."""
+    """Return `intervals.csv` and `quantiles.csv`, and any `sobol.csv` and `forecast.csv`."""
     indices = []
     for metric, sensitivities in result.sensitivities.items():
         for sensitivity in sensitivities:
@@ -33,11 +34,15 @@ def further_tables(result: UncertaintyResult) -> dict[str, Columns]:
     tables = {"intervals": columns_of(interval_rows(result.summaries))}
     if indices:
         tables["sobol"] = columns_of(indices)
-    return tables
+    tables |= result.curves.tables(result.plan)
+    return tables | (result.forecast.tables(result.plan) if result.forecast else {})
 
 
 def sheets(result: UncertaintyResult) -> Iterator[Sheet]:
     """Yield the table of intervals, then the sensitivity analysis of the first shown metric."""
+    if not result.block.names:
+        yield from grid_tables.sheets(result.draws, MAX_BLOCKS)
+        return
     yield _intervals_sheet(result)
     metric, level = result.draws.shown[0], result.block.interval_name
     if sensitivities := result.sensitivities.get(metric):

@@ -5,6 +5,7 @@
 - `flow_rates`, `event_rates`: the rate of each flow, for those two kinds of system.
 - `splits`, `split_delays`: a flow with several destinations, written out as plain flows.
 - `burn_in`: the system that runs before day 0.
+- `past`: the deterministic system that a stochastic one follows until it starts.
 - `blocks`: arrays of states cut so that each limited source or fixed delay is a whole state.
 - `outputs`: metrics and series.
 - `infection_series`: `Rt` and `incidence`, with the help of `next_generation` and `strains`.

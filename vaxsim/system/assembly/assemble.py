@@ -57,6 +57,16 @@ class Reaction:
 
 
 @dataclass(frozen=True)
+class DeterministicPast:
+    """The ODE that a stochastic system follows until it starts. `past.py` builds it."""
+
+    system: System
+    same_states: dict[Expr, Expr]  # for a stochastic state, the ODE's. Any other starts from 0
+    counts: frozenset[Expr]  # the stochastic states that are in people, not the model's unit
+    peak_metrics: dict[Expr, str]  # for each output whose peak is tracked, the ODE's metric of that
+
+
+@dataclass(frozen=True)
 class StochasticReactions:
     """The part of a `System` that only stochastic simulation needs."""
 
@@ -67,6 +77,7 @@ class StochasticReactions:
     integer_compartments: tuple[Expr, ...]
     # The model's own comparisons that read the state, without the tests for an empty source.
     comparisons: frozenset[Expr]
+    past: DeterministicPast | None  # if the simulation starts after day 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +160,7 @@ def assemble(equations: Equations) -> System:
     if math.prod(map(len, equations.groups.values())) > MAX_UNROLLED_GROUPS or not can_unroll:
         try:
             return replace(
-                _assemble(in_blocks(without_splits(equations)), equations), has_arrays=True
+                assemble_prepared(in_blocks(without_splits(equations)), equations), has_arrays=True
             )
         except Fault:
             if not can_unroll:
@@ -159,10 +170,11 @@ def assemble(equations: Equations) -> System:
 
 def assemble_unrolled(equations: Equations) -> System:
     """Build the deterministic system with a scalar state for each group."""
-    return _assemble(unrolled(without_splits(equations)), equations)
+    return assemble_prepared(unrolled(without_splits(equations)), equations)
 
 
-def _assemble(equations: Equations, written: Equations) -> System:
+def assemble_prepared(equations: Equations, written: Equations) -> System:
+    """Build the system of equations that have no splits, and are unrolled or in blocks."""
     rates = FlowRates(equations)
     flows, delays = rates.flows, rates.delays
     demands = [rates.demand(i) for i in range(len(flows))]

@@ -22,11 +22,12 @@ from vaxsim.system.assembly.fixed_delays import delay_checks
 from vaxsim.system.assembly.infection_series import infection_series
 from vaxsim.system.assembly.integrals import Integral
 from vaxsim.system.assembly.outputs import add_unused_metrics, resolve_quantities, sums_over_groups
+from vaxsim.system.assembly.past import assemble_past
 from vaxsim.system.assembly.pulses import pulse_checks, timing_of, unused_total, with_jumps
 from vaxsim.system.assembly.splits import without_splits
 from vaxsim.system.assembly.triggers import TriggerMachine
 from vaxsim.system.equations import Check, Equations, Flow, Pulse, Quantity, map_expressions
-from vaxsim.system.functions import compartment, total, trigger, where
+from vaxsim.system.functions import compartment, maximum, total, trigger, where
 from vaxsim.system.graph.expression import ONE, ZERO, Expr, Rewriter, Value, add_up, nodes_with_op
 from vaxsim.system.groups import Name, stem
 from vaxsim.system.unrolling import unrolled
@@ -35,15 +36,18 @@ from vaxsim.system.unrolling import unrolled
 OUTBREAK_SIZE = "outbreak_size"
 
 
-def assemble_stochastic(equations: Equations, population: float | None, in_steps: bool) -> System:
+def assemble_stochastic(
+    equations: Equations, population: float | None, in_steps: bool, start_day: float = 0
+) -> System:
     """Build the stochastic system of a model.
 
     `population` is the number of people that a model in proportions stands for, or None if it is in
     people. `in_steps` is true for tau-leaping. A `per_day` flow then keeps its full rate, and the
-    simulator limits it, as its source may refill during a leap.
+    simulator limits it, as its source may refill during a leap. Until any later `start_day`, the
+    model is deterministic.
     """
     return replace(
-        _Assembler(unrolled(without_splits(equations)), population, in_steps).build(),
+        _Assembler(unrolled(without_splits(equations)), population, in_steps).build(start_day),
         written=equations,
     )
 
@@ -81,7 +85,7 @@ class _Assembler:
         # By cumulative count, a state for its jumps that integrals have yet to add.
         self.pending_jumps: dict[Expr, Expr] = {}
 
-    def build(self) -> System:
+    def build(self, start_day: float) -> System:
         equations, rates = self.equations, self.rates
         written_pulses = [each for each in equations.flows if isinstance(each, Pulse)]
         pulses = [resolve_pulse(rates, pulse) for pulse in written_pulses]
@@ -115,7 +119,7 @@ class _Assembler:
         history = {state: rates.resolve_on_day_0(x) for state, x in equations.history.items()}
         checks = [*equations.checks, *pulse_checks(written_pulses, equations.burn_in_days)]
         checks += [*(each.check for each in triggers), *requested.checks]
-        checks += [*delay_checks(rates.delays, equations.flows), *self._carried_checks()]
+        checks += [*delay_checks(rates.delays, equations.flows), *self._carried_checks(start_day)]
         pulse_amounts = (self._pulse_amount(pulse, has_started) for pulse in pulses)
         event_rates = tuple(self.in_model_unit(self._rate(i)) / self.one_person for i in events)
         return System(
@@ -150,15 +154,16 @@ class _Assembler:
                 pulse_amounts=tuple(pulse_amounts),
                 integer_compartments=tuple(rates.integer_compartments),
                 comparisons=frozenset(map(self.in_model_unit, rates.comparisons)),
+                past=assemble_past(rates, self.counts, self.in_model_unit) if start_day else None,
             ),
         )
 
-    def _carried_checks(self) -> Iterator[Check]:
+    def _carried_checks(self, start_day: float) -> Iterator[Check]:
         """Refuse people whom a burn-in leaves in a fixed delay, as their days of entry are lost."""
-        for flow in self.rates.flows:
-            if flow.earlier_hazard is not None and flow.source is not None:
+        for delay in self.rates.delays.values():
+            if (flow := delay.flow).earlier_hazard is not None:
                 yield Check(
-                    flow.source < self.one_person / 2,
+                    maximum(delay.source < self.one_person / 2, delay.days < start_day),
                     f"'burn_in' leaves people in the fixed delay of '{stem(flow.name)}', which a "
                     "stochastic simulation cannot carry on. Give it a 'rate' with 'stages'",
                 )

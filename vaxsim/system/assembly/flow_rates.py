@@ -118,7 +118,7 @@ class FlowRates:
             for each in equations.flows
             if isinstance(each, Pulse) and each.is_onward and each.source is not None
         )
-        self._integral_states: dict[Expr, Expr] = {}  # by integrand
+        self.integral_states: dict[Expr, Expr] = {}  # by integrand
         self._in_progress: set[Expr | FixedDelay] = set()  # to detect circular definitions
         self.resolve = Rewriter(self._resolve_node, stop=lambda e: e.op == "integral")
         self.on_day_0 = Rewriter(self._node_on_day_0, stop=lambda e: e.op in ("lag", "empty"))
@@ -179,9 +179,9 @@ class FlowRates:
                     "Use daily(X), or X - lag(X, 7).",
                 )
             case "integral":
-                name = unlabelled(f"of integrand {len(self._integral_states) + 1}", expr.shape)
+                name = unlabelled(f"of integrand {len(self.integral_states) + 1}", expr.shape)
                 state = compartment(enclosed("total(", name, ")"))
-                return self._integral_states.setdefault(expr.args[0], state)
+                return self.integral_states.setdefault(expr.args[0], state)
             case "unscheduled":
                 return self._unscheduled(expr.args[0])
             case "total":
@@ -201,8 +201,8 @@ class FlowRates:
         may bring further integrals to light.
         """
         integrals: list[Integral] = []
-        while len(integrals) < len(self._integral_states):
-            integrand, state = list(self._integral_states.items())[len(integrals)]
+        while len(integrals) < len(self.integral_states):
+            integrand, state = list(self.integral_states.items())[len(integrals)]
             integrals.append(integral_of(state, integrand, self._can_jump, self.resolve))
         return integrals
 

@@ -33,7 +33,7 @@ class Result:
     Attributes:
         summary: A row for each run, search, analysis, draw or replicate.
         timeseries: A row for each run and day. Empty but for `run`.
-        tables: The study's further tables, such as `intervals` or `posterior`.
+        tables: The study's further tables, such as `intervals`, `quantiles` or `forecast`.
         warnings: Reasons why the numbers may be wrong, or not what was meant.
         failures: What failed, and why.
         notes: Help with reading the numbers.

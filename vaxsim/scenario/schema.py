@@ -70,7 +70,7 @@ class ScenarioFile(Block):
         None, ge=0, le=limits.DAYS, description="The time run before day 0"
     )
     start_date: Text | None = Field(None, description="The date of day 0")
-    output_every: Days = Field(1, gt=0, description="Days between rows of timeseries.csv")
+    output_every: Days = Field(1, gt=0, description="Days between rows of the time series")
     tolerance: Number = Field(
         1e-6, ge=1e-12, le=1e-2, description="The solver's relative tolerance"
     )

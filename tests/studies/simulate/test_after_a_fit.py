@@ -136,3 +136,10 @@ def test_data_that_were_not_fitted_do_not_move_the_start():
     assert first.summary["infections"].min() == 0
     again = vaxsim.simulate("o/manifest.json")
     np.testing.assert_array_equal(again.summary["infections"], first.summary["infections"])
+
+
+def test_an_earlier_releases_best_fit_starts_on_day_0_with_a_warning():
+    heading = "# The fitted values, ready for `vaxsim run`, or for `extends`.\n"
+    write("fitted.yaml", heading + "format: 1\ndays: 1\nmodel: paltiel")
+    result = vaxsim.simulate({"extends": "fitted.yaml", "simulate": {"replicates": 2}})
+    assert any("start on day 0" in text for text in result.warnings)

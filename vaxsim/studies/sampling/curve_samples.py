@@ -31,11 +31,10 @@ from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed, count
 
 DRAWS_KEY = ("uncertainty", "over")  # where in the file to report a draw that the model refuses
-# The sample has at least the first size if the study does, which puts ten draws beyond the 1%
-# quantile. It grows towards the second while that is cheap.
-_USUAL_DRAWS, _MAX_DRAWS = 1024, 4096
+# The usual sample puts ten draws beyond the 1% quantile. A cheap one is larger, a dear one smaller.
+_MIN_DRAWS, _USUAL_DRAWS, _MAX_DRAWS = 512, 1024, 4096
 # Work is counted in cells: the numbers that the solver records, over all runs and days.
-_CHEAP_CELLS, _MAX_DAILY_CELLS, _CHUNK_CELLS = 20_000_000, 100_000_000, 1_000_000
+_CHEAP_CELLS, _DEAR_CELLS, _CHUNK_CELLS = 20_000_000, 100_000_000, 1_000_000
 _MAX_USUAL_DAYS, _MAX_USUAL_ROWS, _MAX_ROWS = 1100, 500_000, 10_000_000  # of quantiles.csv
 _MIN_PLOTTED_STEPS = 60
 _EXAMPLES = 8
@@ -73,51 +72,71 @@ def sample_curves(
 
     The study has `available` draws. `chunk` is the most runs to solve at once.
     """
-    program, every_case = plan.first_instance().program, cases(plan)
+    every_case, levels = cases(plan), [*HUB_QUANTILES, *levels]
     names = list(dict.fromkeys(name for panel in plan.panels() for name in panel))
-    width = program.record_width + len(program.series_names)
-    size = min(available, _USUAL_DRAWS)
-    spacing = _spacing(plan, len(names), size, width)
-    table_days = days = spaced_days(plan.settings.days, spacing)
-    if len(days) < _MIN_PLOTTED_STEPS and spacing == plan.file.output_every:
-        parts = 2 ** math.ceil(math.log2(_MIN_PLOTTED_STEPS * spacing / plan.settings.days))
-        days = np.union1d(days, spaced_days(plan.settings.days, spacing / max(parts, 1)))
-    if not program.reactions:  # a replicate costs far more than its cells
-        cheap = _CHEAP_CELLS // (len(every_case) * len(days) * width)
-        size = max(size, min(available, cheap, _MAX_DRAWS))
-    # The solver returns every curve, so a large model is solved a few draws at a time.
-    fitting = _CHUNK_CELLS // (len(days) * width)
-    fitting = max(fitting, 1) if program.goes_across_groups else max(fitting // LANES, 1) * LANES
-    chunk = min(chunk or chunk_size(program, plan.settings.solver), fitting)
+    spacing = _spacing(plan, len(names), min(available, _USUAL_DRAWS))
+    days = _solved_days(plan, spacing)
+    size = _sample_size(plan, available, len(days))
+    draws, chunk = draws_of(size), _chunk_size(plan, len(days), chunk)
 
-    draws, levels = draws_of(size), [*HUB_QUANTILES, *levels]
     values = np.empty((len(names), len(every_case), len(levels), len(days)))
     examples = np.empty((len(names), len(every_case), min(size, _EXAMPLES), len(days)))
-    warnings = []
+    notes, warnings = [], []
     for i, case in enumerate(every_case):
         grid = _solve_case(case, draws, days, names, chunk, workers)
         warnings += [note.text for kind, note in grid.notes.items() if kind == BLANK_RT]
         for j, name in enumerate(names):
             curve = grid.curves.get(name, np.full((1, len(days)), np.nan))
             values[j, i], examples[j, i] = sample_quantiles(curve, levels), curve[:_EXAMPLES]
-    kept = {name: j for j, name in enumerate(names) if not np.isnan(values[j]).all()}
-    notes = []
     if spacing != plan.file.output_every:
-        notes = [
-            f"quantiles.csv has a row every {as_typed(spacing)} days, to limit its cost for "
-            f"{count(len(names), 'curve')}. 'output_every' and 'curves' change that"
-        ]
+        notes.append(
+            f"to limit its cost, quantiles.csv has a row every {as_typed(spacing)} days, from "
+            f"{count(size, 'run')} of each scenario. Set 'output_every' to choose the days"
+        )
+    kept = {name: j for j, name in enumerate(names) if not np.isnan(values[j]).all()}
     return CurveSample(
-        size,
-        {name: Quantiles(days, levels, values[j]) for name, j in kept.items()},
-        {name: examples[j] for name, j in kept.items()},
-        table_days,
-        notes,
-        warnings[:1],
+        size=size,
+        quantiles={name: Quantiles(days, levels, values[j]) for name, j in kept.items()},
+        examples={name: examples[j] for name, j in kept.items()},
+        table_days=spaced_days(plan.settings.days, spacing),
+        notes=notes,
+        warnings=warnings[:1],
     )
 
 
-def _spacing(plan: Plan, curves: int, draws: int, width: int) -> float:
+def _cells_a_day(plan: Plan) -> int:
+    """Return how many numbers the solver records for one day of one run."""
+    program = plan.first_instance().program
+    return program.record_width + len(program.series_names)
+
+
+def _solved_days(plan: Plan, spacing: float) -> Array:
+    """Return days at this spacing, with more between them if too few for a smooth plot."""
+    days = plan.settings.days
+    if spacing != plan.file.output_every:  # they were thinned, to limit the cost
+        return spaced_days(days, spacing)
+    halvings = max(math.ceil(math.log2(_MIN_PLOTTED_STEPS * spacing / days)), 0)
+    return np.union1d(spaced_days(days, spacing), spaced_days(days, spacing / 2**halvings))
+
+
+def _sample_size(plan: Plan, available: int, days: int) -> int:
+    """Return how many of the available draws to solve."""
+    cells = plan.points * len(plan.scenarios) * days * _cells_a_day(plan)
+    if cells * _USUAL_DRAWS > _DEAR_CELLS:
+        return min(available, _MIN_DRAWS)
+    # A stochastic replicate costs far more than its cells.
+    cheap = 0 if plan.first_instance().program.reactions else _CHEAP_CELLS // cells
+    return min(available, max(cheap, _USUAL_DRAWS), _MAX_DRAWS)
+
+
+def _chunk_size(plan: Plan, days: int, most: int | None) -> int:
+    """Return the runs to solve at once. The solver returns every curve, so they may be few."""
+    program, runs = plan.first_instance().program, _CHUNK_CELLS // (days * _cells_a_day(plan))
+    runs = max(runs, 1) if program.goes_across_groups else max(runs // LANES, 1) * LANES
+    return min(runs, most or chunk_size(program, plan.settings.solver))
+
+
+def _spacing(plan: Plan, curves: int, draws: int) -> float:
     """Return the days between rows: `output_every`, or whole weeks if that would cost too much.
 
     A spacing that the file sets is kept unless the curves would not fit in memory.
@@ -127,8 +146,8 @@ def _spacing(plan: Plan, curves: int, draws: int, width: int) -> float:
     max_days = min(_MAX_ROWS / rows_a_day, limits.SERIES_CELLS / (draws * curves))
     if "output_every" not in plan.file.model_fields_set:
         max_days = min(max_days, _MAX_USUAL_ROWS / rows_a_day, _MAX_USUAL_DAYS)
-        if case_count * draws * width * plan.settings.days > _MAX_DAILY_CELLS:
-            every = 7
+        if case_count * draws * _cells_a_day(plan) * plan.settings.days > _DEAR_CELLS:
+            every = 7 if plan.settings.days > _MIN_PLOTTED_STEPS else every
     least = plan.settings.days / max_days
     return every if every >= least else 7 * math.ceil(least / 7)
 

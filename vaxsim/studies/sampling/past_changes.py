@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
+from vaxsim.errors import InputError
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.language.parameter_values import INHERIT, ParameterValue
 from vaxsim.option_names import option
 from vaxsim.scenario.layers import spec_of
+from vaxsim.scenario.load import read_layer
 from vaxsim.scenario.plan import Plan
 from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed
@@ -69,7 +71,7 @@ def describe_changes(plan: Plan, changes: Sequence[PastChange], free_day: int) -
         names = ", ".join(dict.fromkeys(each.name for each in group))
         subject = origin.value.format(names=names, scenario=scenario, set=option("set"))
         remedy = _remedy(plan, group[0], written_day(plan, free_day))
-        other = "estimate it in the fit" if origin is Origin.DRAWN else "fit again"
+        other = "estimate it in a Bayesian fit" if origin is Origin.DRAWN else "fit again"
         warnings.append(
             f"{subject} changes the days that the data cover, so the results do not follow the "
             f"fit. To change only the future, {remedy}. To change the past too, {other}"
@@ -88,20 +90,33 @@ def scaled_from(name: str, day: str, factor: str) -> str:
     return f"{name}: {{periods: [{{from: {day}, times: {factor}}}]}}"
 
 
+def can_be_scheduled(plan: Plan, name: str) -> bool:
+    """Return whether a parameter can change during a run, as an initial value or a delay cannot."""
+    written = {name: {"periods": [{"from": 0.5, "times": 0.99}]}}
+    scheduled = read_layer(written, plan.place, plan.model, [])
+    for layer in plan.scenarios.values() if scheduled else ():
+        try:
+            instance = plan.builder.build([*plan.common_layers, layer, scheduled])
+        except InputError:
+            return False
+        if stem(name) not in map(stem, instance.unused_schedules):
+            return True
+    return False
+
+
 def _remedy(plan: Plan, change: PastChange, day: str) -> str:
     """Say how to make a change act only from `day` on."""
     name, origin = change.name, change.origin
     if origin in (Origin.KEY, Origin.UNKNOWN):
         return f"use a 'schedule', 'periods' or a pulse that starts at {day} or later"
-    spec = spec_of(plan.model, name)
-    if spec.unit == "day" and not change.is_schedule:
+    if spec_of(plan.model, name).unit == "day" and not change.is_schedule:
         return f"keep {name} at {day} or later"
+    if not can_be_scheduled(plan, name):
+        return f"leave {name} as it was, and use a 'schedule' of another parameter from {day}"
     if origin is Origin.OPTIMISED:
         return f"search {name}: {{range: [LOW, HIGH], pieces: 1, from: {day}}}"
     if change.is_schedule and change.value.value is INHERIT:
         return f"start the 'schedule' or 'periods' of {name} at {day} or later"
-    if spec.kind in ("whole", "other"):
-        return f"leave {name} as it was, and give other parameters a 'schedule' from {day}"
     if not isinstance(change.value, ParameterValue):
         factor = f"{stem(name)}_factor"
         return f"define {factor}, use that in its place, and write {scaled_from(name, day, factor)}"

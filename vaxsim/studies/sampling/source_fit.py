@@ -8,6 +8,8 @@ from vaxsim.studies.observations.observed import Entries, Observations, read_obs
 from vaxsim.studies.registry import read_plan
 from vaxsim.studies.sampling.keys import Fitted, Uncertainty
 
+_EARLIER_HEADER = "# The fitted values, ready for"  # begins fitted.yaml in releases 1.0 and 1.1
+
 
 def series_entries(plan: Plan) -> Entries:
     """Return the keys of each series under `uncertainty: series`, with their place in the file."""
@@ -42,6 +44,13 @@ def fit_record(plan: Plan) -> Fitted | None:
     return Fitted.model_validate(
         {"method": method, "until": read_observations(plan, entries).last_day}
     )
+
+
+def extends_a_fit_without_data(plan: Plan) -> bool:
+    """Return whether the plan comes from an earlier release's best fit, which kept no data."""
+    first_lines = (x.source_lines[:1] for x in plan.document.inheritance_chain(("format",)))
+    is_a_fit = any(line.startswith(_EARLIER_HEADER) for each in first_lines for line in each)
+    return is_a_fit and not series_entries(plan)
 
 
 def is_the_fit_itself(plan: Plan) -> bool:

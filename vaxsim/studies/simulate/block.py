@@ -19,7 +19,7 @@ from vaxsim.studies.sampling import block as sampling
 from vaxsim.studies.sampling.band_names import BandNames
 from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
 from vaxsim.studies.sampling.keys import Uncertainty
-from vaxsim.studies.sampling.source_fit import fit_record
+from vaxsim.studies.sampling.source_fit import extends_a_fit_without_data, fit_record
 from vaxsim.studies.shared.cases import Case, cases
 from vaxsim.studies.simulate.keys import Simulate
 from vaxsim.system.assembly.assemble_stochastic import assemble_stochastic
@@ -33,6 +33,10 @@ _INTEGER_TOLERANCE = 1e-6
 # Initial values that are not all integers and add up to less than this are taken as proportions.
 _MAX_TOTAL_OF_PROPORTIONS = 2.5
 _MAX_TOTAL_TO_SCALE = 101  # `population` is also accepted for a model in percentages
+_NO_DATA_WARNING = (
+    "this fit was saved without its data, so the replicates start on day 0 and may depart from "
+    "them. Fit again, and they will start at the end of the data"
+)
 _LAST_MOMENT = 1e-6  # days before the end of a run, after which a simulation cannot start
 _CHECKED_POINTS = 8  # roughly how many points of the grid have their initial values checked
 
@@ -113,9 +117,11 @@ def read_block(plan: Plan) -> SimulateBlock:
         if REPLICATE in (*specs(plan.model.parameters), *plan.quantities()):
             raise Fault(f"the name '{REPLICATE}' is already used for a column", "Rename it.")
     draws: Draws = {REPLICATE: np.arange(1, keys.replicates + 1)}
+    warnings = [_NO_DATA_WARNING] if extends_a_fit_without_data(plan) else []
     written = plan.block("uncertainty", Uncertainty)
     if not (written and (written.over or written.draws is not None or fit_record(plan))):
-        return SimulateBlock(keys, None, 0, draws, list(_check_population(plan, keys, 0))[:1], [])
+        notes = list(_check_population(plan, keys, 0))[:1]
+        return SimulateBlock(keys, None, 0, draws, notes, warnings)
 
     uncertainty = sampling.read_block(plan, keys.replicates)
     data_end = uncertainty.fit.until if uncertainty.fit else 0
@@ -123,7 +129,7 @@ def read_block(plan: Plan) -> SimulateBlock:
     notes = list(_check_population(plan, keys, start_day))[:1] + uncertainty.notes
     if uncertainty.names:
         notes.append(f"each replicate takes one draw of {', '.join(uncertainty.names)}")
-    warnings = uncertainty.warnings + fitted_period_warnings(plan, uncertainty.study_values())
+    warnings += uncertainty.warnings + fitted_period_warnings(plan, uncertainty.study_values())
     if start_day < data_end:
         warnings.append(
             "the fit's data cover the whole run, so nothing is left to chance. Raise 'days' to "

@@ -81,10 +81,11 @@ def sample_curves(
 
     values = np.empty((len(names), len(every_case), len(levels), len(days)))
     examples = np.empty((len(names), len(every_case), min(size, _EXAMPLES), len(days)))
-    notes, warnings = [], []
+    notes, warnings, found = [], [], set[str]()
     for i, case in enumerate(every_case):
         grid = _solve_case(case, draws, days, names, chunk, workers)
         warnings += [note.text for kind, note in grid.notes.items() if kind == BLANK_RT]
+        found.update(grid.curves)
         for j, name in enumerate(names):
             curve = grid.curves.get(name, np.full((1, len(days)), np.nan))
             values[j, i], examples[j, i] = sample_quantiles(curve, levels), curve[:_EXAMPLES]
@@ -93,7 +94,7 @@ def sample_curves(
             f"to limit its cost, quantiles.csv has a row every {as_typed(spacing)} days, from "
             f"{count(size, 'run')} of each scenario. Set 'output_every' to choose the days"
         )
-    kept = {name: j for j, name in enumerate(names) if not np.isnan(values[j]).all()}
+    kept = {name: j for j, name in enumerate(names) if name in found}
     return CurveSample(
         size=size,
         quantiles={name: Quantiles(days, levels, values[j]) for name, j in kept.items()},

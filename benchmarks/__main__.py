@@ -22,6 +22,7 @@ PARTS = (
     "sweeps",
     "data",
     "bayes",
+    "calibration",
     "stochastic",
     "decisions",
     "explore",

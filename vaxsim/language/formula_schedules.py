@@ -126,19 +126,20 @@ class PiecewiseControl:
 
     def applied_to(self, base: Expr, read: ReadTerm) -> Expr:
         """Return the current interval's level, or `base` outside the intervals."""
-        interval = node("piece", ZERO, value=(self.step, 1))
-        levels = [base, *(node("param", value=name) for name in self.names)]
+        return select_level(self.step, [base, *(node("param", value=x) for x in self.names)])
 
-        def select_level(first: int, last: int) -> Expr:
-            """Choose among levels `first` to `last` by bisection, to keep the graph shallow."""
-            if first == last:
-                return levels[first]
-            middle = (first + last) // 2
-            return where(
-                interval <= middle, select_level(first, middle), select_level(middle + 1, last)
-            )
 
-        return select_level(0, len(self.names))
+def select_level(counter: Schedule, levels: list[Expr]) -> Expr:
+    """Return the level whose index `counter` gives at time t. Bisection keeps the graph shallow."""
+    index = node("piece", ZERO, value=(counter, 1))
+
+    def among(first: int, last: int) -> Expr:
+        if first == last:
+            return levels[first]
+        middle = (first + last) // 2
+        return where(index <= middle, among(first, middle), among(middle + 1, last))
+
+    return among(0, len(levels) - 1)
 
 
 def _read_day(term: Term, read: ReadTerm) -> Expr:

@@ -24,8 +24,9 @@ from vaxsim.language.formula_schedules import FormulaPeriods, FormulaRows, Piece
 from vaxsim.language.formulas import Formula, Term, as_written, read_formula
 from vaxsim.language.guesses import table_content
 from vaxsim.language.parser import NAME, Name
+from vaxsim.language.random_walk import RandomWalk, step_name
 from vaxsim.language.schedule_file import PeriodRows, read_schedule
-from vaxsim.language.schema import Scheduled
+from vaxsim.language.schema import RandomWalkKeys, Scheduled
 from vaxsim.language.time_roles import check_value
 from vaxsim.language.written_values import is_scheduled
 from vaxsim.system.durations import TimeRole, is_timed
@@ -44,7 +45,7 @@ class Change:
     """One schedule, or one list of periods, for a parameter or for one group's part of it."""
 
     name: str  # of the parameter, or of one group's part such as `refusal[80+]`
-    schedule: Schedule | FormulaRows | FormulaPeriods | PiecewiseControl
+    schedule: Schedule | FormulaRows | FormulaPeriods | PiecewiseControl | RandomWalk
     multiplies: bool  # true for periods; a schedule replaces the value
     inline: dict[str, Any]  # as a scenario file would write it
     period_rows: PeriodRows | None = None  # if it is a table that may hold its periods' totals
@@ -112,9 +113,9 @@ class _Reader:
                 "Use scenarios to compare its values.",
             )
         scheduled = place.validate(Scheduled, value)
-        if (scheduled.schedule is None) == (scheduled.periods is None):
+        if [scheduled.schedule, scheduled.periods, scheduled.random_walk].count(None) != 2:
             raise Fault(
-                "give either 'schedule' or 'periods'",
+                "give either 'schedule' or 'periods', or a 'random_walk'",
                 "For both, write {periods: [...], before: {schedule: ...}}.",
             )
         beneath, inline = ParameterValue(INHERIT, (), place, None), {}
@@ -124,6 +125,9 @@ class _Reader:
             inline["before"] = beneath.inline
         if scheduled.periods is not None:
             changes = [self._read_periods(scheduled, place / "periods")]
+            inline |= changes[0].inline
+        elif scheduled.random_walk is not None:
+            changes = [self._read_walk(scheduled.random_walk, place / "random_walk")]
             inline |= changes[0].inline
         else:
             rows, period_rows = self._read_rows(scheduled, place / "schedule")
@@ -188,13 +192,31 @@ class _Reader:
             return f" {suggest(name, self.names)}"
         return " A name needs an entry under 'define'."
 
+    def _read_walk(self, keys: RandomWalkKeys, place: Place) -> Change:
+        """Read a random walk, whose steps `scenario.random_walks` has declared as parameters."""
+        with place.at("sd"):
+            sd = self._read_term(keys.sd, self._factor_spec("sd"), place / "sd")
+        if step_name(self.spec.name, 1, keys.steps) not in self.names:
+            raise Fault(
+                f"the random walk of {self.spec.name} takes no step here",
+                "Write it under a scenario file's 'parameters', or in a scenario, with 'every' "
+                "shorter than the run.",
+            )
+        walk = RandomWalk.of(self.spec, keys.every, sd, keys.steps, self.names)
+        inline = {"random_walk": keys.model_dump() | {"sd": as_written(sd)}}
+        return Change(self.spec.name, walk, True, inline)
+
+    def _factor_spec(self, name: str) -> ParameterSpec:
+        """Return the specification of a pure number from 0 up."""
+        return replace(
+            self.spec, name=name, low=0, high=math.inf, excludes_low=False, role=TimeRole.NONE
+        )
+
     def _read_periods(self, scheduled: Scheduled, place: Place) -> Change:
         """Read a list of periods as one change that multiplies the parameter."""
         periods: list[Any] = []
         triggers = []
-        factor_spec = replace(
-            self.spec, name="times", low=0, high=math.inf, excludes_low=False, role=TimeRole.NONE
-        )
+        factor_spec = self._factor_spec("times")
         for i, period in enumerate(scheduled.periods or ()):
             with place.at(i):
                 if period.first is None and period.when is None:

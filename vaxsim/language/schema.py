@@ -12,6 +12,7 @@ from vaxsim import limits
 from vaxsim.files.validation import (
     Block,
     Caption,
+    Days,
     Integer,
     NamedValues,
     Number,
@@ -46,11 +47,20 @@ class Period(Block):
     times: Text
 
 
+class RandomWalkKeys(Block):
+    """A random walk in the logarithm of a parameter."""
+
+    every: Days = Field(gt=0, description="The time between steps")
+    sd: Text = Field(description="The standard deviation of a step: a number or a parameter")
+    steps: Integer = Field(0, ge=0, description="How many steps are known, as after a fit")
+
+
 class Scheduled(Block):
     """A parameter that changes with time."""
 
     schedule: Any = Field(None, description="{day or date: value}, or a file")
     periods: list[Period] | None = Field(None, max_length=1000)
+    random_walk: RandomWalkKeys | None = None
     between: Literal["step", "linear"] = "step"
     before: Any = Field(None, description="The value, or the schedule, that this one changes")
 

@@ -10,8 +10,11 @@ from vaxsim.system.durations import Timed
 
 
 def is_scheduled(value: Any) -> bool:
-    """Return whether a value as written has a `schedule` or `periods`."""
-    return isinstance(value, dict) and not value.keys().isdisjoint(("schedule", "periods"))
+    """Return whether a value as written has a `schedule`, `periods` or a `random_walk`."""
+    if not isinstance(value, dict):
+        return False
+    walk = value.get("random_walk")  # otherwise that is a group's label
+    return "schedule" in value or "periods" in value or isinstance(walk, dict)
 
 
 def has_file(value: Any) -> bool:

@@ -94,6 +94,8 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
     origins = origins_of(plan.first_instance().parameters)
     sheet = Sheet("Parameters", ["Name", "Value", "Origin", "Meaning"], prose=True)
     for name, spec in specs(plan.model.parameters).items():
+        if spec.step_of:
+            continue
         texts, written = {}, parameter_unit(plan, name)
         for scenario, instance in instances.items():
             if name in changing and not plan.fixes(scenario, name):

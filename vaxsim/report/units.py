@@ -52,6 +52,7 @@ class DisplayUnit:
         return self.after(as_typed(self.convert(value)))
 
 
+_MAX_VALUES_NAMED = 6  # in the name of a run
 UNCONVERTED = DisplayUnit()
 YEARS = DisplayUnit("years", YEAR)
 
@@ -101,7 +102,9 @@ def describe_point(plan: Plan | None, point: Mapping[str, object]) -> str:
 def run_name(plan: Plan, scenario: str, point: Mapping[str, object]) -> str:
     """Describe a run for a message, as in `'No Vaccine', R0 = 1.5`."""
     varied = {name: x for name, x in point.items() if not plan.fixes(scenario, name)}
-    return ", ".join(filter(None, [f"'{scenario}'", describe_point(plan, varied)]))
+    shown = dict(list(varied.items())[:_MAX_VALUES_NAMED])
+    rest = f"and {len(varied) - len(shown)} more values" if shown.keys() != varied.keys() else ""
+    return ", ".join(filter(None, [f"'{scenario}'", describe_point(plan, shown), rest]))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from vaxsim.files.validation import validate
 from vaxsim.language.formulas import Formula, placeholder
 from vaxsim.language.parameter_values import INHERIT, Change, ParameterValue
 from vaxsim.language.parser import Name, subtrees
+from vaxsim.language.random_walk import RandomWalk
 from vaxsim.scenario.symbols import (
     RANGE_SLACK,
     Symbols,
@@ -137,6 +138,13 @@ def resolve(model: Model, layers: Sequence[Layer], model_place: Place) -> Symbol
                 validator.placeholders[symbols.formulas[name]] = spec.number(number)
         symbols = Symbols(validator.parameters(), symbols.formulas, stacks, shared, studied)
     for name, stack in stacks.items():
+        if sum(isinstance(change.schedule, RandomWalk) for change in stack) > 1:
+            with (places.get(name) or places[stem(name)]).at():
+                raise Fault(
+                    f"{name} follows a random walk already",
+                    "To change its later steps, give the first walk a parameter as its 'sd', and "
+                    "set that. To fit it again, start from the file that was fitted.",
+                )
         if is_numeric_stack(stack) and name not in symbols.formulas:
             with (places.get(name) or places[stem(name)]).at():
                 _check_periods(spec_of(model, name), symbols.parameters, combine_stack(stack))

@@ -13,6 +13,7 @@ from vaxsim.files.place import Place
 from vaxsim.models import built_in
 from vaxsim.scenario.define import with_parameters
 from vaxsim.scenario.layers import Layer
+from vaxsim.scenario.random_walks import with_walks_of_file
 from vaxsim.scenario.schema import ScenarioFile
 from vaxsim.scenario.vaccines import with_vaccines
 from vaxsim.system.model import Model
@@ -20,7 +21,7 @@ from vaxsim.system.model import Model
 
 @dataclass(frozen=True)
 class LoadedModel:
-    """A scenario file's model, with the parameters of `vaccines` and `define` added."""
+    """A scenario file's model, with the parameters of `vaccines`, `define` and random walks."""
 
     model: Model
     layer: Layer  # a model file's schedules and formulas, and the defined parameters' values
@@ -33,6 +34,7 @@ def load_model(file: ScenarioFile, top: Place) -> LoadedModel:
     model, schedules, inline = _find_model(file.model, top)
     model = with_vaccines(model, file.vaccines, top / "vaccines")
     model, defined, defined_inline = with_parameters(model, file, top)
+    model = with_walks_of_file(model, file, top)
     return LoadedModel(model, {**schedules, **defined}, inline, defined_inline)
 
 

@@ -9,11 +9,13 @@ from vaxsim.scenario.burn_in_warnings import check_burn_in
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
+from vaxsim.scenario.random_walks import unfinished_walks
 from vaxsim.scenario.scaling_warnings import check_scaling
 from vaxsim.scenario.schedule_checks import check_schedules
 from vaxsim.scenario.unused_parameters import unused_setting_warnings
 from vaxsim.system.assembly.unmarked_infections import unmarked_infection_warnings
 from vaxsim.system.groups import stem
+from vaxsim.system.numbers import as_typed
 from vaxsim.system.parameters import notes_and_warnings_of
 
 
@@ -42,6 +44,12 @@ def check_plan(plan: Plan, problems: list[Problem]) -> None:
         if system.equations.on_request:  # Rt and incidence count only the marked infections
             document.warnings.extend(unmarked_infection_warnings(system))
     document.notes.extend(_forward_series_notes(instances))
+    document.notes.extend(
+        f"the random walk of {walk.spec.name} keeps its level from day "
+        f"{as_typed(walk.first_unknown_day)} on, except in studies that draw its later steps, as "
+        "uncertainty and simulate do"
+        for walk in {each.spec.name: each for each in unfinished_walks(instances)}.values()
+    )
     check_schedules(plan)
     check_scaling(plan)
     check_burn_in(plan)

@@ -14,7 +14,19 @@ from vaxsim.system.numbers import read_number
 from vaxsim.system.parameters import specs
 
 # Under a parameter's name, the keys whose numbers are not values of it.
-_OTHER_KEYS = {"periods", "count", "step", "file", "lognormal", "beta", "gamma", "pieces"}
+_OTHER_KEYS = {
+    "periods",
+    "sd",
+    "steps",
+    "every",
+    "count",
+    "step",
+    "file",
+    "lognormal",
+    "beta",
+    "gamma",
+    "pieces",
+}
 
 
 def bare_number_warnings(plan: Plan, set_values: Mapping[str, Any]) -> Iterator[str]:

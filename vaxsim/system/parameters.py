@@ -81,6 +81,7 @@ class ParameterSpec:
     role: TimeRole = TimeRole.UNKNOWN  # which decides the units of time that its values may have
     written_default: Timed | None = None  # if a file gave its default with a unit of time
     time_unit: TimeRole = TimeRole.UNKNOWN  # DURATION or RATE, if its default's unit says so
+    step_of: str = ""  # if it is a step of a random walk, the parameter that follows that walk
 
     @property
     def held_as(self) -> TimeRole:
@@ -149,6 +150,7 @@ def _spec_of_field(attribute: str, info: FieldInfo, is_built_in: bool) -> Parame
         role=TimeRole(extra.get("role", role)),
         time_unit=TimeRole(extra.get("time_unit", "")),
         written_default=Timed.read(extra.get("written_default")),
+        step_of=extra.get("step_of", ""),
     )
 
 

@@ -52,7 +52,9 @@ def test_israel_matches_and_the_uk_warns_of_its_bounds():
         FIGURE_4, data=shared("data/owid_united_kingdom.csv"), set={"population": 67_886_004}
     )
     for name in ("refusal", "half_saturation"):
-        assert any(re.match(rf"'Holling 3': {name}\b.*\bbound\b", text) for text in uk.warnings)
+        assert any(re.match(rf"'Holling 3'.*{name} = \S+ .on its bound", x) for x in uk.warnings)
+    # SciPy gives this AIC at refusal 0.4155 and half_saturation 0.0035, and 5018.41 on the bounds.
+    assert row(uk, 3)["aic"] == pytest.approx(5001.45, abs=0.01)
 
 
 def test_ledder_can_be_fitted_to_us_admissions():

@@ -36,8 +36,8 @@ def choose_sliders(full_plan: Plan, plan: Plan) -> Iterator[Slider]:
     parameter_specs = specs(plan.model.parameters)
     sliders = {
         name: _default_slider(parameter_specs[name], value, full_plan)
-        for name in parameter_specs
-        if (value := starting_value(plan, name)) is not None
+        for name, spec in parameter_specs.items()
+        if not spec.step_of and (value := starting_value(plan, name)) is not None
     }
     candidates = {name: slider for name, slider in sliders.items() if slider}
     effect = functools.cache(lambda name: _relative_effect(plan, candidates[name]))

@@ -6,16 +6,24 @@ from functools import partial
 
 import numpy as np
 
-from vaxsim.report.units import parameter_unit
 from vaxsim.studies.fit.diagnostics import overdispersion_warnings, residual_warnings
+from vaxsim.studies.fit.identifiability import (
+    disagreement_warnings,
+    identifiability_warnings,
+    rival_warnings,
+)
 from vaxsim.studies.fit.least_squares import Box
 from vaxsim.studies.fit.maximum_likelihood import LikelihoodSearch, Maximum
+from vaxsim.studies.fit.multistart import search_globally
+from vaxsim.studies.fit.penalty import Penalty
 from vaxsim.studies.fit.problem import FitProblem
 from vaxsim.studies.fit.result import CandidateFit
+from vaxsim.studies.fit.standard_errors import dispersions, noise_standard_error, standard_errors
+from vaxsim.studies.fit.walks import MAX_STEP
+from vaxsim.studies.shared.latin_hypercube import latin_hypercube
 from vaxsim.system.graph.operations import Array
 
-# A parameter is poorly identified if its standard error exceeds this fraction of its range.
-_MAX_RELATIVE_ERROR = 0.25
+_BAND_DRAWS = 4000
 
 
 def fit_maximum_likelihood(problem: FitProblem) -> CandidateFit | None:
@@ -24,57 +32,73 @@ def fit_maximum_likelihood(problem: FitProblem) -> CandidateFit | None:
     Parameters that the scenario fixes, or that it does not use, are neither fitted nor counted in
     the AIC.
     """
-    block = problem.block
+    block, step_sds = problem.block, problem.step_sds
     free = [name for name in problem.free if name in problem.used]
-    model_names = [name for name in free if name not in block.noise_names]
     if shared := [
-        name
-        for name in free
-        if name in block.noise_names and name in problem.instance.used_parameters
+        name for name in free if name in block.noise_names and not problem.is_scale(name)
     ]:
         cause = f"{shared[0]} is both a likelihood's noise and a parameter that the model uses"
         remedy = "Give the noise a parameter of its own, or use 'method: bayes'."
         raise problem.case.plan.document.error(("fit", "over", shared[0]), cause, remedy)
-    bounds = np.array([(block.priors[n].low, block.priors[n].high) for n in model_names]).reshape(
-        -1, 2
-    )
-    noise_bounds = {
-        name: _noise_bounds(problem, name) for name in free if name in block.noise_names
-    }
+    ordinary = [name for name in free if not problem.is_scale(name)]
+    names = [*ordinary, *step_sds]
+    bounds = [(block.priors[name].low, block.priors[name].high) for name in ordinary]
+    bounds += [(-MAX_STEP, MAX_STEP)] * len(step_sds)
     search = LikelihoodSearch(
-        partial(problem.predict, model_names), problem.likelihood, Box(*bounds.T), noise_bounds
+        partial(problem.predict, names),
+        problem.likelihood,
+        Box(*np.reshape(bounds, (-1, 2)).T),
+        {name: _noise_bounds(problem, name) for name in free if problem.is_scale(name)},
+        Penalty(dict(enumerate(step_sds.values(), start=len(ordinary)))),
     )
-    initial_guess = np.array([problem.initial_guess[name] for name in model_names])
-    if (
-        maximum := search.maximise(block.starts, np.random.default_rng(block.seed), initial_guess)
-    ) is None:
-        return None
+    rng = np.random.default_rng(block.seed)
 
-    values = dict(zip(model_names, maximum.values.tolist(), strict=True)) | maximum.noise
-    errors = search.standard_errors(maximum)
-    standard_errors = dict(
-        zip(model_names, np.where(np.isinf(errors), np.nan, errors).tolist(), strict=True)
-    )
+    def sample(size: int) -> Array:  # every walk starts flat
+        flat = np.full((size, len(step_sds)), 0.5)
+        return np.hstack([latin_hypercube(rng, size, len(ordinary)), flat])
+
+    guess = np.array([problem.initial_guess.get(name, 0.0) for name in names])
+    optima = search_globally(search, sample, search.box.to_unit_cube(guess), block.starts)
+    if not math.isfinite(optima.best.score):
+        return None
+    maximum = search.refine(optima.best)
+
+    estimates = dict(zip(names, maximum.values.tolist(), strict=True)) | maximum.noise
+    values = {name: x for name, x in estimates.items() if name not in step_sds}
+    errors = standard_errors(search, maximum)
+    finite_errors = np.where(np.isinf(errors), np.nan, errors).tolist()
+    relative_errors = (errors / search.box.scale_factors(maximum.values))[: len(ordinary)]
     curves = problem.curves(maximum.means, maximum.noise)
-    metrics, accuracies, warnings = problem.solve_checked(values)
+    metrics, accuracies, warnings = problem.solve_checked(estimates)
     return CandidateFit(
         values=values,
-        standard_errors=standard_errors
-        | {name: search.noise_standard_error(maximum, name) for name in noise_bounds},
+        standard_errors=dict(zip(ordinary, finite_errors, strict=False))
+        | {name: noise_standard_error(search, maximum, name) for name in maximum.noise},
         curves=curves,
         score=_aic(problem, maximum),
         metrics=metrics,
         accuracies=accuracies,
         warnings=[
+            *disagreement_warnings(problem, optima),
             *warnings,
-            *_identifiability_warnings(
-                problem, search, values, errors / search.box.scale_factors(maximum.values)
-            ),
-            *_lognormal_accuracy_warnings(problem, model_names, maximum),
-            *overdispersion_warnings(problem, search.dispersions(maximum, maximum.noise)),
+            *identifiability_warnings(problem, search, values, relative_errors),
+            *rival_warnings(problem, ordinary, optima, maximum, relative_errors),
+            *_lognormal_accuracy_warnings(problem, names, maximum),
+            *overdispersion_warnings(problem, dispersions(search, maximum, maximum.noise)),
             *residual_warnings(problem, curves, maximum.noise),
         ],
+        do_starts_disagree=not optima.is_confirmed,
+        point=estimates,
+        paths=problem.paths(estimates, _draws(search, maximum, names, rng)) if step_sds else [],
     )
+
+
+def _draws(
+    search: LikelihoodSearch, maximum: Maximum, names: list[str], rng: np.random.Generator
+) -> dict[str, Array]:
+    """Return draws from the normal approximation at a penalised maximum, for a walk's band."""
+    shifts = search.linearise(maximum.u).normal(maximum.noise).draw(rng, _BAND_DRAWS)
+    return dict(zip(names, search.box.values(maximum.u + shifts).T, strict=True))
 
 
 def _lognormal_accuracy_warnings(
@@ -106,18 +130,20 @@ def _noise_bounds(problem: FitProblem, name: str) -> tuple[float, float]:
     prior = problem.block.priors[name]
     if name in problem.block.implicit_noise:  # wide enough for an exact fit, and for a hopeless one
         return 1e-9 * prior.low, 1e6 * prior.high
-    return max(prior.low, 1e-12 * prior.high), prior.high
+    floor = 1e-4 if name in problem.step_sds.values() else 1e-12
+    return max(prior.low, floor * prior.high), prior.high
 
 
 def _aic(problem: FitProblem, maximum: Maximum) -> float:
     """Return Akaike's information criterion, 2k - 2 ln L, with any estimated noise among the k.
 
     Ordinary least squares (one normal series with no `noise` key) uses the conventional form n
-    ln(RSS / n) + 2k, which differs by a constant.
+    ln(RSS / n) + 2k, which differs by a constant. A random walk's steps count by their effective
+    number, the trace of the influence matrix.
     """
     (first, *others), parameter_count = (
         problem.block.series,
-        len(maximum.values) + len(maximum.noise),
+        maximum.degrees_of_freedom + len(maximum.noise),
     )
     is_ordinary = first.likelihood.name == "normal" and first.is_least_squares
     if others or not is_ordinary or not problem.block.implicit_noise:
@@ -126,30 +152,3 @@ def _aic(problem: FitProblem, maximum: Maximum) -> float:
     return (
         problem.block.observation_count * math.log(max(mean_square, 1e-300)) + 2 * parameter_count
     )
-
-
-def _identifiability_warnings(
-    problem: FitProblem, search: LikelihoodSearch, values: dict[str, float], relative_errors: Array
-) -> Iterator[str]:
-    """Warn of estimates that lie on a bound, and of those that the data do not identify.
-
-    `relative_errors` are the standard errors of the model's parameters, as fractions of their
-    ranges.
-    """
-    for name, value in values.items():
-        prior = problem.block.priors[name]
-        bounds = search.noise_bounds.get(name, (prior.low, prior.high))
-        if value in bounds and name not in problem.block.implicit_noise:
-            bound = prior.low if value == bounds[0] else prior.high
-            yield (
-                f"{problem.case.name}: {name} ends on its bound of "
-                f"{parameter_unit(problem.case.plan, name).show(bound)}; the data do not "
-                "determine it within its range"
-            )
-    # `values` ends with the noise parameters, which have no entry in `relative_errors`.
-    pairs = zip(values, relative_errors, strict=False)
-    if names := ", ".join(name for name, error in pairs if error > _MAX_RELATIVE_ERROR):
-        yield (
-            f"{problem.case.name}: not determined by the data: {names}; other values fit as well, "
-            "so the maximum likelihood estimate is not identifiable"
-        )

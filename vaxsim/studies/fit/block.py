@@ -1,11 +1,12 @@
 """The `fit` block, validated against the model, with its data and priors read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vaxsim import limits
 from vaxsim.errors import Fault, suggest
 from vaxsim.files.place import is_date
 from vaxsim.files.tables.formats.dataframes import TableSource
@@ -13,8 +14,22 @@ from vaxsim.option_names import option
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.fit.keys import Fit
+from vaxsim.studies.fit.walks import (
+    FittedWalk,
+    FittedWalkKeys,
+    too_many_values,
+    walk_keys,
+    with_sd_parameters,
+    with_walk,
+)
 from vaxsim.studies.observations.keys import ObservedSeries
-from vaxsim.studies.observations.observed import Entries, Observations, Observed, read_observations
+from vaxsim.studies.observations.observed import (
+    Entries,
+    ObservationModel,
+    Observations,
+    Observed,
+    read_observations,
+)
 from vaxsim.studies.shared.distributions import Distribution, read_distribution
 from vaxsim.studies.shared.missing_block import missing_block
 from vaxsim.studies.shared.parameter_ranges import read_bounds, searched
@@ -32,8 +47,11 @@ class FitBlock:
     negative binomial.
     """
 
+    plan: Plan  # with the random walks in its model
     observations: Observations
-    priors: dict[str, Distribution]  # maximum likelihood uses only their bounds
+    walks: list[FittedWalk]
+    walk_sds: list[str]  # the walks' sds that were not parameters of the model
+    priors: dict[str, Distribution]  # maximum likelihood uses only their bounds. No steps
     extra_noise: list[str]  # noise parameters that are not parameters of the model
     implicit_noise: list[str]  # those of them that were added for a series with no `noise` key
     is_bayesian: bool
@@ -47,6 +65,11 @@ class FitBlock:
     @property
     def series(self) -> list[Observed]:
         return self.observations.series
+
+    @property
+    def steps(self) -> list[str]:
+        """The parameters that hold the random walks' steps."""
+        return [name for walk in self.walks for name in walk.steps]
 
     @property
     def noise_names(self) -> set[str]:
@@ -92,6 +115,8 @@ def read_block(plan: Plan, replacement: TableSource | None = None) -> FitBlock:
     """Validate the `fit` block and read its data, from `replacement` if that is given."""
     if (keys := plan.block("fit", Fit)) is None:
         raise missing_block(plan, "fit", _EXAMPLE)
+    walk_entries = walk_keys(keys.over, plan.place / "fit" / "over")
+    plan, walk_sds = with_sd_parameters(plan, walk_entries, keys.over)
     entries, model_specs = series_entries(plan, keys), specs(plan.model.parameters)
     named_noise = {entry.noise for entry, _ in entries.values() if entry.noise}
     extra_noise = [
@@ -101,18 +126,28 @@ def read_block(plan: Plan, replacement: TableSource | None = None) -> FitBlock:
         name: written for name, written in keys.over.items() if name not in extra_noise
     }
     if model_entries or not extra_noise:
-        list(searched(plan, model_entries, "fit"))  # for its checks alone
+        list(searched(plan, model_entries, "fit", limits.FITTED_VALUES))  # for its checks alone
+    # A walk's `start` is the range of its parameter. Without one, that keeps its value.
+    ranges = keys.over | {name: walk.start for name, walk in walk_entries.items()}
+    keys = keys.model_copy(update={"over": ranges})
     priors = {
         name: _read_prior(plan, keys, name, _noise_spec(name) if name in extra_noise else None)
         for name in keys.over
+        if name not in walk_entries or ranges[name] is not None
     }
     notes = [text for prior in priors.values() for text in prior.truncation_messages()]
     if replacement is not None:
         _check_one_file(plan, entries)
     observations = read_observations(plan, entries, replacement)
     implicit_noise = _default_noise_priors(plan, entries, observations, priors)
+    plan, walks = _with_walks(plan, walk_entries, observations.last_day, priors)
+    if walks:
+        observations = replace(observations, observation_model=ObservationModel(plan, entries))
     block = FitBlock(
+        plan=plan,
         observations=observations,
+        walks=walks,
+        walk_sds=walk_sds,
         priors=priors | implicit_noise,
         extra_noise=[*extra_noise, *implicit_noise],
         implicit_noise=list(implicit_noise),
@@ -128,6 +163,22 @@ def read_block(plan: Plan, replacement: TableSource | None = None) -> FitBlock:
         cause = f"{block.observation_count} observations cannot determine {len(priors)} parameters"
         raise plan.document.error(("fit", "data"), cause, "Use more data, or fit fewer parameters.")
     return block
+
+
+def _with_walks(
+    plan: Plan, entries: dict[str, FittedWalkKeys], last_day: float, priors: dict[str, Distribution]
+) -> tuple[Plan, list[FittedWalk]]:
+    """Return the plan with these walks in it, and the walks."""
+    walks = []
+    for name, keys in entries.items():
+        plan, walk = with_walk(plan, name, keys, last_day)
+        walks.append(walk)
+        with plan.document.at("fit", "over", name):
+            if (count := len(priors) + sum(len(x.steps) for x in walks)) > limits.FITTED_VALUES:
+                raise too_many_values(count)
+            if isinstance(walk.sd, str) and walk.sd in priors and priors[walk.sd].low < 0:
+                raise Fault(f"the sd {walk.sd} could be negative", "Declare it with 'min: 0'.")
+    return plan, walks
 
 
 def _default_noise_priors(

@@ -81,9 +81,13 @@ def _is_autocorrelated(residuals: Array) -> bool:
     For independent noise its standard error is 1/√n. The threshold is three of those, kept
     between 0.2 and 0.5.
     """
+    return bool(autocorrelation(residuals) > min(max(3 / np.sqrt(len(residuals)), 0.2), 0.5))
+
+
+def autocorrelation(residuals: Array) -> float:
+    """Return the autocorrelation at lag 1."""
     centred = residuals - residuals.mean()
-    autocorrelation = centred[1:] @ centred[:-1] / (centred @ centred or 1)
-    return bool(autocorrelation > min(max(3 / np.sqrt(len(centred)), 0.2), 0.5))
+    return float(centred[1:] @ centred[:-1] / (centred @ centred or 1))
 
 
 def _subject(problem: FitProblem, observed: Observed) -> str:

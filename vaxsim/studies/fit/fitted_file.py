@@ -1,14 +1,17 @@
 """Export of a fit as fitted.yaml: the scenario file with the estimates written into it."""
 
 import copy
+import math
 from typing import Any
 
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.files.writing import to_yaml
+from vaxsim.language.random_walk import prefix_of
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
 from vaxsim.studies.shared.calibration_export import calibration_of_cases, calibration_of_merged
 from vaxsim.studies.shared.scenario_export import merge_layers, scenario_name, with_values
+from vaxsim.system.parameters import specs
 
 _MAXIMUM_LIKELIHOOD_HEADER = (
     "# The maximum likelihood estimates, ready for `vaxsim run`, or for `extends`.\n"
@@ -59,6 +62,7 @@ def fitted_file(result: FitResult) -> str:
     if any(each.series.dated for each in block.series):
         tree["start_date"] = dates.iso(block.observations.start_date or 0)
     heading += _add_observations(tree, result, fit, is_single_fit)
+    _add_walks(tree, result)
     if fit.posterior and fit.posterior.draws:
         _add_posterior(tree, result, list(fit.posterior.draws))
         if fit.posterior.convergence_failure:
@@ -86,7 +90,10 @@ def _exported_values(result: FitResult, candidate: Candidate, fit: CandidateFit)
 
     A Bayesian fit gives its draw of highest posterior density.
     """
-    values = fit.posterior.map_estimate(result.block.priors) if fit.posterior else fit.values
+    values: dict[str, Any] = dict(fit.point)
+    for walk in result.block.walks:  # it is written with its parameter's value, fitted or not
+        if walk.name not in values and not result.plan.fixes(candidate.case.scenario, walk.name):
+            values[walk.name] = candidate.case.instance({}, "fit").value(walk.name)
     return candidate.case.free(candidate.case.point) | {
         k: x for k, x in values.items() if k not in result.block.extra_noise
     }
@@ -125,7 +132,7 @@ def _add_observations(
     record = {
         "method": "bayes" if block.is_bayesian else "best",
         "until": block.observations.last_day,
-        "parameters": list(fit.values),
+        "parameters": list(fit.point),
     }
     if not is_single_fit:
         record["scenarios"] = list(tree["scenarios"])
@@ -136,6 +143,23 @@ def _add_observations(
         embedded = shorter
     tree["uncertainty"] |= {"fitted": record, "series": embedded}
     return "" if embedded is series else _SHORTENED_DATA_HEADER
+
+
+def _add_walks(tree: dict[str, Any], result: FitResult) -> None:
+    """Declare the walks' sds that the model lacks, and add a curve for each walk of one number."""
+    block, plan, (best, fit) = result.block, result.plan, result.ranked_fits[0]
+    define = {key: dict(entries or {}) for key, entries in (tree.get("define") or {}).items()}
+    for name in block.walk_sds:
+        value = 0.0 if math.isnan(best.value(name)) else best.value(name)
+        define.setdefault("parameters", {})[name] = {"value": value, "min": 0}
+    instance, panels = best.case.instance({}, "fit"), plan.panels()
+    for path in (each for each in fit.paths if instance.symbols.is_entry(each.name)):
+        name = f"{prefix_of(path.name)}_path"
+        if name not in (*instance.program.curve_rows, *specs(plan.model.parameters)):
+            define.setdefault("series", {})[name] = {"value": path.name, "label": path.name}
+            tree["curves"] = panels = [*panels, [name]]
+    if define:
+        tree["define"] = define
 
 
 def _later_half(series: dict[str, Any]) -> dict[str, Any]:

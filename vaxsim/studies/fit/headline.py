@@ -3,8 +3,9 @@
 import math
 
 from vaxsim.report.output import Headline
-from vaxsim.report.units import DisplayUnit, parameter_unit
-from vaxsim.studies.fit.result import CandidateFit, FitResult
+from vaxsim.report.units import UNCONVERTED, DisplayUnit, parameter_unit
+from vaxsim.scenario.plan import Plan
+from vaxsim.studies.fit.result import CandidateFit, FitResult, WalkPath
 from vaxsim.system.numbers import show
 
 _MAX_ESTIMATES_NAMED = 4  # estimates with intervals in one sentence
@@ -23,7 +24,23 @@ def headline(result: FitResult) -> Headline:
         question, answer = f"Which parameter values fit {data} best?", _maximum_likelihood_answer
     if result.fits and result.ranked_fits[0][1].has_impossible_rows:
         return Headline(question, _IMPOSSIBLE_ROWS)
-    return Headline(question, answer(result) if result.fits else "No candidate could be fitted.")
+    if not result.fits:
+        return Headline(question, "No candidate could be fitted.")
+    remarks = [_walk_sentence(result.plan, path) for path in result.ranked_fits[0][1].paths[:2]]
+    if any(fit.do_starts_disagree for _, fit in result.fits):
+        remarks.append("The starts of the search disagree, so a better fit may exist.")
+    is_reliable = not result.block.is_bayesian or all(fit.is_converged for _, fit in result.fits)
+    return Headline(question, " ".join([answer(result), *(remarks if is_reliable else [])]))
+
+
+def _walk_sentence(plan: Plan, path: WalkPath) -> str:
+    """Say where a random walk is at the end of the data."""
+    unit = UNCONVERTED if path.is_relative else parameter_unit(plan, path.name)
+    low, high = (show(unit.convert(x), 3) for x in path.band[:, -1].tolist())
+    level = f"{unit.show(float(path.levels[-1]), 3)} ({low} to {high})"
+    if path.is_relative:
+        return f"By the end of the data, a random walk multiplies {path.name} by {level}."
+    return f"From its value on day 0, {path.name} drifts to {level} by the end of the data."
 
 
 def _maximum_likelihood_answer(result: FitResult) -> str:

@@ -14,11 +14,13 @@ class Fit(ObservedSeries):
     series: Annotated[dict[Text, ObservedSeries], OrEmpty] = Field(
         {}, max_length=limits.FITTED_SERIES, description="Several series, in place of data and to"
     )
-    over: dict[Text, Any] = Field(description="[low, high] for each parameter, or its prior")
+    over: dict[Text, Any] = Field(
+        description="[low, high] for each parameter, its prior, or a random_walk"
+    )
     method: Literal["best", "bayes"] = Field(
         "best", description="best is maximum likelihood; bayes samples the posterior"
     )
-    starts: Integer = Field(4, ge=1, le=200, description="Starting points for maximum likelihood")
+    starts: Integer = Field(8, ge=1, le=200, description="The fewest starts of a best fit's search")
     particles: Integer = Field(
         2000, ge=400, le=limits.PARTICLES, description="The number of posterior draws"
     )

@@ -1,4 +1,4 @@
-"""Bounded nonlinear least squares, and standard errors from its Jacobian.
+"""Bounded nonlinear least squares.
 
 Nothing here knows about models. The search works in the unit cube, so that all parameters have the
 same scale: `u` is a point of the cube, and `x` holds the parameter values there.
@@ -126,27 +126,3 @@ class LeastSquares:
             if costs[1] <= costs[0] * (1 + 1e-6) or is_at_bound:
                 u = on_bound
         return u
-
-
-def standard_errors(jacobian: Array) -> Array:
-    """Return each parameter's standard error, for residuals of unit variance.
-
-    These are the square roots of the diagonal of (JᵀJ)⁻¹, from the SVD of the Jacobian J. A
-    parameter that takes part in a direction with a negligible singular value is not identifiable,
-    and gets inf.
-    """
-    _, singular_values, directions = np.linalg.svd(jacobian, full_matrices=False)
-    is_flat = singular_values <= 1e-6 * max(singular_values[0], 1e-3)
-    variance = ((directions[~is_flat] / singular_values[~is_flat, None]) ** 2).sum(axis=0)
-    is_unidentified = (np.abs(directions[is_flat]) > 0.01).any(axis=0)
-    return np.where(is_unidentified, np.inf, np.sqrt(variance))
-
-
-def well_separated(ranked: Array, wanted: int) -> list[Array]:
-    """Return up to `wanted` starting points from `ranked`, skipping any close to a better one."""
-    chosen: list[Array] = []
-    for point in ranked:
-        distances = (np.abs(point - other).max(initial=0) for other in chosen)
-        if len(chosen) < wanted and all(gap > 0.6 / wanted for gap in distances):
-            chosen.append(point)
-    return chosen

@@ -5,171 +5,120 @@ is either a differential evolution step (ter Braak, "A Markov Chain Monte Carlo 
 genetic algorithm Differential Evolution"), or an independent draw from a t distribution fitted to
 that half.
 
+Those move the leading coordinates, and any latent ones follow at the same z-scores (see
+`approximations`). The z-scores have a move of their own: the preconditioned Crank-Nicolson step,
+whose acceptance rate does not fall with the number of normal coordinates (Cotter et al., "MCMC
+methods for functions: modifying old algorithms to make them faster").
+
 Functions that need the likelihood are generators: see `smc`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vaxsim.studies.shared.distributions import Distribution
+from vaxsim.studies.fit.approximations import Approximation, log_normal_density
+from vaxsim.studies.fit.references import Particles, Reference
 from vaxsim.system.graph.operations import Array
 
-_DEGREES_OF_FREEDOM = 8  # of the t distribution
 _JUMP_FRACTION = 0.1  # the fraction of steps that take a whole difference, to jump between modes
 _SHORT_FRACTION = 0.2  # the fraction that are far shorter, for particles in a narrow mode
-_TARGET_ACCEPTANCE = 0.25  # of the ordinary differential evolution steps
-
-
-class JointPrior:
-    """Independent priors, in the coordinates `x` that the sampler moves in.
-
-    A parameter that cannot be negative is sampled as its logarithm. That turns the curved ridge of
-    a product of two parameters into a straight one.
-    """
-
-    def __init__(self, priors: Sequence[Distribution]) -> None:
-        self.priors, self.size = priors, len(priors)
-        self.is_log = np.array([prior.low >= 0 for prior in priors], bool)
-
-    def quantile(self, u: Array) -> Array:
-        """Map points of the unit cube, [particle, parameter], to the sampler's coordinates."""
-        x = np.empty(u.shape)
-        for i, prior in enumerate(self.priors):
-            x[:, i] = prior.quantile(u[:, i])
-        x[:, self.is_log] = np.log(np.maximum(x[:, self.is_log], 1e-300))
-        return x
-
-    def values(self, x: Array) -> Array:
-        """Convert the sampler's coordinates to parameter values."""
-        with np.errstate(over="ignore"):
-            return np.where(self.is_log, np.exp(x), x)
-
-    def log_density(self, x: Array) -> Array:
-        """Return the log prior density of `x`, including the Jacobian of the log transform."""
-        total: Array = x[:, self.is_log].sum(axis=1)
-        for prior, values in zip(self.priors, self.values(x).T, strict=True):
-            total += prior.log_density(values)
-        return total
-
-    def evaluate(self, x: Array) -> Generator[Array, Array, Particles]:
-        """Return the points as particles, requesting the likelihood where the prior is not 0."""
-        log_prior, log_likelihood = self.log_density(x), np.full(len(x), -math.inf)
-        is_possible = np.isfinite(log_prior)
-        log_likelihood[is_possible] = yield self.values(x[is_possible])
-        return Particles(x, log_prior, log_likelihood)
-
-
-@dataclass(frozen=True)
-class Particles:
-    """A population of points, each with its log prior density and log-likelihood."""
-
-    x: Array  # [particle, parameter], in the sampler's coordinates
-    log_prior: Array
-    log_likelihood: Array
-
-    def __getitem__(self, chosen: Any) -> Particles:
-        """Select particles. A slice gives a view, so moving its particles moves the originals."""
-        return Particles(self.x[chosen], self.log_prior[chosen], self.log_likelihood[chosen])
-
-
-class MultivariateT:
-    """A multivariate t distribution whose location and scale are a sample's mean and covariance."""
-
-    def __init__(self, x: Array) -> None:
-        self.mean, self.sd = x.mean(axis=0), np.maximum(x.std(axis=0), 1e-12)
-        scaled = (x - self.mean) / self.sd
-        self.cholesky = np.linalg.cholesky(
-            scaled.T @ scaled / len(x) + 1e-12 * np.eye(len(self.sd))
-        )
-        self._inverse_cholesky = np.linalg.inv(self.cholesky)
-
-    def whitened(self, x: Array) -> Array:
-        """Transform points so that the sample has mean 0 and the identity as its covariance."""
-        return np.asarray((x - self.mean) / self.sd @ self._inverse_cholesky.T)
-
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
-        stretch = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (size, 1)))
-        normal = rng.standard_normal((size, len(self.sd))) @ self.cholesky.T
-        return np.asarray(self.mean + stretch * normal * self.sd)
-
-    def log_density(self, x: Array) -> Array:
-        squared_distance = (self.whitened(x) ** 2).sum(axis=1)
-        size, power = len(self.sd), (_DEGREES_OF_FREEDOM + len(self.sd)) / 2
-        constant = math.lgamma(power) - math.lgamma(_DEGREES_OF_FREEDOM / 2)
-        constant -= (
-            size / 2 * math.log(_DEGREES_OF_FREEDOM * math.pi)
-            + np.log(self.cholesky.diagonal() * self.sd).sum()
-        )
-        return np.asarray(constant - power * np.log1p(squared_distance / _DEGREES_OF_FREEDOM))
+_TARGET_ACCEPTANCE = 0.25  # of the ordinary differential evolution steps, and the latent ones
 
 
 class MetropolisKernel:
-    """An adaptive Metropolis-Hastings kernel that tunes its step size and its mix of proposals."""
+    """An adaptive Metropolis-Hastings kernel that tunes its step sizes and its mix of proposals."""
 
-    def __init__(self, prior: JointPrior, rng: np.random.Generator) -> None:
-        self.prior, self.rng = prior, rng
-        self.scale = 2.38 / math.sqrt(2 * max(prior.size, 1))  # ter Braak's step size
+    def __init__(self, reference: Reference, rng: np.random.Generator) -> None:
+        self.reference, self.rng = reference, rng
+        self.scale = 2.38 / math.sqrt(2 * max(reference.leading, 1))  # ter Braak's step size
         self.independent_fraction = 0.5  # of the proposals that come from the t distribution
+        self.latent_scale = 1.0  # from 1 up, the z-scores are drawn afresh
 
     def mix(self, particles: Particles, exponent: float) -> Generator[Array, Array, None]:
-        """Move the particles in place, with prior * likelihood^exponent as the target.
+        """Move the particles in place, with reference * ratio^exponent as the target.
 
         Stop once they are nearly uncorrelated with where they began and nearly all have moved, or
         at a limit on the number of sweeps.
         """
-        if not self.prior.size:
+        size, leading = self.reference.size, self.reference.leading
+        if not size:
             return
         middle, start = len(particles.x) // 2, particles.x.copy()
         halves = particles[:middle], particles[middle:]
-        before = np.column_stack([start, particles.log_likelihood])
+        before = np.column_stack([particles.log_ratio, start])
         # The last stage gives the posterior draws, so it has a stricter target and more sweeps.
         target, sweep_factor = (0.1, 3) if exponent == 1 else (0.4, 1)
-        for _ in range(sweep_factor * (10 + 5 * self.prior.size)):
-            yield from self._step(halves[0], halves[1].x, exponent)
-            yield from self._step(halves[1], halves[0].x, exponent)
-            after = np.column_stack([particles.x, particles.log_likelihood])
+        targets = np.full(1 + size, target)
+        # The largest of many correlations is about this far above 0 by chance.
+        targets[1 + leading :] += math.sqrt(2 * math.log(size) / len(start))
+        for _ in range(sweep_factor * (10 + 5 * leading + min(size - leading, 20))):
+            for moving, others in (halves, halves[::-1]):
+                fitted = Approximation(others.x, leading)
+                if leading:
+                    yield from self._move_leading(moving, others.x[:, :leading], fitted, exponent)
+                if size > leading:
+                    yield from self._move_latent(moving, fitted, exponent)
+            after = np.column_stack([particles.log_ratio, particles.x])
             unmoved = (particles.x == start).all(axis=1).mean()
-            if _max_correlation(before, after) < target and unmoved < target / 4:
+            if (_correlations(before, after) < targets).all() and unmoved < target / 4:
                 return
 
-    def _step(
-        self, moving: Particles, others: Array, exponent: float
-    ) -> Generator[Array, Array, None]:
-        """Give each particle of `moving` one Metropolis-Hastings update, proposed from `others`."""
-        rng, size, t_proposal = self.rng, len(moving.x), MultivariateT(others)
-        is_independent = rng.random(size) < self.independent_fraction
-        stepped, is_ordinary = self._differential_evolution(moving.x, others, t_proposal.sd)
-        x = np.where(is_independent[:, None], t_proposal.draw(rng, size), stepped)
-
-        proposed = yield from self.prior.evaluate(x)
-        log_prior, log_likelihood = proposed.log_prior, proposed.log_likelihood
+    def _update(
+        self, moving: Particles, x: Array, log_hastings: Array, exponent: float
+    ) -> Generator[Array, Array, NDArray[np.bool_]]:
+        """Accept or reject each particle's proposal `x`. Return which were accepted."""
+        proposed = yield from self.reference.evaluate(x)
         with np.errstate(invalid="ignore"):
-            log_ratio = (
-                log_prior - moving.log_prior + exponent * (log_likelihood - moving.log_likelihood)
-            )
-        # The Hastings correction: only the independence proposal is asymmetric.
-        log_ratio += np.where(
-            is_independent, t_proposal.log_density(moving.x) - t_proposal.log_density(x), 0
-        )
-        is_accepted = -rng.exponential(size=size) < log_ratio  # the log of a uniform draw
+            log_odds = proposed.log_reference - moving.log_reference
+            log_odds += exponent * (proposed.log_ratio - moving.log_ratio)
+            log_uniform = -self.rng.exponential(size=len(x))
+            is_accepted: NDArray[np.bool_] = log_uniform < log_odds + log_hastings
+        moving.x[is_accepted] = x[is_accepted]
+        moving.log_reference[is_accepted] = proposed.log_reference[is_accepted]
+        moving.log_ratio[is_accepted] = proposed.log_ratio[is_accepted]
+        return is_accepted
 
-        displacement = t_proposal.whitened(x) - t_proposal.whitened(moving.x)
-        jumps = is_accepted * (displacement**2).sum(axis=1)
+    def _move_leading(
+        self, moving: Particles, others: Array, fitted: Approximation, exponent: float
+    ) -> Generator[Array, Array, None]:
+        """Give the leading coordinates one Metropolis-Hastings update, proposed from `others`."""
+        rng, size, t, old = self.rng, len(moving.x), fitted.t, moving.x[:, : fitted.leading]
+        is_independent = rng.random(size) < self.independent_fraction
+        stepped, is_ordinary = self._differential_evolution(old, others, t.sd)
+        new = np.where(is_independent[:, None], t.draw(rng, size), stepped)
+        scores, old_log_jacobian = fitted.standardised(moving.x)
+        x, log_jacobian = fitted.joined(new, scores)
+        # Of the two proposals, only the independent one is asymmetric.
+        log_hastings = np.where(is_independent, t.log_density(old) - t.log_density(new), 0)
+        log_hastings += log_jacobian - old_log_jacobian
+        squared_distances = ((t.whitened(new) - t.whitened(old)) ** 2).sum(axis=1)
+        is_accepted = yield from self._update(moving, x, log_hastings, exponent)
+        jumps = is_accepted * squared_distances
         self._tune(
             is_accepted[is_ordinary & ~is_independent],
             jumps[is_independent],
             jumps[~is_independent],
         )
-        moving.x[is_accepted] = x[is_accepted]
-        moving.log_prior[is_accepted] = log_prior[is_accepted]
-        moving.log_likelihood[is_accepted] = log_likelihood[is_accepted]
+
+    def _move_latent(
+        self, moving: Particles, fitted: Approximation, exponent: float
+    ) -> Generator[Array, Array, None]:
+        """Give the latent coordinates one preconditioned Crank-Nicolson update."""
+        old, _ = fitted.standardised(moving.x)
+        spread = np.exp(0.5 * self.rng.standard_normal((len(old), 1)))
+        lengths = np.minimum(self.latent_scale * spread, 1)
+        new = np.sqrt(1 - lengths**2) * old + lengths * self.rng.standard_normal(old.shape)
+        x, _ = fitted.joined(moving.x[:, : fitted.leading], new)
+        log_hastings = log_normal_density(old) - log_normal_density(new)
+        is_accepted = yield from self._update(moving, x, log_hastings, exponent)
+        change = math.exp(2 * (is_accepted.mean() - _TARGET_ACCEPTANCE))
+        self.latent_scale = min(self.latent_scale * change, 2)
 
     def _differential_evolution(
         self, x: Array, others: Array, sd: Array
@@ -197,11 +146,11 @@ class MetropolisKernel:
             independent, evolution = independent_jumps.mean(), evolution_jumps.mean()
             share = independent / (independent + evolution or 1)
             smoothed = 0.8 * self.independent_fraction + 0.2 * share
-            self.independent_fraction = min(max(smoothed, 0.1), 0.75)
+            self.independent_fraction = min(max(smoothed, 0.1), 0.9)
 
 
-def _max_correlation(before: Array, after: Array) -> float:
-    """Return the largest correlation between a column of `before` and that column of `after`."""
+def _correlations(before: Array, after: Array) -> Array:
+    """Return the correlation of each column of `before` with that column of `after`."""
     a, b = before - before.mean(axis=0), after - after.mean(axis=0)
     norms = np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
-    return float(((a * b).sum(axis=0) / np.maximum(norms, 1e-300)).max())
+    return np.asarray((a * b).sum(axis=0) / np.maximum(norms, 1e-300))

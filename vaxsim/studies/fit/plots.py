@@ -2,18 +2,27 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import MAX_LINES, Plot, TimeCanvas, titled
-from vaxsim.report.units import parameter_unit
+from vaxsim.report.units import UNCONVERTED, parameter_unit
 from vaxsim.studies.fit.posterior_plots import plot_marginals, plot_pairs
 from vaxsim.studies.fit.result import FitResult, FittedCurve
+
+_MAX_MARGINALS = 21
 
 
 def plots(result: FitResult) -> list[Iterator[Plot]]:
     """Return a lazy sequence of plots of each kind."""
     if not result.fits:
         return []
-    return [_fit_plots(result), _residual_plots(result), _posterior_plots(result)]
+    return [
+        _fit_plots(result),
+        _walk_plots(result),
+        _residual_plots(result),
+        _posterior_plots(result),
+    ]
 
 
 def _labelled_curves(result: FitResult, series: int) -> list[tuple[str, FittedCurve]]:
@@ -39,6 +48,25 @@ def _fit_plots(result: FitResult) -> Iterator[Plot]:
         yield canvas.finish("fitted")
 
 
+def _walk_plots(result: FitResult) -> Iterator[Plot]:
+    """Plot each random walk's path with its band, for the best candidate that has any."""
+    block, observations = result.block, result.block.observations
+    for candidate, fit in [each for each in result.ranked_fits if each[1].paths][:1]:
+        for path in fit.paths:
+            unit = UNCONVERTED if path.is_relative else parameter_unit(result.plan, path.name)
+            edges = np.append(path.days, observations.last_day).repeat(2)[1:-1]
+            scenario = candidate.label.text if result.candidates[1:] else ""
+            title = titled(f"Random walk of {path.name}", scenario)
+            canvas = TimeCanvas(title, unit.label(path.label), edges, observations.start_date)
+            estimate = "Posterior median" if block.is_bayesian else "Penalised estimate"
+            canvas.line(edges, unit.convert(path.levels.repeat(2)), estimate)
+            band = (
+                block.interval_name if block.is_bayesian else f"Approximate {block.interval_name}"
+            )
+            canvas.band(edges, unit.convert(path.band.repeat(2, axis=1)), band)
+            yield canvas.finish("fitted")
+
+
 def _residual_plots(result: FitResult) -> Iterator[Plot]:
     for i, each in enumerate(result.block.series):
         start_date = result.block.observations.start_date
@@ -55,7 +83,8 @@ def _residual_plots(result: FitResult) -> Iterator[Plot]:
 def _posterior_plots(result: FitResult) -> Iterator[Plot]:
     """Plot the marginal and pairwise posteriors of the three best candidates."""
     for candidate, fit in result.ranked_fits[:3]:
-        if fit.posterior and (draws := fit.posterior.draws):
+        if fit.posterior and fit.values:
+            draws = {name: fit.posterior.draws[name] for name in list(fit.values)[:_MAX_MARGINALS]}
             units = {name: parameter_unit(result.plan, name) for name in draws}
             yield plot_marginals(
                 titled("Prior and posterior", candidate.label.text),

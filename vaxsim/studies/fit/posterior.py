@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from vaxsim.errors import shorten
 from vaxsim.studies.fit.smc import Chain, log_sum_exp, resample
 from vaxsim.studies.shared.distributions import Distribution
 from vaxsim.system.graph.operations import Array
@@ -62,12 +63,20 @@ class Posterior:
         log_evidence = float(log_sum_exp(log_evidences)) - math.log(len(chains))
         return cls(draws, log_likelihood[rows], log_evidence, error, r_hat, trouble)
 
-    def map_estimate(self, priors: Mapping[str, Distribution]) -> dict[str, float]:
+    def map_estimate(
+        self, priors: Mapping[str, Distribution], step_sds: Mapping[str, float | str]
+    ) -> dict[str, float]:
         """Return the draw of highest posterior density, which approximates the MAP estimate.
 
         Unlike the posterior mean, it cannot fall between two modes or off a curved ridge.
         """
-        density = self.log_likelihood + sum(priors[k].log_density(x) for k, x in self.draws.items())
+        density = self.log_likelihood.copy()
+        for name, x in self.draws.items():
+            if (sd := step_sds.get(name)) is None:
+                density += priors[name].log_density(x)
+            else:
+                scale = self.draws[sd] if isinstance(sd, str) else sd
+                density -= (x / scale) ** 2 / 2 + np.log(scale)
         return {name: float(x[np.argmax(density)]) for name, x in self.draws.items()}
 
 
@@ -85,7 +94,9 @@ def _convergence_failure(
         return "the likelihood is too sharply peaked to reach from these priors"
     if unmixed := [name for name, value in r_hat.items() if not value <= _MAX_R_HAT]:
         worst = max(r_hat.values())
-        return f"its chains disagree on {', '.join(unmixed)} (R-hat up to {worst:.2f})"
+        return (
+            f"its chains disagree on {shorten(', '.join(unmixed), 120)} (R-hat up to {worst:.2f})"
+        )
     if _is_mode_missed(successful):
         return "only some of its chains found the values that fit best"
     if error > _MAX_EVIDENCE_ERROR:

@@ -2,20 +2,26 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from vaxsim.errors import Fault
+from vaxsim.scenario.layers import spec_of
 from vaxsim.solver.accuracy import Accuracy
 from vaxsim.solver.batch import Values
 from vaxsim.studies.execution.workers import Workers
 from vaxsim.studies.fit.block import FitBlock
 from vaxsim.studies.fit.log_likelihood import JointLikelihood, Means
-from vaxsim.studies.fit.result import FittedCurve
+from vaxsim.studies.fit.result import FittedCurve, WalkPath
 from vaxsim.studies.observations.predictor import Predictor, noise_of, prediction_interval
 from vaxsim.studies.shared.cases import Case
 from vaxsim.studies.shared.distributions import Distribution
 from vaxsim.system.graph.operations import Array
+from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed
+
+SMOOTH_TOLERANCE = 1e-9  # the solver's, so that finite differences are not lost in its error
 
 
 class FitProblem:
@@ -46,18 +52,57 @@ class FitProblem:
         }
         self.free = [name for name in block.priors if not plan.fixes(case.scenario, name)]
         self.used = self.instance.used_parameters | block.noise_names
+        self.step_sds = dict(self._step_sds())  # for each step to fit, a number or a free parameter
+        self.used |= {sd for sd in self.step_sds.values() if isinstance(sd, str)}
         samplings = (each.times for each in block.series)
         series = list(zip(samplings, observing.targets(self.instance), strict=True))
         self.predictor = Predictor(self.instance, series, plan.settings, workers)
         self.likelihood = JointLikelihood(block.series, self.instance.numbers)
 
+    def _step_sds(self) -> Iterator[tuple[str, float | str]]:
+        """Yield the steps of each walk that the scenario follows, unless its `sd` is 0."""
+        plan, instance = self.case.plan, self.instance
+        for walk in self.block.walks:
+            if plan.fixes(self.case.scenario, walk.name):
+                continue
+            with plan.document.at("fit", "over", walk.name):
+                if walk.steps[0] not in self.used or walk.name in instance.unused_schedules:
+                    cause = (
+                        f"in {self.case.name}, the fit does not depend on {walk.name} after day 0"
+                    )
+                    raise Fault(cause, "Give it [low, high] in place of a random walk.")
+                sd: float | str | None = walk.sd
+                if isinstance(sd, str) and sd not in self.free:
+                    sd = None if stem(sd) in instance.schedules else instance.number(sd)
+                if sd is None or (isinstance(sd, float) and sd < 0):
+                    raise Fault(f"the sd {walk.sd} is not one number from 0 up", "Set it to one.")
+            if sd:
+                yield from ((name, sd) for name in walk.steps)
+
+    def is_scale(self, name: str) -> bool:
+        """Return whether a parameter is a noise or a walk's sd, and so leaves the predictions."""
+        is_noise = name in self.block.noise_names and name not in self.instance.used_parameters
+        return is_noise or name in self.step_sds.values()
+
     def model_values(self, values: Mapping[str, float]) -> dict[str, float]:
         """Return the values without the noise parameters that the model does not have."""
         return {name: x for name, x in values.items() if name not in self.block.extra_noise}
 
-    def predict(self, names: list[str], points: Array) -> Means:
+    def predict(self, names: list[str], points: Array, predictor: Predictor | None = None) -> Means:
         """Predict every series for `points` of [run, parameter], whose columns are `names`."""
-        return self.predictor(dict(zip(names, points.T, strict=True)), len(points))
+        return (predictor or self.predictor)(dict(zip(names, points.T, strict=True)), len(points))
+
+    def log_likelihood(self, names: list[str], points: Array) -> Array:
+        """Return the log-likelihood of each of the `points`, which include any noise."""
+        noise = dict(zip(names, points.T, strict=True))
+        return self.likelihood.log_likelihood(self.predict(names, points), noise)
+
+    @cached_property
+    def smooth_predictor(self) -> Predictor:
+        """A predictor that is accurate enough for finite differences."""
+        usual = self.predictor
+        settings = replace(usual.settings, rtol=min(usual.settings.rtol, SMOOTH_TOLERANCE))
+        return Predictor(self.instance, usual.series, settings, usual.workers)
 
     def tighter_predictor(self) -> Predictor:
         """Return a predictor with a tolerance 100 times tighter, to measure the solver's error."""
@@ -82,6 +127,25 @@ class FitProblem:
             band = prediction_interval(each, mean, noise_of(each, values), self.block.level)
             curves.append(FittedCurve(fitted, band, rmse))
         return curves
+
+    def paths(
+        self, estimate: Mapping[str, float] | None, draws: Mapping[str, Array]
+    ) -> list[WalkPath]:
+        """Return each walk's path at `estimate`, or else its median, with a band from `draws`."""
+        paths, tail = [], (1 - self.block.level) / 2
+        for walk in (each for each in self.block.walks if each.steps[0] in self.step_sds):
+            is_plain = len(self.instance.symbols.stacks[walk.name]) == 1
+            start = self.instance.number(walk.name) if is_plain else None
+            spec = spec_of(self.case.plan.model, walk.name)
+            levels = walk.levels(draws, start, spec)
+            middle = np.median(levels, axis=0)
+            if estimate:
+                middle = walk.levels({k: np.array([x]) for k, x in estimate.items()}, start, spec)[
+                    0
+                ]
+            band = np.quantile(levels, [tail, 1 - tail], axis=0)
+            paths.append(WalkPath(walk.name, walk.days, middle, band, is_relative=start is None))
+        return paths
 
     def solve_checked(
         self, values: Mapping[str, float]

@@ -21,6 +21,21 @@ class FittedCurve:
 
 
 @dataclass(frozen=True)
+class WalkPath:
+    """The fitted course of a parameter that follows a random walk."""
+
+    name: str
+    days: Array  # on which each level begins
+    levels: Array
+    band: Array  # [2, level]: a credible interval, which for a best fit is approximate
+    is_relative: bool  # whether the levels are factors, as the parameter is not one plain number
+
+    @property
+    def label(self) -> str:
+        return f"factor on {self.name}" if self.is_relative else self.name
+
+
+@dataclass(frozen=True)
 class CandidateFit:
     """The outcome of one successful fit, by either method."""
 
@@ -35,11 +50,15 @@ class CandidateFit:
     has_impossible_rows: bool = False  # whether some data have no chance under the fit
     # A Bayesian fit's credible intervals, for parameters and metrics.
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    # The estimates, or the draw of highest density. Unlike `values`, it has any walks' steps.
+    point: dict[str, float] = field(default_factory=dict)
+    paths: list[WalkPath] = field(default_factory=list)
+    do_starts_disagree: bool = False  # whether too few of a best fit's starts reached it
 
     @property
     def is_converged(self) -> bool:
         has_failed = self.posterior is not None and bool(self.posterior.convergence_failure)
-        return not (has_failed or self.has_impossible_rows)
+        return not (has_failed or self.has_impossible_rows or self.do_starts_disagree)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Tempered sequential Monte Carlo (SMC), in independent chains. Nothing here knows about models.
 
-A chain is one complete SMC sampler. It carries its particles from the prior to the posterior
-through the targets prior * likelihood^exponent, as the exponent rises from 0 to 1 (Del Moral et
-al., "Sequential Monte Carlo samplers"). Each stage reweights, resamples and moves the particles.
+A chain is one complete SMC sampler. It carries its particles from a reference, such as the prior,
+to the posterior. Its targets are reference * ratio^exponent, as the exponent rises from 0 to 1 (Del
+Moral et al., "Sequential Monte Carlo samplers"). Each stage reweights, resamples and moves them.
 
 Chains are generators, which yield the parameter values that they need and are sent the
 log-likelihoods. That lets all the chains share each batch of model runs.
@@ -17,15 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vaxsim.studies.fit.metropolis import JointPrior, MetropolisKernel, MultivariateT, Particles
-from vaxsim.studies.shared.distributions import Distribution
-from vaxsim.studies.shared.latin_hypercube import latin_hypercube
+from vaxsim.studies.fit.approximations import Approximation
+from vaxsim.studies.fit.metropolis import MetropolisKernel
+from vaxsim.studies.fit.references import Particles, Reference
 from vaxsim.system.graph.operations import Array
 
 CHAINS = 4
-_TARGET_ESS_FRACTION = (
-    0.5  # the effective sample size after each reweighting, as a fraction of the particles
-)
+_TARGET_ESS_FRACTION = 0.5  # the effective sample size after each reweighting, over the particles
 _MAX_STAGES = 200  # of tempering
 _BRIDGE_ITERATIONS = 20
 _BISECTIONS = 24
@@ -37,19 +35,20 @@ class Chain:
 
     values: Array  # [particle, parameter]
     log_likelihood: Array
-    log_density: Array  # the unnormalised log posterior, in the sampler's coordinates
+    log_density: Array  # the unnormalised log posterior, in coordinates that the chains share
     log_evidences: tuple[float, float]  # estimated from the tempering, and by bridge sampling
     is_finished: bool  # whether the exponent reached 1
+    stages: int = 1  # of tempering
 
 
 def sample(
     log_likelihood: Callable[[Array], Array],
-    priors: Sequence[Distribution],
+    references: Sequence[Reference],
     particles: int,
     seed: int,
     progress: Callable[[float], None],
 ) -> list[Chain | None]:
-    """Run the chains in step, with `particles` divided among them.
+    """Run the chains in step, with `particles` divided among them. They take `references` in turn.
 
     `log_likelihood` maps [point, parameter] to one value for each point. A chain whose initial
     particles all have zero likelihood gives None.
@@ -59,7 +58,10 @@ def sample(
     sizes = [(particles + i) // CHAINS for i in range(CHAINS)]
     running = {
         i: _run_chain(
-            JointPrior(priors), sizes[i], streams[i], functools.partial(completed.__setitem__, i)
+            references[i % len(references)],
+            sizes[i],
+            streams[i],
+            functools.partial(completed.__setitem__, i),
         )
         for i in range(CHAINS)
     }
@@ -80,17 +82,18 @@ def sample(
 
 
 def _run_chain(
-    prior: JointPrior, size: int, rng: np.random.Generator, progress: Callable[[float], None]
+    reference: Reference, size: int, rng: np.random.Generator, progress: Callable[[float], None]
 ) -> Generator[Array, Array, Chain | None]:
     """Run one chain. Yield values as [point, parameter], and receive their log-likelihoods."""
-    x = prior.quantile(latin_hypercube(rng, size, prior.size))
-    particles = Particles(x, prior.log_density(x), (yield prior.values(x)))
-    if not np.isfinite(particles.log_likelihood).any():
+    particles = yield from reference.evaluate(reference.draw(rng, size))
+    if not np.isfinite(particles.log_ratio).any():
         return None
-    moves, exponent, first_exponent, log_evidence = MetropolisKernel(prior, rng), 0.0, 0.0, 0.0
-    for _ in range(_MAX_STAGES):
-        increment = _next_increment(particles.log_likelihood, 1 - exponent)
-        log_weights = increment * particles.log_likelihood
+    moves, stages = MetropolisKernel(reference, rng), 0
+    exponent = first_exponent = log_evidence = 0.0
+    while stages < _MAX_STAGES:
+        stages += 1
+        increment = _next_increment(particles.log_ratio, 1 - exponent)
+        log_weights = increment * particles.log_ratio
         log_evidence += float(log_sum_exp(log_weights)) - math.log(size)
         exponent = 1.0 if increment == 1 - exponent else exponent + increment
         particles = particles[resample(log_weights, size, rng)]
@@ -100,27 +103,29 @@ def _run_chain(
         # The exponent grows about geometrically, so progress is measured on a log scale.
         first_exponent = first_exponent or exponent / 2
         progress(0.9 * math.log(exponent / first_exponent) / -math.log(first_exponent))
-    bridged = (
-        (yield from _bridge_log_evidence(prior, particles, rng)) if prior.size else log_evidence
-    )
-    scores = particles.log_likelihood, particles.log_prior + particles.log_likelihood
-    return Chain(prior.values(particles.x), *scores, (log_evidence, bridged), exponent == 1)
+    bridged = log_evidence
+    if reference.size:
+        bridged = yield from _bridge_log_evidence(reference, particles, rng)
+    points = reference.points(particles.x)
+    log_likelihood = particles.log_ratio - points.log_prior_ratio
+    scores = log_likelihood, points.log_prior + log_likelihood
+    return Chain(points.values, *scores, (log_evidence, bridged), exponent == 1, stages)
 
 
 def _bridge_log_evidence(
-    prior: JointPrior, particles: Particles, rng: np.random.Generator
+    reference: Reference, particles: Particles, rng: np.random.Generator
 ) -> Generator[Array, Array, float]:
-    """Estimate the log evidence by bridge sampling between a t distribution and the posterior.
+    """Estimate the log evidence by bridge sampling between the posterior and an approximation.
 
-    Half of the particles fit the t distribution, and the other half enter the iterative estimator
+    Half of the particles fit the approximation, and the other half enter the iterative estimator
     of Meng and Wong, "Simulating ratios of normalizing constants via a simple identity". The result
     does not depend on how well the earlier stages mixed, but it suits only a posterior with one
     mode.
     """
-    proposal, held_out = MultivariateT(particles.x[::2]), particles[1::2]
-    drawn = yield from prior.evaluate(proposal.draw(rng, 4 * len(held_out.x)))
+    proposal, held_out = Approximation(particles.x[::2], reference.leading), particles[1::2]
+    drawn = yield from reference.evaluate(proposal.draw(rng, 4 * len(held_out.x)))
     posterior_ratios, proposal_ratios = (
-        p.log_prior + p.log_likelihood - proposal.log_density(p.x) for p in (held_out, drawn)
+        p.log_posterior - proposal.log_density(p.x) for p in (held_out, drawn)
     )
     estimate, log_size_ratio = (
         float(np.median(posterior_ratios)),
@@ -143,13 +148,13 @@ def log_sum_exp(logs: Array) -> float:
     return top + math.log(np.exp(logs - top).sum()) if math.isfinite(top) else top
 
 
-def _next_increment(log_likelihood: Array, limit: float) -> float:
+def _next_increment(log_ratio: Array, limit: float) -> float:
     """Return the largest increment of the exponent, up to `limit`, that keeps enough particles.
 
     "Enough" is measured by the effective sample size, (Σw)² / Σw². The search is a bisection on the
     logarithm of the increment.
     """
-    relative = log_likelihood[np.isfinite(log_likelihood)] - log_likelihood.max()
+    relative = log_ratio[np.isfinite(log_ratio)] - log_ratio.max()
 
     def keeps_enough(increment: float) -> bool:
         weights = np.exp(increment * relative)

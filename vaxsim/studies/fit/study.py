@@ -16,7 +16,7 @@ from vaxsim.studies.fit.block import FitBlock, read_block
 from vaxsim.studies.fit.fitted_file import fitted_file
 from vaxsim.studies.fit.headline import headline
 from vaxsim.studies.fit.impossible_rows import with_impossible_rows
-from vaxsim.studies.fit.problem import FitProblem
+from vaxsim.studies.fit.problem import SMOOTH_TOLERANCE, FitProblem
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
 from vaxsim.studies.shared.cancelled_parameters import cancelled, quartiles
@@ -27,19 +27,17 @@ if TYPE_CHECKING:
     from vaxsim.report.plots.canvas import Plot
 
 
-_OPTIMISER_TOLERANCE = 1e-9  # the solver's, so that finite differences are not lost in its error
-
-
 def perform(plan: Plan, request: Request) -> Output:
     """Fit every candidate, and return the tables, plots and fitted.yaml."""
     block = read_block(plan, request.data)
     request.reserve("fit.csv", "fitted.yaml", *(["posterior.csv"] if block.is_bayesian else []))
-    result = fit(plan, block, request)
+    request.reserve(*(["random_walk.csv"] if block.walks else []))
+    result = fit(block.plan, block, request)
     warnings = _warnings(plan, result)
     inputs = plan.inputs | {"fit": plan.inputs["fit"] | block.stored_keys()}
     return Output(
         study="fit",
-        plan=replace(result.plan, inputs=inputs),
+        plan=replace(plan, settings=result.plan.settings, inputs=inputs),
         summary=tables.summary(result),
         tables=tables.extra_tables(result),
         files={"fitted.yaml": fitted_file(result)} if result.fits else {},
@@ -57,7 +55,7 @@ def perform(plan: Plan, request: Request) -> Output:
 
 def fit(plan: Plan, block: FitBlock, request: Request) -> FitResult:
     """Fit each scenario at each point of the grid, by the block's method."""
-    plan = plan if block.is_bayesian else plan.with_tolerance(_OPTIMISER_TOLERANCE)
+    plan = plan if block.is_bayesian else plan.with_tolerance(SMOOTH_TOLERANCE)
     problems = [FitProblem(case, block, request.workers) for case in cases(plan)]
     candidates = []
     for done, problem in enumerate(problems):
@@ -111,9 +109,8 @@ def _bayes(
     projection from the fit may need.
     """
     used_only_by_others = set().union(*(each.used for each in problems)) - problem.used
-    return fit_bayes(
-        problem, [name for name in problem.free if name not in used_only_by_others], progress
-    )
+    free = [name for name in problem.free if name not in used_only_by_others]
+    return fit_bayes(problem, [*free, *problem.step_sds], progress)
 
 
 def _plots(result: FitResult) -> list[Iterator[Plot]]:

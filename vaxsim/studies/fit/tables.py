@@ -41,12 +41,13 @@ def _summary_row(result: FitResult, fit: CandidateFit) -> Row:
     """Return one fit's cells of summary.csv. The two methods have different columns."""
     block, posterior = result.block, fit.posterior
     row: Row = {name: x for name, x in fit.values.items() if name not in block.implicit_noise}
-    sizes = {"observations": block.observation_count, "fitted_parameters": len(row)}
+    fitted_count = len(row) + len(fit.point.keys() - fit.values.keys())
+    sizes = {"observations": block.observation_count, "fitted_parameters": fitted_count}
     row |= {_rmse_column(each): c.rmse for each, c in zip(block.series, fit.curves, strict=True)}
     if posterior is None:
         row |= {"aic": fit.score, **fit.metrics}
         named = (name for name in block.priors if name not in block.implicit_noise)
-        row |= {f"{name}_se": fit.standard_errors.get(name, math.nan) for name in named}
+        row |= {_column(fit, name, "se"): fit.standard_errors.get(name, math.nan) for name in named}
         row |= {**sizes, "delta_aic": result.score_gap(fit), "rank": result.rank(fit)}
         row |= {name: fit.values[name] for name in block.implicit_noise}
         return row | {"converged": int(fit.is_converged)}
@@ -58,10 +59,18 @@ def _summary_row(result: FitResult, fit: CandidateFit) -> Row:
     }
     for name, mean in (fit.values | fit.metrics).items():
         row |= {name: mean} | (
-            {f"{name}_sd": fit.standard_errors[name]} if name in fit.standard_errors else {}
+            {_column(fit, name, "sd"): fit.standard_errors[name]}
+            if name in fit.standard_errors
+            else {}
         )
-        row[f"{name}_low"], row[f"{name}_high"] = fit.intervals[name]
+        row[_column(fit, name, "low")], row[_column(fit, name, "high")] = fit.intervals[name]
     return row
+
+
+def _column(fit: CandidateFit, name: str, statistic: str) -> str:
+    """Return a heading such as `beta_sd`, or `beta_sd_` if a parameter or metric has that name."""
+    heading = f"{name}_{statistic}"
+    return f"{heading}_" if heading in fit.values or heading in fit.metrics else heading
 
 
 def extra_tables(result: FitResult) -> dict[str, Columns]:
@@ -69,7 +78,21 @@ def extra_tables(result: FitResult) -> dict[str, Columns]:
     tables = {"fit": _fit_table(result)} if result.fits else {}
     if result.fits and result.block.is_bayesian and (draws := _posterior_table(result)):
         tables["posterior"] = draws
+    if any(fit.paths for _, fit in result.fits):
+        tables["random_walk"] = _walk_table(result)
     return tables
+
+
+def _walk_table(result: FitResult) -> Columns:
+    """Return random_walk.csv: each level of each walk, with its interval."""
+    rows, start_date = [], result.block.observations.start_date
+    for candidate, fit in result.fits:
+        for path in fit.paths:
+            keys = candidate.label.columns | {"parameter": path.label}
+            for day, level, low, high in zip(path.days, path.levels, *path.band, strict=True):
+                date = {"date": dates.iso(start_date + day)} if start_date else {}
+                rows.append(keys | {"day": day, **date, "value": level, "low": low, "high": high})
+    return columns_of(rows)
 
 
 def _fit_table(result: FitResult) -> Columns:
@@ -110,9 +133,8 @@ def _posterior_table(result: FitResult) -> Columns:
         keys = columns_of([c.label.columns | {"rank": rank} for rank, (c, _) in best_first])
         columns = {name: np.repeat(column, size) for name, column in keys.items()}
     draws_by_fit = [fit.posterior.draws for _, fit in result.ranked_fits if fit.posterior]
-    for name in (
-        name for name in result.block.priors if any(name in draws for draws in draws_by_fit)
-    ):
+    names = [*result.block.priors, *result.block.steps]
+    for name in (name for name in names if any(name in draws for draws in draws_by_fit)):
         columns[name] = np.concatenate(
             [draws.get(name, np.full(size, np.nan)) for draws in draws_by_fit]
         )
@@ -140,7 +162,8 @@ def sheets(result: FitResult) -> list[Sheet]:
             or block.series[0].likelihood.name != "normal"
         ):
             unit = parameter_unit(result.plan, name)
-            sheet.rows.append([name, *(unit.show(candidate.value(name)) for candidate in ranked)])
+            label = f"{name} on day 0" if name in (walk.name for walk in block.walks) else name
+            sheet.rows.append([label, *(unit.show(candidate.value(name)) for candidate in ranked)])
             heading = block.interval_name if block.is_bayesian else "standard error"
             add_row(f"  {heading}", partial(_uncertainty_text, name, unit))
     for i, each in enumerate(block.series):

@@ -135,7 +135,7 @@ def _draw_sets(
     for i, half in enumerate(halves):
         samples = (
             uncertainty.samples
-            if uncertainty.distributions
+            if uncertainty.distributions or uncertainty.walks
             else min(uncertainty.samples, len(half))
         )
         half_block = replace(
@@ -150,7 +150,9 @@ def _draw_sets(
         k: distribution.quantile(np.array([0.5])).item()
         for k, distribution in uncertainty.distributions.items()
     }
-    is_independent = bool(uncertainty.distributions) or len(rows) >= _MIN_ROWS_TO_SPLIT
+    is_independent = (
+        bool(uncertainty.distributions or uncertainty.walks) or len(rows) >= _MIN_ROWS_TO_SPLIT
+    )
     return UncertaintyDraws(uncertainty, draws[0], draws[is_independent], is_independent, central)
 
 

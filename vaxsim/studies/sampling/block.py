@@ -10,9 +10,11 @@ import numpy as np
 from vaxsim import limits
 from vaxsim.errors import Fault, Key, unknown
 from vaxsim.language.parameter_values import INHERIT
+from vaxsim.language.random_walk import RandomWalk, step_count
 from vaxsim.scenario.axes import too_many_runs
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
+from vaxsim.scenario.random_walks import draw_innovations, unfinished_walks
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.observations.observed import Observations
 from vaxsim.studies.sampling.draws import DrawTable, read_draw_table, saltelli_design
@@ -39,6 +41,7 @@ class UncertaintyBlock:
 
     distributions: dict[str, Distribution]  # from `over`; independent of each other
     draw_table: DrawTable  # from `draws`
+    walks: list[RandomWalk]  # those whose later steps are drawn
     observations: Observations | None  # from `series`
     fit: Fitted | None  # if those data were fitted
     samples: int  # the number of draws
@@ -50,8 +53,9 @@ class UncertaintyBlock:
 
     @property
     def names(self) -> list[str]:
-        """The names of all the drawn parameters."""
-        return [*self.draw_table.columns, *self.distributions]
+        """The names of all the drawn parameters. A random walk's later steps count as one."""
+        walks = {f"the later steps of {walk.spec.name}": None for walk in self.walks}
+        return [*self.draw_table.columns, *self.distributions, *walks]
 
     @property
     def posterior_names(self) -> list[str]:
@@ -71,7 +75,8 @@ class UncertaintyBlock:
         """Return the draws in the form that is checked against the period of a fit's data."""
         posterior = {x: float(self.draw_table.columns[x][0]) for x in self.posterior_names}
         ranges = _ranges(self.draw_table, self.distributions)
-        return StudyValues(posterior, {x: ranges[x] for x in self.other_names} if self.fit else {})
+        others = {name: ends for name, ends in ranges.items() if name not in posterior}
+        return StudyValues(posterior, others if self.fit else {})
 
     def values(self) -> dict[str, Array]:
         """Return each parameter's draws, followed by any more that the Sobol indices need.
@@ -84,7 +89,9 @@ class UncertaintyBlock:
             name: distribution.quantile(points[:, i])
             for i, (name, distribution) in enumerate(self.distributions.items())
         }
-        return self.draw_table.sample(self.samples, self.seed) | drawn
+        given = self.draw_table.sample(self.samples, self.seed) | drawn
+        innovations = draw_innovations(self.walks, self.samples, self.seed)
+        return given | {name: x for name, x in innovations.items() if name not in given}
 
     def stored(self) -> dict[str, Any]:
         """Return the keys that may name files, with their content, for the manifest."""
@@ -114,10 +121,12 @@ def read_block(
 
     `simulate` passes `replicates`, to get one draw for each and no Sobol indices.
     """
-    if (keys := plan.block("uncertainty", Uncertainty)) is None:
+    walks, keys = walks_of(plan), plan.block("uncertainty", Uncertainty)
+    if keys is None and not walks:
         raise missing_block(plan, "uncertainty", _EXAMPLE)
+    keys = keys or Uncertainty.model_validate({})
     rows = read_draw_table(plan, keys.draws, plan.place / "uncertainty" / "draws")
-    distributions = _read_distributions(plan, keys, rows)
+    distributions = _read_distributions(plan, keys, rows) if keys.over or not walks else {}
     notes, warnings = list(rows.notes), list(rows.warnings)
 
     for distribution in distributions.values():
@@ -129,19 +138,24 @@ def read_block(
     wholly_cancelled, partly_cancelled = cancelled(plan, ranges | quartiles(distributions))
     warnings, notes = warnings + wholly_cancelled, notes + partly_cancelled
 
-    samples, sobol = keys.samples, keys.sobol and with_sobol and not rows
+    samples, sobol = keys.samples, keys.sobol and with_sobol and not (rows or walks)
     if replicates is not None:
         samples, sobol = replicates, False
-    elif not (rows or distributions):  # a best fit, which is one set of values
+    elif not (rows or distributions or walks):  # a best fit, which is one set of values
         samples, sobol = 1, False
     elif rows:
         if "samples" not in keys.model_fields_set:
             # Use each row equally often: once, or enough times to sample the distributions well.
-            samples = len(rows) * (math.ceil(samples / len(rows)) if distributions else 1)
+            samples = len(rows) * (math.ceil(samples / len(rows)) if distributions or walks else 1)
         if keys.sobol and with_sobol:
             notes.append(
                 "there is no sensitivity analysis: Sobol indices need independent parameters, and "
                 "those in a row of 'draws' may be correlated"
+            )
+    elif walks:
+        if distributions and keys.sobol and with_sobol:
+            notes.append(
+                "there is no sensitivity analysis, as the steps of a random walk are drawn"
             )
     elif samples.bit_count() > 1:
         warnings.append("a power of two for 'samples' spreads the draws more evenly")
@@ -153,9 +167,11 @@ def read_block(
         warnings += _unused_draw_warnings(plan, observations, first_draw)
     fit = fit_record(plan)
     warnings += unpaired_warnings(plan, _ranges(rows, distributions), fit)
+    warnings += _early_walk_warnings(walks, fit.until) if fit else []
     return UncertaintyBlock(
         distributions=distributions,
         draw_table=rows,
+        walks=walks,
         observations=observations,
         fit=fit,
         samples=samples,
@@ -165,6 +181,21 @@ def read_block(
         notes=notes,
         warnings=warnings,
     )
+
+
+def walks_of(plan: Plan) -> list[RandomWalk]:
+    """Return the random walks whose later steps a study of this plan draws."""
+    return unfinished_walks(map(plan.first_instance, plan.scenarios))
+
+
+def _early_walk_warnings(walks: list[RandomWalk], data_end: float) -> Iterator[str]:
+    """Warn of a random walk that takes drawn steps within the period of a fit's data."""
+    for walk in {each.spec.name: each for each in walks}.values():
+        if len(walk.steps) < (within := step_count(walk.step.days[0], data_end)):
+            yield (
+                f"the random walk of {walk.spec.name} changes the days that the data cover, so it "
+                f"does not follow the fit. To start it after them, add 'steps: {within}'"
+            )
 
 
 def _read_distributions(plan: Plan, keys: Uncertainty, rows: DrawTable) -> dict[str, Distribution]:

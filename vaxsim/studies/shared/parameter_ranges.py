@@ -11,13 +11,13 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.system.groups import stem
 
 
-def searched(plan: Plan, over: Mapping[str, Any], study: str) -> Iterator[tuple[str, Any]]:
+def searched(
+    plan: Plan, over: Mapping[str, Any], study: str, limit: int = limits.SEARCHED_PARAMETERS
+) -> Iterator[tuple[str, Any]]:
     """Yield the entries of a study's `over`, after checking their number and each name."""
     with plan.document.at(study, "over"):
-        if not 1 <= len(over) <= limits.SEARCHED_PARAMETERS:
-            cause = (
-                f"'over' needs 1 parameter or more, up to a limit of {limits.SEARCHED_PARAMETERS}"
-            )
+        if not 1 <= len(over) <= limit:
+            cause = f"'over' needs 1 parameter or more, up to a limit of {limit}"
             raise Fault(cause, "Name the ones that matter.")
     for name, written in over.items():
         with plan.document.at(study, "over", name):

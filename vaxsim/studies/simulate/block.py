@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vaxsim import limits
-from vaxsim.errors import Fault
+from vaxsim.errors import Fault, shorten
 from vaxsim.scenario.axes import too_many_runs
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.plan import Plan
@@ -119,7 +119,8 @@ def read_block(plan: Plan) -> SimulateBlock:
     draws: Draws = {REPLICATE: np.arange(1, keys.replicates + 1)}
     warnings = [_NO_DATA_WARNING] if extends_a_fit_without_data(plan) else []
     written = plan.block("uncertainty", Uncertainty)
-    if not (written and (written.over or written.draws is not None or fit_record(plan))):
+    has_draws = written and (written.over or written.draws is not None or fit_record(plan))
+    if not (has_draws or sampling.walks_of(plan)):
         notes = list(_check_population(plan, keys, 0))[:1]
         return SimulateBlock(keys, None, 0, draws, notes, warnings)
 
@@ -128,7 +129,8 @@ def read_block(plan: Plan) -> SimulateBlock:
     start_day = max(min(data_end, plan.settings.days - _LAST_MOMENT), 0)
     notes = list(_check_population(plan, keys, start_day))[:1] + uncertainty.notes
     if uncertainty.names:
-        notes.append(f"each replicate takes one draw of {', '.join(uncertainty.names)}")
+        names = shorten(", ".join(uncertainty.names), 200)
+        notes.append(f"each replicate takes one draw of {names}")
     warnings += uncertainty.warnings + fitted_period_warnings(plan, uncertainty.study_values())
     if start_day < data_end:
         warnings.append(

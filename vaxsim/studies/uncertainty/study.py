@@ -40,7 +40,7 @@ def perform(plan: Plan, request: Request) -> Output:
     if block.observations:
         request.reserve("forecast.csv")
     result = uncertainty(plan, block, request)
-    inputs = plan.inputs | {"uncertainty": plan.inputs["uncertainty"] | block.stored()}
+    inputs = plan.inputs | {"uncertainty": plan.inputs.get("uncertainty", {}) | block.stored()}
     summary = tables.summary(result)
     notes = block.notes + result.draws.notes + result.draws.thinning_notes + result.curves.notes
     return Output(

@@ -17,6 +17,7 @@ import yaml
 
 from vaxsim import limits
 from vaxsim.errors import Fault, InputError, Key, Problem
+from vaxsim.files.tables.reading_log import Reading
 from vaxsim.files.text import INVISIBLE, detect_encoding, open_input
 from vaxsim.files.yaml_tree import TOO_DEEP, TreeBuilder
 
@@ -47,6 +48,13 @@ class Document:
     inherited: dict[Key, tuple[Document, Key]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was read from the tables that it names
+    # Those tables, each with the parameter or the key that it is for.
+    readings: list[tuple[str, Reading]] = field(default_factory=list)
+
+    def record(self, name: str, reading: Reading | None) -> None:
+        """Keep what was read from a table, for `check` and the report."""
+        if reading and not any(name == k and reading.is_same(x) for k, x in self.readings):
+            self.readings.append((name, reading))
 
     @property
     def source_names(self) -> set[str]:

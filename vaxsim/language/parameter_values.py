@@ -82,6 +82,7 @@ def read_table(
         table = read_by_group(*place.table_source(GroupFile, value), name, content)
     place.document.notes.append(f"{name}: {table.account[0].lower()}{table.account[1:-1]}")
     place.document.warnings.extend(table.warnings)
+    place.document.record(name, table.reading)
     if is_matrix:
         return packed(table.values)
     return table.values.nested() if isinstance(table.values, Matrix) else table.values

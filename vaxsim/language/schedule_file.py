@@ -46,6 +46,7 @@ def read_schedule(
     is_differenced = bool(options.cumulative and options.per_day)
     as_read = options.model_copy(update={"per_day": False}) if is_differenced else options
     series = read_series(path, as_read, spec.name, place.start_date)
+    place.document.record(spec.name, series.reading)
     notes, warnings = place.document.notes, place.document.warnings
     is_cumulative = options.cumulate or options.cumulative
     days = series.instants if is_cumulative else np.fmin(series.starts, series.days)

@@ -88,6 +88,7 @@ class RateReader:
                 keys["column"] = keys.pop("value")
                 table = read_by_group(path, place.validate(GroupFile, keys), self.name)
                 self._report(table.account, table.warnings)
+                self.place.document.record(self.name, table.reading)
                 return False, self._in_own_groups(table.values)
             keys = {k: x for k, x in keys.items() if k not in ("label", "bands")}
             if age is None and (headings := ages_across(path, options)):
@@ -111,6 +112,7 @@ class RateReader:
         series = read_series(path, options, self.name, self.place.start_date)
         if is_reported:
             self._report(series.account, series.warnings)
+            self.place.document.record(self.name, series.reading)
         origin = -self.place.days_since_start(0) if series.dated else 0
         days = np.fmin(series.starts, series.days) - origin
         return dict(zip(days.tolist(), series.values.tolist(), strict=True))

@@ -61,6 +61,7 @@ def _open_model_file(path: Path, top: Place) -> tuple[Any, Place]:
     """Return a model file's content and its place. The content may be under a lone `model` key."""
     document = read_document(path)
     document.warnings, document.notes = top.document.warnings, top.document.notes
+    document.readings = top.document.readings
     tree, place = document.tree, Place(document, (), top.start_date)
     if tree is None:
         raise document.error((), "the file is empty", "Begin with: vaxsim init starter")

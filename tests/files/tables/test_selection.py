@@ -31,4 +31,4 @@ def test_rows_are_filtered_summed_and_accounted_for():
     options = {"where": {"area": ["A", "B"], "kind": "x"}, "value": "n", "until": 5}
     result = series(write("d.csv", text), **options, sum=True, cumulate=True)
     assert (result.days.tolist(), result.values.tolist()) == ([1, 2], [5, 6])
-    assert "3 rows used, summed to 2 dates, day 1 to day 2; 4 skipped" in result.account
+    assert "3 rows used, summed to 2 dates, day 1 to day 2, first value 5" in result.account

@@ -1,20 +1,54 @@
-"""The record of what was skipped or assumed while a table was read, for showing to the user."""
+"""The record of what was used, skipped or assumed in reading a table, for showing to the user."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
+
+from vaxsim.system.graph.operations import Array
+from vaxsim.system.numbers import show
 
 
 @dataclass
 class ReadingLog:
-    """Collects counts of skipped rows, remarks and warnings from each stage of reading."""
+    """Collects the columns used, the rows skipped, and the remarks of each stage of reading."""
 
+    header: list[str] = field(default_factory=list)  # the table's headings
+    roles: dict[str, str] = field(default_factory=dict)  # for each that is used, such as "values"
     # Counts of rows by reason. A reason is worded to follow its count, as in "3 with no date".
     skipped: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)  # shown in the summary, and not as warnings
     warnings: list[str] = field(default_factory=list)
+    # What was assumed with no warning, by the line that would settle it: "decimal: point".
+    assumptions: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> str:
         """Return text such as "3 skipped (3 with no date); added up over 'age'"."""
         reasons = ", ".join(f"{n:,} {why}" for why, n in self.skipped.items() if n)
         skipped = f"{self.skipped.total():,} skipped" + (f" ({reasons})" if reasons else "")
         return "; ".join([skipped, *dict.fromkeys(self.remarks)])
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was made of one table, in a form that is the same for every kind of table."""
+
+    file: str
+    log: ReadingLog
+    rows: int  # how many were kept
+    values: Array  # by time or by group; for a matrix, by group and group
+    labels: Sequence[str] = ()  # of the groups, if they have any
+    days: Array | None = None  # of a time series: the ordinals of dates, or day numbers
+    dated: bool = False
+
+    def is_same(self, other: "Reading") -> bool:
+        return (self.file, self.log) == (other.file, other.log) and np.array_equal(
+            self.values, other.values
+        )
+
+    @property
+    def overview(self) -> str:
+        """The first value and the total, which show a wrong scale at a glance."""
+        first, total = float(self.values.flat[0]), float(np.sum(self.values))
+        return f"first value {show(first, 6)}, total {show(total, 6)}"

@@ -65,6 +65,8 @@ class RowFilter:
         and `09`. `kept` holds the gathered columns of the rows that passed.
         """
         log.skipped["by the filter"] = self.rejected_count
+        log.header = self.table.header
+        log.roles |= {self.table.header[i]: "filter" for i in self.columns.values()}
         for name, index in reversed(self.gathered_indices.items()):
             values, seen, column = self.where[name], self._verdicts[name], kept[index]
             spelling_counts = Counter(map(match_key, set(map(fold, column.texts))))

@@ -67,6 +67,7 @@ def read_data(
             is_total=target.is_total,
             are_counts=are_counts,
         )
+    place.document.record(f"data of {place.key[-2]}", series.reading)
     if series.instants_warning and target.uses(LEVEL):
         series = replace(series, warnings=[*series.warnings, series.instants_warning])
     keys = file_keys.model_dump(by_alias=True, exclude_unset=True) | {"file": path.name}

@@ -81,6 +81,7 @@ class GroupTable:
     def labels(self, index: int) -> list[str]:
         """Return each row's label. Refuse age bands that a spreadsheet has turned into dates."""
         column = self.columns[index]
+        self.log.roles[column.name] = "labels"
         if are_ages([text for text in column.texts if not age_band_from_date(text)]):
             for line, text in column.distinct_cells(self.lines)[0]:
                 if band := age_band_from_date(text):
@@ -123,6 +124,7 @@ class GroupTable:
         """
         columns = [self.columns[index] for index in indices]
         for column in columns:
+            self.log.roles[column.name] = "values"
             is_missing = column.mask(
                 cells.is_blank(t) or cells.is_suppressed(t) for t in column.texts
             )

@@ -16,11 +16,12 @@ from vaxsim.files.tables.columns import gather_columns
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import GroupFile
 from vaxsim.files.tables.opening import open_table
-from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.reading_log import Reading, ReadingLog
 from vaxsim.files.tables.selection import RowFilter
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars
 from vaxsim.system import ages
+from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import tidy_label
 from vaxsim.system.matrix import Matrix
 from vaxsim.system.numbers import count
@@ -41,6 +42,7 @@ class GroupValues:
     values: Any
     account: str  # a sentence for the user that says what was read
     warnings: list[str]
+    reading: Reading
 
 
 def read_by_group(
@@ -52,9 +54,10 @@ def read_by_group(
     """
     log = ReadingLog()
     values: Any = read_plain_matrix(path, options) if contents == "contacts" else None
-    source = "a matrix"
     if values is None:
-        values, source = _read_any_layout(path, options, parameter, contents, log)
+        values, source, rows = _read_any_layout(path, options, parameter, contents, log)
+    else:
+        source, rows = "a matrix", len(values)
     if options.bands:
         values = (
             _relabel_matrix(values, options.bands)
@@ -68,13 +71,24 @@ def read_by_group(
     extent = f"{names[0]} to {names[-1]}" if names else "with no labels"
     summary = f"Read {source} from {path.name}: {count(len(values), 'group')}, {extent}"
     warnings = [f"{path.name}: {text}" for text in dict.fromkeys(log.warnings)]
-    return GroupValues(values, f"{summary}; {log.summary()}.", warnings)
+    reading = Reading(path.name, log, rows, _as_array(values), list(labels))
+    return GroupValues(
+        values, f"{summary}, {reading.overview}; {log.summary()}.", warnings, reading
+    )
+
+
+def _as_array(values: Any) -> Array:
+    """Return the numbers of a vector or a matrix in any of the forms of `GroupValues`."""
+    if isinstance(values, Matrix):
+        return values.numbers
+    entries = values.values() if isinstance(values, dict) else values
+    return np.array([list(x.values()) if isinstance(x, dict) else x for x in entries], float)
 
 
 def _read_any_layout(
     path: TableSource, options: GroupFile, parameter: str, contents: TableContents, log: ReadingLog
-) -> _ValuesAndSource:
-    """Read the table cell by cell, and work out its layout."""
+) -> tuple[Any, str, int]:
+    """Read the table cell by cell. Return its values, where they were, and the rows kept."""
     with open_table(path, options, [*filter(None, (options.label, options.column))]) as table:
         has_header = _has_header(table, options)
         if not has_header:
@@ -96,7 +110,7 @@ def _read_any_layout(
     if len(values) > limits.GROUPS:
         cause = f"the table has more than the limit of {limits.GROUPS} groups"
         raise table.error(0, cause, "Check 'label' and 'where'.")
-    return values, source
+    return values, source, len(lines) - log.skipped["that are totals"]
 
 
 def _has_header(table: Table, options: GroupFile) -> bool:

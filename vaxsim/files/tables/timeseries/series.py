@@ -11,7 +11,7 @@ from vaxsim.files.tables.columns import Indices, Mask
 from vaxsim.files.tables.entries import Entries
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import ObservedFile, SeriesFile
-from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.reading_log import Reading, ReadingLog
 from vaxsim.files.tables.timeseries import calendars, censoring, cumulative, dates
 from vaxsim.files.tables.timeseries.measurements import Measurements, check_keys
 from vaxsim.files.tables.timeseries.periods import TIME_TOLERANCE, TimeGrid, build_time_grid
@@ -52,6 +52,7 @@ class Series:
     lower: Array | None = None
     upper: Array | None = None
     trials: Array | None = None  # what each value is a count out of
+    reading: Reading | None = None  # None if it is a stored copy
 
     def __getitem__(self, rows: Mask) -> Series:
         names = ("days", "starts", "ends", "instants", "values", "lower", "upper", "trials")
@@ -172,6 +173,15 @@ class _SeriesBuilder:
         if options.per_day:
             values = values / self._period_lengths(kept)
             self.log.remarks.append("divided by the days of each period")
+        reading = Reading(
+            self.path.name,
+            self.log,
+            int(is_used.sum()),
+            values[kept],
+            (),
+            grid.days[kept],
+            self.rows.times.dated,
+        )
         return Series(
             days=grid.days,
             starts=grid.starts,
@@ -181,7 +191,7 @@ class _SeriesBuilder:
             dated=self.rows.times.dated,
             step=grid.step,
             label=label,
-            account=self._summary(int(is_used.sum()), indices),
+            account=self._summary(reading, indices),
             warnings=[f"{self.path.name}: {text}" for text in self.log.warnings],
             gaps=gaps,
             has_absent_rows=bool(absent_rows),
@@ -189,6 +199,7 @@ class _SeriesBuilder:
             lower=lower,
             upper=upper,
             trials=trials,
+            reading=reading,
         )[kept]
 
     def _sum_bounds_and_trials(self, entries: Entries) -> list[Array | None]:
@@ -247,7 +258,7 @@ class _SeriesBuilder:
                 f"'{shorten(label)}' sounds like a cumulative count; if it is, remove 'per_day'"
             )
 
-    def _summary(self, rows_used: int, kept_indices: Indices) -> str:
+    def _summary(self, reading: Reading, kept_indices: Indices) -> str:
         """Return the sentence that tells the user what was read, and what was left out."""
         options, rows = self.options, self.rows
         times = ", ".join(filter(None, [rows.times.description, self.grid.description]))
@@ -263,9 +274,9 @@ class _SeriesBuilder:
             )
             + f" from {self.path.name}"
             + (f" ({encoding})" if encoding else "")
-            + f", with {rows.time_source} as {times}: {count(rows_used, 'row')} used"
+            + f", with {rows.time_source} as {times}: {count(reading.rows, 'row')} used"
             + (f", summed to {count(len(kept_indices), 'date')}" if is_summed else "")
-            + f", {first} to {last}; {self.log.summary()}."
+            + f", {first} to {last}, {reading.overview}; {self.log.summary()}."
         )
 
     def _select_range(self, day_zero: int | None) -> tuple[Mask, Mask]:

@@ -90,6 +90,10 @@ def read_timed_rows(
     elif values is not None and (values.texts == ["1"] or options.value is None):
         repeat_remedy = " If each row is a case, say 'count: true'."
     trials = columns[essential[-1]] if heading else _constant_trials(options, len(lines))
+    roles = dict.fromkeys(layout.time_parts, "times") | dict(
+        zip(essential, ("times", "values", "trials"), strict=False)
+    )
+    log.roles |= {layout.header[i]: role for i, role in roles.items()}
     return TimedRows(
         table=table,
         lines=lines[rows],

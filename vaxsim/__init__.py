@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from vaxsim.api.result import Result, read_results
     from vaxsim.api.studies import (
         analyse,
+        check,
         explore,
         fit,
         optimise,
@@ -61,6 +62,7 @@ __all__ = [
     "Trigger",
     "__version__",
     "analyse",
+    "check",
     "compartments",
     "cos",
     "daily",

@@ -191,6 +191,18 @@ def explore(
 
 
 @study_function
+def check(
+    scenario: Scenario, *, data: Data = None, set: Values = None, vary: Values = None
+) -> Result:
+    """Validate a scenario and all that it refers to, without solving or writing anything.
+
+    The summary has a row for each table that was read. `tables` has their `values`, and the
+    `assumptions` that a key would settle.
+    """
+    return _study("check", scenario, _options(set=set, vary=vary), _request(None, data=data), None)
+
+
+@study_function
 def verify(
     scenario: Scenario | None = None,
     *,

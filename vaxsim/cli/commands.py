@@ -276,6 +276,20 @@ def explore(
     _study("explore", file, arguments)
 
 
+@_command("configs/examples/calibrate.yaml")
+def check(
+    file: flags.File, data: flags.Data = None, changes: flags.Set = None, vary: flags.Vary = None
+) -> None:
+    """Validate a file, and show what was read from its tables.
+
+    This also shows the population, contacts and schedules, and what was assumed. It solves nothing
+    and writes nothing.
+    """
+    from vaxsim.cli.perform import check_file
+
+    check_file(file, Arguments(data=data, changes=changes, vary=vary, out=None, report=False))
+
+
 @_command("configs/table3.yaml")
 def verify(
     files: Annotated[

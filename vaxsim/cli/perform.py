@@ -15,7 +15,7 @@ from vaxsim.studies.execution.default_folder import default_folder
 from vaxsim.studies.execution.folder import perform_into
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.execution.workers import Workers
-from vaxsim.studies.registry import STUDIES
+from vaxsim.studies.registry import STUDIES, read_plan
 
 
 def print_message(text: str) -> None:
@@ -63,6 +63,15 @@ def perform(name: str, file: Path, arguments: Arguments) -> int:
     has_report = arguments.report and (saved.path / "report.html").exists()
     print_message(f"Results: {saved.path / ('report.html' if has_report else study.page)}")
     return FAILED if failures else 0
+
+
+def check_file(file: Path, arguments: Arguments) -> None:
+    """Validate a file, and print what was read."""
+    _print(
+        STUDIES["check"].perform(
+            read_plan(file, options_of(arguments)), Request(data=arguments.data)
+        )
+    )
 
 
 def _print(output: Output) -> None:

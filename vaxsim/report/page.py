@@ -14,9 +14,11 @@ from vaxsim.report.model_sheets import flows_sheets, values_sheet
 from vaxsim.report.output import Output
 from vaxsim.report.plot_files import plot_file
 from vaxsim.report.plots import Picture, draw
+from vaxsim.report.plots.inputs import input_plots
 from vaxsim.system.matrix import Matrix
 
 _TOO_LONG = "# With its tables, it is too long to show. It is in manifest.json."
+_MAX_INPUT_PLOTS = 60
 _MAX_CHARACTERS = 200_000
 _CHARACTERS_PER_ENTRY = 25  # of a matrix, with its label
 
@@ -74,7 +76,11 @@ def write_report(output: Output, folder: Path) -> None:
     The diagram and equations are those of the scenario with the most flows, among the first twelve.
     """
     plan, (pictures, warnings) = output.plan, draw(output.plots)
-    output.warnings.extend(warnings)
+    input_pictures, input_warnings = draw(
+        lambda: [input_plots(plan)], most_of_a_kind=_MAX_INPUT_PLOTS, most=_MAX_INPUT_PLOTS
+    )
+    output.warnings.extend(dict.fromkeys(warnings + input_warnings))
+    pictures += input_pictures
     write_plots(pictures, folder)
     instances = (plan.first_instance(name) for name in list(plan.scenarios)[:12])
     equations = max((instance.system.shown for instance in instances), key=lambda e: len(e.flows))

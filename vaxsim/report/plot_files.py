@@ -13,6 +13,7 @@ PlotKind = Literal[
     "fitted",
     "heat-map",
     "histogram",
+    "input",
     "intervals",
     "objective",
     "pairs",

@@ -75,6 +75,7 @@ STUDIES = {
         Study("uncertainty", "uncertainty", needs_block=True, takes_economics=True),
         Study("simulate", "simulate", checkable=True, resumable=True, takes_economics=True),
         Study("explore", "explore", page="explore.html"),
+        Study("check", reads_data=True),  # writes nothing, and so has an entry of its own
         Study("analyse", "analyse", checkable=True, checks_fitted_period=True),
     )
 }

@@ -41,6 +41,7 @@ class Reading:
     labels: Sequence[str] = ()  # of the groups, if they have any
     days: Array | None = None  # of a time series: the ordinals of dates, or day numbers
     dated: bool = False
+    is_observed: bool = False  # whether it is data to compare with the model, and not an input
 
     def is_same(self, other: "Reading") -> bool:
         return (self.file, self.log) == (other.file, other.log) and np.array_equal(

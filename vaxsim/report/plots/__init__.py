@@ -2,6 +2,7 @@
 
 - `canvas`: the shared style and drawing helpers.
 - `grids`: plots of metrics over a parameter grid.
+- `inputs`: plots of the series that were read from tables.
 - `backend`: the import of Matplotlib.
 """
 
@@ -36,7 +37,7 @@ def in_order(kinds: Callable[[], list[Iterator[Plot]]]) -> Iterator[Plot]:
 
 
 def draw(
-    kinds: Callable[[], list[Iterator[Plot]]], most: int = 24
+    kinds: Callable[[], list[Iterator[Plot]]], most: int = 24, most_of_a_kind: int = _MAX_OF_A_KIND
 ) -> tuple[list[Picture], list[str]]:
     """Render up to `most` plots. Also return warnings of failures and missing letters."""
     pictures: list[Picture] = []
@@ -44,7 +45,7 @@ def draw(
     with mpl.rc_context(STYLE), warnings.catch_warnings(record=True, action="always") as caught:
         for kind in kinds():
             try:
-                for plot in itertools.islice(kind, min(_MAX_OF_A_KIND, most - len(pictures))):
+                for plot in itertools.islice(kind, min(most_of_a_kind, most - len(pictures))):
                     picture = Picture(plot.kind, plot.title, png_of(plot.figure), plot.is_wide)
                     pictures.append(picture)
             except Exception as error:  # Matplotlib raises many kinds, and none may cost a result

@@ -67,7 +67,9 @@ def read_data(
             is_total=target.is_total,
             are_counts=are_counts,
         )
-    place.document.record(f"data of {place.key[-2]}", series.reading)
+    if series.reading:
+        name = "the fit" if place.key[-2] == "fit" else f"the series '{place.key[-2]}'"
+        place.document.record(name, replace(series.reading, is_observed=True))
     if series.instants_warning and target.uses(LEVEL):
         series = replace(series, warnings=[*series.warnings, series.instants_warning])
     keys = file_keys.model_dump(by_alias=True, exclude_unset=True) | {"file": path.name}

@@ -96,8 +96,14 @@ def stochastic_plan(plan: Plan, block: SimulateBlock, step: float | None) -> Pla
     return replace(plan, builder=builder, settings=settings)
 
 
-def read_block(plan: Plan) -> SimulateBlock:
-    """Read and check the plan's `simulate` block, which is optional, and draw any parameters."""
+def check_block(plan: Plan) -> None:
+    """Check the `simulate` block as far as is possible without solving, as a burn-in needs."""
+    keys = _checked_keys(plan)
+    if not plan.file.burn_in:
+        list(_check_population(plan, keys, 0))
+
+
+def _checked_keys(plan: Plan) -> Simulate:
     keys = plan.block("simulate", Simulate) or Simulate.model_validate({})
     with plan.document.at("simulate", "replicates"):
         if (runs := keys.replicates * plan.points * len(plan.scenarios)) > limits.SWEEP_RUNS:
@@ -116,6 +122,12 @@ def read_block(plan: Plan) -> SimulateBlock:
     with plan.document.at("model"):
         if REPLICATE in (*specs(plan.model.parameters), *plan.quantities()):
             raise Fault(f"the name '{REPLICATE}' is already used for a column", "Rename it.")
+    return keys
+
+
+def read_block(plan: Plan) -> SimulateBlock:
+    """Read and check the plan's `simulate` block, which is optional, and draw any parameters."""
+    keys = _checked_keys(plan)
     draws: Draws = {REPLICATE: np.arange(1, keys.replicates + 1)}
     warnings = [_NO_DATA_WARNING] if extends_a_fit_without_data(plan) else []
     written = plan.block("uncertainty", Uncertainty)

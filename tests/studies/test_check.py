@@ -1,14 +1,20 @@
 """`check`: what it shows, what it refuses, and that it neither solves nor writes."""
 
+import importlib
 from pathlib import Path
 
 import pytest
 from support import CONFIGS, cli, flat, refusal, row, write
 
 import vaxsim
-from vaxsim.solver import dispatch
 
-DOSES = "date,region,doses,note\n2021-01-04,N,100,a\n2021-01-04,S,7,\n2021-01-05,N,,\n2021-01-06,N,300,\n"
+DOSES = """\
+date,region,doses,note
+2021-01-04,N,100,a
+2021-01-04,S,7,
+2021-01-05,N,,
+2021-01-06,N,300,
+"""
 SCENARIO = """\
 start_date: 2021-01-01
 days: 10
@@ -54,7 +60,6 @@ def test_the_command_shows_the_resolved_inputs_and_writes_nothing(scenario):
     before = set(Path().rglob("*"))
     done = cli("check", scenario)
     text = flat(done.stdout)
-    assert done.returncode == 0
     assert set(Path().rglob("*")) == before
     for shown in (
         "1 by the filter, 1 with no value",
@@ -68,11 +73,12 @@ def test_the_command_shows_the_resolved_inputs_and_writes_nothing(scenario):
 
 
 def test_the_problems_of_every_block_are_reported_together(scenario):
-    blocks = "uncertainty: {over: {beta: {normal: [1]}}}\nfit: {data: no.csv, to: V, over: {k: [0, 1]}}\n"
+    blocks = "uncertainty: {over: {beta: {normal: [1]}}}\n"
+    blocks += "fit: {data: no.csv, to: V, over: {k: [0, 1]}}\n"
     message = refusal(SCENARIO + blocks, vaxsim.check)
     assert "no.csv" in message
     assert "normal distribution" in message
-    assert cli("check", "s.yaml").returncode == 2
+    cli("check", "s.yaml", status=2)
 
 
 def test_values_that_the_model_refuses_are_an_error():
@@ -92,7 +98,8 @@ def test_values_that_the_model_refuses_are_an_error():
     ],
 )
 def test_nothing_is_solved(name, monkeypatch):
-    monkeypatch.setattr(dispatch, "solve_batch", None)
+    for module in ("solve", "burn_in"):
+        monkeypatch.setattr(importlib.import_module(f"vaxsim.solver.{module}"), "solve_batch", None)
     result = vaxsim.check(CONFIGS / "examples" / f"{name}.yaml")
     assert result.warnings == []
     assert "Population" in result._repr_html_()

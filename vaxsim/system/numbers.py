@@ -60,6 +60,12 @@ def describe(value: object) -> str:
     return f"'{shorten(str(value))}'"
 
 
+def in_full(value: float, digits: int = 10) -> str:
+    """Format a number with thousands separators and no rounding of its whole part: `1,234,567`."""
+    is_long = 10 ** (digits - 1) <= abs(value) < _MAX_WRITTEN_IN_FULL
+    return f"{value:,.0f}" if is_long else f"{value + 0.0:,.{digits}g}"
+
+
 def show(value: object, digits: int = 4) -> str:
     """Format a value for a table or a sentence, to `digits` significant figures.
 

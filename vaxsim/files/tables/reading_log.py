@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vaxsim.system.graph.operations import Array
-from vaxsim.system.numbers import show
+from vaxsim.system.numbers import in_full
 
 
 @dataclass
@@ -42,6 +42,11 @@ class Reading:
     days: Array | None = None  # of a time series: the ordinals of dates, or day numbers
     dated: bool = False
     is_observed: bool = False  # whether it is data to compare with the model, and not an input
+    undivided_total: float | None = None  # under `per_day`, the sum of the periods' own values
+
+    @property
+    def total(self) -> float:
+        return float(self.values.sum()) if self.undivided_total is None else self.undivided_total
 
     def is_same(self, other: "Reading") -> bool:
         return (self.file, self.log) == (other.file, other.log) and np.array_equal(
@@ -51,5 +56,6 @@ class Reading:
     @property
     def overview(self) -> str:
         """The first value and the total, which show a wrong scale at a glance."""
-        first, total = float(self.values.flat[0]), float(np.sum(self.values))
-        return f"first value {show(first, 6)}, total {show(total, 6)}"
+        return (
+            f"first value {in_full(float(self.values.flat[0]), 6)}, total {in_full(self.total, 6)}"
+        )

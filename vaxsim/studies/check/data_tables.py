@@ -10,7 +10,7 @@ from vaxsim.files.tables.timeseries import dates
 from vaxsim.report.columns import Columns, Row, columns_of
 from vaxsim.report.sheet import Sheet
 from vaxsim.studies.check.sparkline import sparkline
-from vaxsim.system.numbers import as_typed, count, show
+from vaxsim.system.numbers import as_typed, count, in_full
 
 Readings = Sequence[tuple[str, Reading]]  # each with what it is for
 _MAX_HEADINGS = 12
@@ -58,7 +58,7 @@ def sheets(readings: Readings) -> Iterator[Sheet]:
 
         def values_at(indices: range, reading: Reading = reading) -> str:
             numbers = _by_row(reading)
-            return "; ".join(f"{_key(reading, i)}: {show(float(numbers[i]), 6)}" for i in indices)
+            return "; ".join(f"{_key(reading, i)}: {in_full(float(numbers[i]))}" for i in indices)
 
         size, noun = len(values), "row sums" if is_matrix else "values"
         rows = [
@@ -68,8 +68,8 @@ def sheets(readings: Readings) -> Iterator[Sheet]:
             ["Rows dropped", _reasons(reading) or "none"],
             [f"First {noun}", values_at(range(min(_END_VALUES, size)))],
             [f"Last {noun}", values_at(range(max(size - _END_VALUES, 0), size))],
-            ["Total", show(float(values.sum()), 10)],
-            ["Range", f"{show(float(values.min()), 6)} to {show(float(values.max()), 6)}"],
+            ["Total", in_full(reading.total)],
+            ["Range", f"{in_full(float(values.min()))} to {in_full(float(values.max()))}"],
             ["Shape", sparkline(values)],
         ]
         rows += [["Remarks", "; ".join(dict.fromkeys(log.remarks))]] if log.remarks else []
@@ -91,7 +91,7 @@ def summary(readings: Readings) -> Columns:
             "first_value": float(_by_row(reading)[0]),
             "last": _key(reading, -1),
             "last_value": float(_by_row(reading)[-1]),
-            "total": float(reading.values.sum()),
+            "total": reading.total,
         }
         for name, reading in readings
     ]

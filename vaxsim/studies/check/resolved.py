@@ -24,7 +24,7 @@ from vaxsim.system.graph.operations import Array
 from vaxsim.system.graph.tape import Tape
 from vaxsim.system.graph.timing import change_days, fix_schedules_on
 from vaxsim.system.groups import element_names, groups_in, stem
-from vaxsim.system.numbers import as_typed, count, show
+from vaxsim.system.numbers import as_typed, count, in_full, show
 from vaxsim.system.parameters import specs, value_of
 
 _MAX_ROWS = 24  # of a sheet; a longer one shows its two ends
@@ -77,17 +77,20 @@ def _population(plan: Plan, instance: ModelInstance) -> Iterator[Sheet]:
         defaultdict[str, float](float),
         0.0,
     )
+    axes: dict[str, int] = {}  # of each group
     names = batch.program.states[: batch.program.compartments]
     for name, size in zip(names, batch.initial[:, 0].tolist(), strict=False):
         by_compartment[stem(name) + " (not in the total)" * (name in outside)] += size
         if name not in outside:
             total += size
-            for label in groups_in(name):
+            for axis, label in enumerate(groups_in(name)):
                 by_group[label] += size
-    rows = [["Total", show(total, 10)]]
+                axes.setdefault(label, axis)
+    by_group = defaultdict(float, sorted(by_group.items(), key=lambda item: axes[item[0]]))
+    rows = [["Total", in_full(total)]]
     for heading, sizes in (("By compartment", by_compartment), ("By group", by_group)):
         if shown := [
-            [name, show(size, 10)] for name, size in sizes.items() if size or sizes is by_group
+            [name, in_full(size)] for name, size in sizes.items() if size or sizes is by_group
         ]:
             rows += [[heading], *_both_ends(shown)]
     when = "at the start of the burn-in" if instance.program.burn_in else "on day 0"
@@ -128,7 +131,7 @@ def _schedules(plan: Plan, instance: ModelInstance, start_date: int | None) -> I
         days = [0.0, *(day for day in course.change_days() if 0 < day < end)]
         shown = [days[i] for i in evenly_spaced(len(days), _MAX_CHANGES_SHOWN)]
         rows = [
-            [_when(day, start_date), unit.show(value, 6)]
+            [_when(day, start_date), unit.after(in_full(unit.convert(value), 6))]
             for day, value in zip(shown, course.values(shown).tolist(), strict=True)
         ]
         regular = np.linspace(0, end, _SPARKLINE_DAYS, endpoint=False).tolist()

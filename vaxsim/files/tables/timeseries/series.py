@@ -170,6 +170,7 @@ class _SeriesBuilder:
                 self.log,
             )
         self._warn_of_misreading(values[kept], is_cumulative)
+        undivided_total = float(values[kept].sum()) if options.per_day else None
         if options.per_day:
             values = values / self._period_lengths(kept)
             self.log.remarks.append("divided by the days of each period")
@@ -181,6 +182,7 @@ class _SeriesBuilder:
             (),
             grid.days[kept],
             self.rows.times.dated,
+            undivided_total=undivided_total,
         )
         return Series(
             days=grid.days,

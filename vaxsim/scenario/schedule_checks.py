@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 
 from vaxsim.language.parameter_values import INHERIT
+from vaxsim.language.random_walk import RandomWalk
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.symbols import combine_stack, is_numeric_stack
@@ -33,9 +34,21 @@ def check_schedules(plan: Plan) -> None:
         instance = plan.first_instance(scenario)
         if instance.schedules:
             warnings += _period_totals_as_rates(instance)
+            warnings += _replaced_walks(instance, scenario)
             warnings += _falling_efficacies(instance, plan.settings.days)
             plan.document.notes.extend(_early_supply_notes(plan, scenario))
     plan.document.warnings.extend(dict.fromkeys(warnings))
+
+
+def _replaced_walks(instance: ModelInstance, scenario: str) -> Iterator[str]:
+    """Warn of a schedule on top of a random walk, which it ends."""
+    for name, stack in instance.symbols.stacks.items():
+        since_walk = itertools.dropwhile(lambda x: not isinstance(x.schedule, RandomWalk), stack)
+        if any(not change.multiplies for change in since_walk):
+            yield (
+                f"in '{scenario}', a schedule takes the place of the random walk of {name}, which "
+                "then has no uncertainty. To keep the walk, multiply it with 'periods' and 'times'"
+            )
 
 
 def _period_totals_as_rates(instance: ModelInstance) -> Iterator[str]:

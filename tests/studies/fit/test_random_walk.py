@@ -170,3 +170,21 @@ def test_a_year_of_weekly_steps_matches_numpyro():
         assert found[name] == pytest.approx(mean, abs=0.3 * sd)
         assert found[f"{name}_sd"] == pytest.approx(sd, rel=0.2)
     assert (found["converged"], result.warnings) == (1, [])
+
+
+def test_the_band_of_a_best_fit_is_right_where_the_start_is_uncertain():
+    scenario = level_fit("best")
+    scenario["fit"]["data"]["from"] = 70
+    scenario["fit"]["over"]["b"]["random_walk"]["start"] = [0.2, 3.5]
+    path = vaxsim.fit(scenario).tables["random_walk"]
+    ends = np.log([path["value"][-1] / path["low"][-1], path["high"][-1] / path["value"][-1]])
+    assert ends == pytest.approx([1.96 * exact(0.15)[1][-1]] * 2, rel=0.08)
+
+
+def test_a_walk_multiplies_a_scenarios_schedule_but_a_projections_schedule_warns():
+    halved = {"b": {"schedule": {105: "b / 2"}}}
+    common = vaxsim.fit(level_fit("best", parameters=halved))
+    own = vaxsim.fit(level_fit("best", scenarios={"Halved": halved}), out="fit")
+    assert row(own)["aic"] == pytest.approx(row(common)["aic"])
+    plans = {"extends": "fit/fitted.yaml", "scenarios": {"Set": {"b": {"schedule": {250: 1}}}}}
+    assert any("takes the place of the random walk" in x for x in vaxsim.run(plans).warnings)

@@ -96,9 +96,16 @@ def fit_maximum_likelihood(problem: FitProblem) -> CandidateFit | None:
 def _draws(
     search: LikelihoodSearch, maximum: Maximum, names: list[str], rng: np.random.Generator
 ) -> dict[str, Array]:
-    """Return draws from the normal approximation at a penalised maximum, for a walk's band."""
+    """Return draws from the normal approximation at a penalised maximum, for a walk's band.
+
+    The approximation is to the logarithm of each value but the steps. A walk's start is strongly
+    correlated with its steps, and the two cancel only on the same scale.
+    """
     shifts = search.linearise(maximum.u).normal(maximum.noise).draw(rng, _BAND_DRAWS)
-    return dict(zip(names, search.box.values(maximum.u + shifts).T, strict=True))
+    shifts, x = shifts * search.box.scale_factors(maximum.values), maximum.values
+    is_log = (x != 0) & ~np.isin(np.arange(len(x)), list(search.penalty.sds))
+    with np.errstate(all="ignore"):
+        return dict(zip(names, np.where(is_log, x * np.exp(shifts / x), x + shifts).T, strict=True))
 
 
 def _lognormal_accuracy_warnings(

@@ -99,7 +99,7 @@ def with_sd_parameters(
 def with_walk(
     plan: Plan, name: str, keys: FittedWalkKeys, last_day: float
 ) -> tuple[Plan, FittedWalk]:
-    """Return the plan with a walk on top of the parameter's common value and schedules.
+    """Return the plan with a walk on top of the parameter's schedules in each scenario.
 
     The walk has a step to fit at each interval before `last_day`, the last of the data.
     """
@@ -115,10 +115,13 @@ def with_walk(
         sd = _read_sd(plan, keys.sd)
     written = {"random_walk": {"every": keys.every, "sd": sd, "steps": count}}
     entry = read_parameter_value(written, spec_of(model, name), place, specs(model.parameters))
-    *lower, top = plan.common_layers
-    if beneath := top.get(name):
-        entry = replace(beneath, changes=(*beneath.changes, *entry.changes))
-    plan = replace(_with_model(plan, model), common_layers=[*lower, {**top, name: entry}])
+    scenarios = {}
+    for scenario, layer in plan.scenarios.items():
+        own = layer.get(name, replace(entry, changes=()))
+        on_top = {k: x for k, x in layer.items() if k != name}
+        on_top[name] = replace(own, changes=(*own.changes, *entry.changes))
+        scenarios[scenario] = layer if plan.fixes(scenario, name) else on_top
+    plan = replace(_with_model(plan, model), scenarios=scenarios)
     steps = [step_name(name, number, count) for number in range(1, count + 1)]
     return plan, FittedWalk(name, keys.every, sd, steps)
 

@@ -10,8 +10,11 @@ from vaxsim.files.tables.timeseries.cumulative import is_cumulative_heading, ris
 from vaxsim.files.tables.timeseries.series import Series
 from vaxsim.studies.observations.likelihoods import Likelihood
 from vaxsim.studies.observations.rates import RateFinder, is_about
-from vaxsim.studies.observations.target import DAILY, NEW, Target
+from vaxsim.studies.observations.target import DAILY, FACTOR, NEW, ObservationTimes, Target
+from vaxsim.system.durations import read_amount
+from vaxsim.system.graph.expression import nodes_with_op
 from vaxsim.system.graph.operations import Array
+from vaxsim.system.graph.timing import change_days
 from vaxsim.system.numbers import show
 
 
@@ -47,7 +50,13 @@ def _rate_warnings(
     """Return a warning if rows that may count a week or a month are compared with a day's worth."""
     lengths = (series.ends - series.starts)[~np.isnan(series.starts + series.ends)]
     period = float(np.median(lengths)) if len(lengths) else series.step
-    is_scaled = is_about(read_with.get("scale", 1) * period, 1)
+    is_scaled = is_about(read_amount(read_with.get("scale", 1)) * period, 1)
+    if period > 1 and read_with.get("per_day") and not target.uses(NEW):
+        return [
+            f"with 'per_day', each row of '{shorten(series.label)}' is a mean over {show(period)} "
+            "days, but 'to' is read at one end of them, which shifts the fit in time. Remove "
+            "'per_day', and use new(total(FLOW)) or new(integral(RATE))"
+        ]
     is_settled = "per_day" in read_with or is_scaled or series.trials is not None
     if period <= 1 or is_settled or target.uses(NEW):
         return []
@@ -86,6 +95,20 @@ def _mismatch_warnings(series: Series, target: Target, read_with: dict[str, Any]
             "number of people in a period, write new(total(FLOW)) or new(integral(X))"
         )
     return warnings
+
+
+def factor_warnings(label: str, target: Target, times: ObservationTimes) -> list[str]:
+    """Return a warning if a factor of new() jumps within a row's period, as it is read once."""
+    factors = [value for kind, value in target.terms.values() if kind == FACTOR]
+    days = change_days(nodes_with_op(factors, "piece"))
+    for day in sorted(each.value for each in days if each.op == "const"):
+        if ((times.starts < day) & (day < times.ends)).any():
+            return [
+                f"a factor in 'to' changes on day {show(day)}, within a row of '{shorten(label)}', "
+                "but one value of it is used for the whole row. Put it inside, as in "
+                "new(integral(reported * infection))"
+            ]
+    return []
 
 
 def initial_total_warnings(values: Array, days: Array) -> list[str]:

@@ -17,7 +17,7 @@ from vaxsim.files.tables.keys import ObservedFile
 from vaxsim.files.tables.timeseries.series import Series, read_series
 from vaxsim.option_names import option
 from vaxsim.studies.observations.keys import StoredData
-from vaxsim.studies.observations.target import LEVEL, Target
+from vaxsim.studies.observations.target import DAILY, NEW, Target
 
 _COLUMNS = ("days", "starts", "ends", "instants", "values")  # that every stored row has
 _METADATA = ("label", "dated", "step", "account", "warnings")
@@ -70,7 +70,7 @@ def read_data(
     if series.reading:
         name = "the fit" if place.key[-2] == "fit" else f"the series '{place.key[-2]}'"
         place.document.record(name, replace(series.reading, is_observed=True))
-    if series.instants_warning and target.uses(LEVEL):
+    if series.instants_warning and not (target.uses(NEW) or target.uses(DAILY)):
         series = replace(series, warnings=[*series.warnings, series.instants_warning])
     keys = file_keys.model_dump(by_alias=True, exclude_unset=True) | {"file": path.name}
     return Data(series, _to_stored(series, keys))

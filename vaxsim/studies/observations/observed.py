@@ -146,6 +146,7 @@ def read_observations(
             checks.check_values(series, likelihood)
         with place.at("noise"):
             noise = _read_noise(plan, name, entry)
+        warnings += checks.factor_warnings(series.label, target, sampling)
         if target.is_total:
             warnings += checks.initial_total_warnings(series.values, sampling.instants)
         keys = entry.model_dump(exclude_unset=True, include=set(ObservedSeries.model_fields))

@@ -111,5 +111,5 @@ def prediction_interval(observed: Observed, means: Array, noise: Noise, level: f
     for rows in np.array_split(np.arange(means.shape[1]), -(-means.shape[1] // 500)):
         block = np.tile(means[:, rows], (copies, 1))
         data = observed.row_likelihood.sample(rng, block, noise, first=int(rows[0]))
-        quantiles.append(np.quantile(data, [tail, 1 - tail], axis=0))
+        quantiles.append(np.quantile(data, [tail, 1 - tail], axis=0, method="inverted_cdf"))
     return np.hstack(quantiles)

@@ -24,6 +24,8 @@ from vaxsim.system.unrolling import Unroller
 
 # How a term is sampled. NEW and DAILY are also the names of their operations in the graph.
 LEVEL, NEW, DAILY = "level", "new", "daily"
+FACTOR = "factor"  # a function of time alone beside new(), such as a scheduled reporting fraction
+_JUST_BEFORE = 1e-6  # days
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Target:
         A lag around an increment is moved inside it: lag(new(X), 7) becomes new(lag(X, 7)).
         """
         terms: dict[str, tuple[str, Expr]] = {}
+        has_new = bool(outer_nodes(value, NEW))
 
         def add_term(kind: str, value: Expr, days_ago: Expr) -> Expr:
             key = name if not terms else f"{name} {len(terms) + 1}"
@@ -56,7 +59,8 @@ class Target:
             if part.op == "const" and part is not value:
                 return part
             if not outer_nodes(part, NEW, DAILY):
-                return add_term(LEVEL, part, days_ago)
+                is_factor = part.dynamic and not outer_nodes(part, "state", "total", "flow")
+                return add_term(FACTOR if is_factor and has_new else LEVEL, part, days_ago)
             if part.op in (NEW, DAILY):
                 if outer_nodes(part.args[0], NEW, DAILY):
                     cause = f"{part.op}() contains another new() or daily()"
@@ -78,7 +82,8 @@ class Target:
     def is_increment_of_rate(self) -> bool:
         """Whether it takes the increment of a flow's rate, which is probably a mistake."""
         return any(
-            kind != LEVEL and outer_nodes(value, "flow") for kind, value in self.terms.values()
+            kind in (NEW, DAILY) and outer_nodes(value, "flow")
+            for kind, value in self.terms.values()
         )
 
     @property
@@ -110,6 +115,8 @@ class ObservationTimes:
         """Return the times that a term needs: one array for a level, and two for an increment."""
         if kind == LEVEL:
             return (self.instants,)
+        if kind == FACTOR:  # a change at the very end of a period belongs to the next one
+            return (np.minimum(self.instants, self.ends - _JUST_BEFORE),)
         return (self.starts, self.ends) if kind == NEW else (self.days, self.days + 1)
 
     def needed_days(self, target: Target) -> Array:

@@ -1,4 +1,4 @@
-"""The rows of a forecast: those of the data, continued at their spacing to the end of the run."""
+"""The rows of a forecast: those of the data, continued at their last spacing to the run's end."""
 
 import datetime
 from dataclasses import astuple
@@ -20,7 +20,7 @@ def forecast_times(
 ) -> ObservationTimes:
     """Return the rows that end by `last_day`. Months, quarters and years follow the calendar."""
     times, series = observed.times, observed.series
-    step = series.step if series.step > 0 else 1
+    step = _last_spacing(times, series.step)
     # Calendar periods differ in length, so make too many, and drop those that end too late.
     rows = int(np.clip(1.15 * (last_day - times.days[-1]) / step + 2, 0, MAX_FUTURE_ROWS))
     ahead = np.arange(1.0, rows + 1)
@@ -31,6 +31,16 @@ def forecast_times(
         future = [_months_later(x + start_date, months) - start_date for x in columns]
     joined = (np.concatenate(pair) for pair in zip(columns, future, strict=True))
     return rows_until(ObservationTimes(*joined), target, last_day)
+
+
+def _last_spacing(times: ObservationTimes, usual: float) -> float:
+    """Return the days between the last rows, as a series may have changed from daily to weekly."""
+    if (length := float(times.ends[-1] - times.starts[-1])) > 1:
+        return length
+    gaps = np.diff(times.days[-3:])
+    if len(gaps) == 2 and gaps[0] == gaps[1]:
+        return float(gaps[0])
+    return usual if usual > 0 else 1
 
 
 def rows_until(times: ObservationTimes, target: Target, last_day: float) -> ObservationTimes:

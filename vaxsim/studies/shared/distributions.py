@@ -219,7 +219,10 @@ class Distribution:
 
     def truncation_messages(self) -> list[str]:
         """Return a message if the truncation removed over 0.01% of the probability."""
-        if self.truncated_mass <= 1e-4:
+        # Exactly half is a half-normal or a half-Cauchy, which is meant.
+        if self.truncated_mass <= 1e-4 or (
+            abs(self.truncated_mass - 0.5) < 1e-12 and self._base.low == -math.inf
+        ):
             return []
         return [
             f"{100 * self.truncated_mass:.2g}% of the distribution of {self.spec.name} lies "

@@ -84,7 +84,7 @@ def _misreading_warnings(
     series: Series, options: SeriesFile, spec: ParameterSpec, file_name: str, is_stepwise: bool
 ) -> Iterator[str]:
     """Warn of gaps, and of values that may be a cumulative count."""
-    from vaxsim.files.tables.timeseries.cumulative import looks_cumulative
+    from vaxsim.files.tables.timeseries.cumulative import sounds_cumulative
 
     if series.gaps and is_stepwise:
         zeros = "say 'absent: zero'" if series.has_absent_rows else "write 0"
@@ -92,12 +92,13 @@ def _misreading_warnings(
             f"{file_name} has {series.gaps}, so {spec.name} keeps its last value there. Say "
             f"'absent: skip' if this is right. If it is 0 then, {zeros}"
         )
-    is_expected = options.cumulative is not None or is_named_as_total(spec)
-    if looks_cumulative(series.values, series.label) and not is_expected:
+    is_expected = options.cumulative is not None or options.cumulate or is_named_as_total(spec)
+    if sounds_cumulative(series.values, series.label) and not is_expected:
         yield (
             f"'{shorten(series.label)}' in {file_name} sounds like a running total, but "
-            f"{spec.name} uses its values unchanged. If that is right, say whether they are one, "
-            "with 'cumulative: true' or 'cumulative: false'"
+            f"{spec.name} uses its values unchanged. For its daily increase, say "
+            "'cumulative: true' and 'per_day: true'. If unchanged is right, say whether they are "
+            "one, with 'cumulative: true' or 'cumulative: false'"
         )
 
 

@@ -40,7 +40,7 @@ def axes_of_table(path: TableSource, options: RateFile) -> tuple[str | None, boo
     """Return the heading of the column of ages, if there is one, and whether there are times."""
     with open_table(path, options, _wanted(options)) as table:
         free = [name for name in table.header if name not in (*options.where, options.value)]
-        is_wide = sum(map(calendars.is_time, free)) > 1
+        is_wide = calendars.are_time_headings(free)
         age = options.label or _age_heading(table, free)
         has_times = (
             bool(options.date) or is_wide or any(_is_time_heading(x) for x in free if x != age)
@@ -51,7 +51,9 @@ def axes_of_table(path: TableSource, options: RateFile) -> tuple[str | None, boo
 def ages_across(path: TableSource, options: RateFile) -> list[str]:
     """Return the headings that are ages, in a table with a column for each, or else none."""
     with open_table(path, options, _wanted(options)) as table:
-        headings = [name for name in table.header if parse_band(name)]
+        headings = [
+            name for name in table.header if parse_band(name) and not calendars.parse_span(name)
+        ]
     return headings if len(headings) > 1 and options.value is None else []
 
 
@@ -80,7 +82,8 @@ def _age_heading(table: Table, names: list[str]) -> str | None:
             return name
     for i, name in enumerate(table.header):
         texts = [row[i] for row in table.sample]
-        if name in names and not all(map(cells.is_number, texts)) and are_ages(texts):
+        are_others = all(map(cells.is_number, texts)) or any(map(calendars.parse_span, texts))
+        if name in names and not are_others and are_ages(texts):
             return name
     return None
 

@@ -80,6 +80,9 @@ class Entries:
         year_columns = [
             c for c in self.other_columns if len(c.texts) > 1 and unit_in_heading(c.name) == "year"
         ]
+        adding = ", or add them up with 'sum: true' if they are parts of one count"
+        if any(c in differing for c in year_columns):
+            adding = ""
         if year_columns:
             heading = shorten(year_columns[0].name)
             extra_remedy = f" There are several years: pick one under '{heading}'.{extra_remedy}"
@@ -92,7 +95,9 @@ class Entries:
         raise self.table.error(
             int(self.lines[b]),
             f"{label} has more than one row ({where})",
-            f"Keep one with 'where'{hint}, or add them up with 'sum: true'.{extra_remedy}",
+            f"Keep one with 'where'{hint}{adding}.{extra_remedy}"
+            if differing or self.values[a] != self.values[b]
+            else f"They are the same. Delete one if it is a repeat{adding}.{extra_remedy}",
             quoted=[label],
         )
 
@@ -113,6 +118,7 @@ class Entries:
             totals.warn_of_unlabelled_totals(kept.keys, kept._amounts(), labels, log)
         if labels:
             kept._warn_of_duplicates(log)
+            log.roles |= {column.name: "summed over" for column in labels}
             log.remarks.append(f"added up over {_quote_names(c.name for c in labels)}")
         return kept
 

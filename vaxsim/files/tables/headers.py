@@ -34,7 +34,7 @@ def find_header(origin: Origin, head: list[Row], wanted: Sequence[str]) -> Table
         index += 1
     has_two_rows = 0 < index < len(signatures) and _is_upper_row(rows[index - 1], rows[index])
     table = table_at(origin, head, index, rows[index - 1] if has_two_rows else [])
-    has_date_headings = sum(map(calendars.is_time, table.header[:_COLUMNS_EXAMINED])) > 1
+    has_date_headings = calendars.are_time_headings(table.header[:_COLUMNS_EXAMINED])
     if not (has_date_headings or all(map(table.has_column, wanted))):
         for i, row in enumerate(rows):
             if set(map(fold, wanted)) <= set(map(fold, row)):

@@ -13,6 +13,7 @@ from vaxsim.files.tables.formats.delimited import SAMPLE_ROWS, text_rows
 from vaxsim.files.tables.formats.json_records import is_json, record_rows
 from vaxsim.files.tables.headers import find_header, table_at
 from vaxsim.files.tables.keys import TableFile
+from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.tables.table import Origin, Table
 from vaxsim.files.text import open_input
 
@@ -21,11 +22,12 @@ _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 @contextlib.contextmanager
 def open_table(
-    path: TableSource, options: TableFile, wanted: Sequence[str] = ()
+    path: TableSource, options: TableFile, wanted: Sequence[str] = (), log: ReadingLog | None = None
 ) -> Iterator[Table]:
     """Yield the Table, whose rows can be read once, inside the block.
 
-    `wanted` lists column names, which help to find the header and the encoding.
+    `wanted` lists column names, which help to find the header and the encoding. The table records
+    what it assumes in `log`.
     """
     wanted = [*wanted, *options.where]
     with _open_rows(path, options, wanted) as (origin, rows):
@@ -33,7 +35,11 @@ def open_table(
         if not any(any(map(tidy, row)) for _, row in head):
             raise Fault(f"'{origin.name}' is empty", "Give a header row and rows of data.")
         table = find_header(origin, head, wanted) if origin.has_lines else table_at(origin, head, 0)
-        yield replace(table, rows=itertools.chain(table.rows, rows))
+        table = replace(table, rows=itertools.chain(table.rows, rows), log=log or table.log)
+        if origin.encoding or origin.is_windows_1252:
+            encoding = origin.encoding or "cp1252"
+            table.log.assume("encoding", encoding, f"the file is not Unicode, and is in {encoding}")
+        yield table
 
 
 @contextlib.contextmanager

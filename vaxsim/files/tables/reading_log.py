@@ -1,5 +1,7 @@
 """The record of what was used, skipped or assumed in reading a table, for showing to the user."""
 
+import json
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,6 +10,16 @@ import numpy as np
 
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import in_full
+
+_YAML_WORDS = ("true", "false", "null", "yes", "no", "on", "off")
+
+
+def as_yaml(value: str | list[str]) -> str:
+    """Write a name, or a list of names, with quotes wherever YAML might need them."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_yaml, value))}]"
+    is_plain = re.fullmatch(r"[^\W\d][\w -]*", value) and value.lower() not in _YAML_WORDS
+    return value if is_plain else json.dumps(value, ensure_ascii=False)
 
 
 @dataclass
@@ -22,6 +34,10 @@ class ReadingLog:
     warnings: list[str] = field(default_factory=list)
     # What was assumed with no warning, by the line that would settle it: "decimal: point".
     assumptions: dict[str, str] = field(default_factory=dict)
+
+    def assume(self, key: str, value: str | list[str], what: str) -> None:
+        """Record an assumption, under the line of YAML that would settle it."""
+        self.assumptions.setdefault(f"{key}: {as_yaml(value)}", what)
 
     def summary(self) -> str:
         """Return text such as "3 skipped (3 with no date); added up over 'age'"."""

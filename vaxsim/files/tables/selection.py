@@ -6,14 +6,16 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 
-from vaxsim.errors import Fault, shorten, suggest
-from vaxsim.files.tables.cells import Row, fold, strip_zeros, tidy
+from vaxsim.errors import Fault, InputError, shorten, suggest
+from vaxsim.files.tables.cells import Row, fold, marks_shown, strip_zeros, tidy
 from vaxsim.files.tables.columns import Column
 from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.tables.table import Table
 from vaxsim.system.groups import tidy_label
 
 _MAX_CACHED_CELLS = 100_000  # for each column of `where`
+_ENOUGH_MARKS = 1000  # rejected cells that show a decimal mark, after which no more are examined
+_MAX_OVERFULL_ROWS = 1000
 _MAX_SUGGESTIONS = 5000  # cells searched for the one that a mistyped value was meant to be
 
 
@@ -32,6 +34,13 @@ class RowFilter:
         # The same columns' indices after gathering. They differ if a wide table is reshaped.
         self.gathered_indices = self.columns
         self.rejected_count = 0
+        self.watched: list[
+            int
+        ] = []  # the columns of values, whose rejected cells show their format
+        self._shown_count = 0
+        # If a dict, it takes the errors of matching rows with too many cells, by line, for the
+        # caller to raise if it needs those rows.
+        self.overfull: dict[int, InputError] | None = None
         # For each column of `where`, the cells seen so far and whether each matched.
         self._verdicts: dict[str, dict[str, bool]] = {name: {} for name in where}
 
@@ -46,17 +55,36 @@ class RowFilter:
             if len(row) != width or not row[0]:
                 if not any(map(tidy, row)):
                     continue
-                row = table.pad_row(line, row)
+                row = self._pad(line, row)
             for column, allowed, verdicts in tests:
                 if (passes := verdicts.get(row[column])) is None:
                     passes = match_key(row[column]) in allowed
                     if len(verdicts) < _MAX_CACHED_CELLS:
                         verdicts[row[column]] = passes
                 if not passes:
-                    self.rejected_count += 1
+                    self.reject(row)
                     break
             else:
                 yield line, row
+
+    def _pad(self, line: int, row: list[str]) -> list[str]:
+        try:
+            return self.table.pad_row(line, row)
+        except InputError as error:
+            if self.overfull is None or len(self.overfull) >= _MAX_OVERFULL_ROWS:
+                raise
+            self.overfull[line] = error
+            return row[: len(self.table.header)]
+
+    def reject(self, row: list[str]) -> None:
+        """Count a row that is left out, and note any decimal mark that its values show."""
+        self.rejected_count += 1
+        for i in self.watched:
+            if ("." in row[i] or "," in row[i]) and (marks := marks_shown((row[i],))):
+                self.table.marks_left_out.update(marks)
+                self._shown_count += 1
+                if self._shown_count >= _ENOUGH_MARKS:
+                    self.watched = []
 
     def report(self, kept: dict[int, Column], log: ReadingLog) -> None:
         """Log the rejected rows, and raise a Fault if the filter rejected them all.
@@ -66,7 +94,7 @@ class RowFilter:
         """
         log.skipped["by the filter"] = self.rejected_count
         log.header = self.table.header
-        log.roles |= {self.table.header[i]: "filter" for i in self.columns.values()}
+        log.roles = {self.table.header[i]: "filter" for i in self.columns.values()} | log.roles
         for name, index in reversed(self.gathered_indices.items()):
             values, seen, column = self.where[name], self._verdicts[name], kept[index]
             spelling_counts = Counter(map(match_key, set(map(fold, column.texts))))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from vaxsim.errors import InputError, Problem, shorten, suggest
 from vaxsim.files.tables import cells
 from vaxsim.files.tables.cells import Cell, Row, fold, tidy
+from vaxsim.files.tables.reading_log import ReadingLog
 
 # The workbook reader puts this in place of a formula that has no calculated value.
 UNCALCULATED = "#FORMULA!"
@@ -26,6 +27,7 @@ class Origin:
     has_lines: bool = True
     row_noun: str = "line"  # what messages call a row
     encoding: str = ""  # an East Asian encoding, if one was detected
+    is_windows_1252: bool = False  # whether that was assumed, as the file is not Unicode
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Table:
     sample: list[list[str]]  # the first rows, tidied, at the header's width
     # Each column's upper and lower heading, if the header takes two rows.
     heading_pairs: list[tuple[str, str]] = field(default_factory=list)
+    log: ReadingLog = field(default_factory=ReadingLog)
+    # The decimal marks shown by the values of rows that were left out.
+    marks_left_out: set[str] = field(default_factory=set)
 
     def error(
         self, line: int, cause: str, remedy: str = "", quoted: Sequence[str] = ()
@@ -115,8 +120,7 @@ class Table:
     def parse_numbers(self, column: Sequence[Cell], decimal: str | None = None) -> list[float]:
         """Parse a column's cells, all with the same decimal mark.
 
-        Without `decimal`, both marks are tried. If both fit and give different numbers, that is an
-        error, except that `1.234` has a decimal point where the format implies it.
+        Without `decimal`, both marks are tried, and `_choose_mark` decides if both fit.
         """
         readings: dict[str, list[float]] = {}
         first_failures = []
@@ -138,14 +142,41 @@ class Table:
             cause = f"'{shorten(text)}' is not a number"
             raise self.error(line, cause, "Correct it, or leave it blank.", quoted=[text])
         if len(readings) == 2:
-            for (line, text), point, comma in zip(column, *readings.values(), strict=True):
-                if point != comma and ("," in text or not self.origin.points_are_decimal):
-                    raise self.error(
-                        line,
-                        f"'{text}' could mean {point:g} or {comma:g}",
-                        "Say which with 'decimal: point' or 'decimal: comma'.",
-                    )
+            both = zip(column, *readings.values(), strict=True)
+            if doubtful := [cell for cell, point, comma in both if point != comma]:
+                return readings[self._choose_mark(min(doubtful, key=lambda c: "," not in c[1]))]
         return next(iter(readings.values()))
+
+    def _choose_mark(self, cell: Cell) -> str:
+        """Return the decimal mark of a column whose cells fit both, as this one does.
+
+        The rows that were left out decide. Failing that, the mark is the format's usual one if the
+        other columns bear that out, or if this is `1.234` and the format implies a point.
+        """
+        line, text = cell
+        usual = "point" if self.origin.points_are_decimal else "comma"
+        is_implied = usual == "point" and "," not in text
+        shown = self.marks_left_out or self._marks_in_sample()
+        point, comma = (cells.parse_number(text, mark) for mark in cells.DECIMAL_MARKS)
+        doubt = f"'{text}' could mean {point:g} or {comma:g}"
+        remedy = "Say which with 'decimal: point' or 'decimal: comma'"
+        if len(self.marks_left_out) == 1:
+            (mark,) = self.marks_left_out
+        elif shown == {usual} or (is_implied and not shown):
+            mark = usual
+        elif is_implied:
+            cause = f"{doubt}, as other numbers have a decimal comma, and was read as {point:g}"
+            self.log.warnings.append(f"{cause}. {remedy}")
+            return usual
+        else:
+            raise self.error(line, doubt, f"{remedy}.")
+        self.log.assume("decimal", mark, f"'{text}' is {point if mark == 'point' else comma:g}")
+        return mark
+
+    def _marks_in_sample(self) -> set[str]:
+        """Return the decimal marks shown by the first rows of the columns of numbers."""
+        columns = map(self.sample_cells, range(len(self.header)))
+        return cells.marks_shown(x for xs in columns if not any(map(cells.is_text, xs)) for x in xs)
 
 
 def _without_punctuation(name: str) -> str:

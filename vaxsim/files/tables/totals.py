@@ -18,7 +18,7 @@ from vaxsim import limits
 from vaxsim.errors import shorten
 from vaxsim.files.tables import cells
 from vaxsim.files.tables.columns import Column, Indices, Mask, combine_codes
-from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.reading_log import ReadingLog, as_yaml
 from vaxsim.files.tables.selection import match_key
 from vaxsim.files.tables.table import Table
 from vaxsim.system import ages
@@ -27,6 +27,8 @@ from vaxsim.system.numbers import count, show
 
 ROUNDING_TOLERANCE = 0.005  # relative difference allowed between a total and the sum of its parts
 _EQUALITY_TOLERANCE = 0.001  # the same, for recognising a total by its values alone
+_NEAR_TOLERANCE = 0.05  # the same, for a row that is well above each of the others
+_MAX_PART = 0.9  # of such a row, that any other may be
 _MIN_SUSPECT_FRACTION = 0.9  # of the sums in which a row must equal the rest, to get a warning
 _LABELS_EXAMINED = 200
 
@@ -137,10 +139,12 @@ def rows_to_sum(
     """
     keep, key_count = np.ones(len(keys), bool), keys.max() + 1
     amounts = np.nan_to_num(values)
+    guesses: dict[Column, Mask] = {}
     for column in labels:
         strata = _strata(keys, labels, column)
         if declared is None:
-            totals = keep & _guessed_rows(keys, amounts, strata, column, log)
+            guesses[column] = _guessed_rows(keys, amounts, strata, column, log)
+            totals = keep & guesses[column]
         else:
             totals = keep & declared_rows(column, declared)
         parts = keep & ~totals
@@ -171,7 +175,16 @@ def rows_to_sum(
         added = np.bincount(keys[parts], amounts[parts], key_count).astype(float)
         stated[keys[(totals | parts) & is_censored]] = 0  # a range cannot be checked
         _warn_of_mismatch(stated, added, name, log)
+    if not keep.all():
+        _record_guesses(guesses, log)
     return keep
+
+
+def _record_guesses(guesses: dict[Column, Mask], log: ReadingLog) -> None:
+    """Log the labels taken for totals, if the key `totals` would pick the same rows with them."""
+    names = list(dict.fromkeys(x for column, rows in guesses.items() for x in column[rows].texts))
+    if names and all((declared_rows(c, names) == rows).all() for c, rows in guesses.items()):
+        log.assume("totals", names, f"the rows with {' or '.join(map(repr, names))} are totals")
 
 
 def _strata(keys: Indices, labels: Sequence[Column], column: Column) -> Indices:
@@ -226,11 +239,12 @@ def warn_of_unlabelled_totals(
             hits = np.bincount(column.codes[is_half], minlength=1)
             is_one_row = (column.codes == hits.argmax()).sum() <= len(np.unique(grouping))
             if testable and is_one_row and hits.max() >= _MIN_SUSPECT_FRACTION * testable:
+                label = column.texts[hits.argmax()]
                 log.warnings.append(
-                    f"the rows with '{shorten(column.texts[hits.argmax()])}' under "
-                    f"'{shorten(column.name)}' equal the sum of the others, and were added to "
-                    "them. If that is right, say 'totals: []'. If they are a total or a repeat, "
-                    "pick one or the other with 'where'"
+                    f"the rows with '{shorten(label)}' under '{shorten(column.name)}' equal the "
+                    "sum of the others, or nearly, and were added to them. If that is right, say "
+                    f"'totals: []'. If they are a total, list {as_yaml(shorten(label))} with any "
+                    "others under 'totals', or pick it with 'where'"
                 )
                 return
     is_half, testable = _half_of_sum_rows(keys, amounts)
@@ -248,11 +262,15 @@ def warn_of_unlabelled_totals(
 def _half_of_sum_rows(keys: Indices, amounts: Array) -> tuple[Mask, int]:
     """Return a mask of the rows that equal the rest of their key, and how many keys could show it.
 
-    Such a row is half of its key's sum. A key can show it if it has several rows and a non-zero
+    Such a row is half of its key's sum. It need be only near the rest if no other row is near it,
+    as one of two similar regions would be. A key can show it if it has several rows and a non-zero
     sum. If all those sums are equal they are no evidence, and the count is 0.
     """
     sums = np.bincount(keys, amounts)
     is_half = (amounts != 0) & np.isclose(2 * amounts, sums[keys], rtol=_EQUALITY_TOLERANCE)
+    is_near = (amounts > 0) & np.isclose(sums[keys] - amounts, amounts, rtol=_NEAR_TOLERANCE)
+    is_large = amounts > _MAX_PART * np.bincount(keys, amounts * is_near)[keys]
+    is_half |= is_near & is_large & (np.bincount(keys, is_large)[keys] == 1)
     testable_sums = sums[(np.bincount(keys) > 1) & (sums != 0)]
     return is_half, len(testable_sums) if len(np.unique(testable_sums)) > 1 else 0
 

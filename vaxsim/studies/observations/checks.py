@@ -87,7 +87,8 @@ def _mismatch_warnings(series: Series, target: Target, read_with: dict[str, Any]
     if (target.uses(NEW) or target.uses(DAILY)) and is_cumulative:
         warnings.append(
             f"'{shorten(series.label)}' sounds like a running total, but is compared with an "
-            "increase (incidence). If it is cumulative, remove new() or daily()"
+            "increase (incidence). If it is cumulative, remove new() or daily(). If it is not, add "
+            "'cumulative: false' to 'data'"
         )
     if target.is_increment_of_rate:
         warnings.append(

@@ -29,7 +29,8 @@ def test_a_cumulative_count_that_falls_is_reported():
     for heading in ("total_doses", "cumCases"):
         (warning,) = series(f"day,{heading}{rows}").warnings
         assert numbers_in(warning) == [1, 30, 25, 3]  # one fall, from 30 to 25, on day 3
-    assert "but falls 1 time" in series(f"day,doses{rows}").account
+    plateau = "".join(f"{day},{min(day, 15) - (day == 50)}\n" for day in range(60))
+    assert "but falls 1 time" in series(f"day,doses\n{plateau}").account
     assert not series("day,total\n1,10\n2,30\n3,25\n4,10\n5,5\n").warnings
 
 

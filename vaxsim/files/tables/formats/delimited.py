@@ -65,7 +65,9 @@ def text_rows(
             problem = Problem(f"cannot read the row: {error}", "Check its quotes.", name, line + 1)
             raise InputError(problem) from None
 
-    return Origin(name, points_are_decimal=separator == ",", encoding=east_asian), rows()
+    is_windows = chosen == "cp1252" and not (encoding or east_asian)
+    origin = Origin(name, separator == ",", encoding=east_asian, is_windows_1252=is_windows)
+    return origin, rows()
 
 
 def _detect_east_asian_encoding(file: BinaryIO, wanted: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ year.
 import datetime
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vaxsim.files.tables.cells import heading_words, unaccented
@@ -65,6 +66,13 @@ _FORMS = [
     ("month", rf"{_MONTH_NAME}[-/ '’]{{1,2}}(?P<y>[0-9]{{2}})"),  # mar-21, mar '21
 ]
 _PATTERNS = [(unit, re.compile(form)) for unit, form in _FORMS]
+_SPAN = re.compile(rf"{_YEAR} ?(?:-|to) ?(1[5-9][0-9]{{2}}|2[01][0-9]{{2}})")  # 2005-2010
+_QUARTER_WORD = r"(?:q|t|qtr|quarter|quartal|trim|trimestre|kwartaal|kw?v?artal)\.?"
+# `q1`, `quarter 1`, `1st quarter`, `1. quartal`, `1t`.
+_QUARTER = re.compile(
+    rf"{_QUARTER_WORD} ?([1-4])|([1-4])(?:st|nd|rd|th|er|e|o)?\.? ?{_QUARTER_WORD}"
+)
+_MONTH_NUMBER = re.compile(r"m(0[1-9]|1[0-2])|(0?[1-9]|1[0-2]) ?[月월]")  # `m01`, `1月`
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,32 @@ def parse_period(text: str) -> NamedPeriod | None:
     return None
 
 
+def parse_span(text: str) -> tuple[int, int] | None:
+    """Return the two years of a span such as `2005-2010`, or None. `2020-2021` may be a season."""
+    match = _SPAN.fullmatch(dates.normalise(text))
+    first, last = map(int, match.groups()) if match else (0, 0)
+    return (first, last) if last > first + 1 else None
+
+
+def part_of_year(heading: str) -> tuple[str, int] | None:
+    """Return ("M", 3) for a heading such as `March`, ("Q", 1) for one such as `Q1`, or None."""
+    text = dates.normalise(heading)
+    for letter, pattern in (("Q", _QUARTER), ("M", _MONTH_NUMBER)):
+        if match := pattern.fullmatch(text):
+            return letter, int(match[1] or match[2])
+    month = dates.month_number(text) if re.fullmatch(_MONTH_NAME, text) else None
+    return ("M", month) if month else None
+
+
+def is_year(text: str) -> bool:
+    return bool(re.fullmatch(_YEAR, text))
+
+
+def are_time_headings(headings: Sequence[str]) -> bool:
+    """Return whether several headings are times or spans of years, as in a wide table."""
+    return sum(is_time(name) or bool(parse_span(name)) for name in headings) > 1
+
+
 def is_time(text: str) -> bool:
     """Return whether the text could be a date or a named period."""
     if not re.search(r"\d", text):  # every time has a digit
@@ -109,6 +143,11 @@ def unit_in_heading(heading: str) -> str | None:
         ):
             return unit
     return None
+
+
+def is_period_heading(heading: str) -> bool:
+    """Return whether a heading says period, as the WHO's and the OECD's do above years."""
+    return any(re.fullmatch("period[eo]?|zeitraum", word) for word in heading_words(heading))
 
 
 def calendar_in_heading(heading: str) -> str | None:

@@ -19,6 +19,9 @@ from vaxsim.system.numbers import as_typed, count
 
 # One word of a heading: `cum`, `cumulative`, `kumuliert`, `acumulado`, `running`, `累計`.
 _CUMULATIVE_WORD = re.compile(r"a?[ck]umul.*|[ck]um|running|.*累[計计積].*")
+_PERIOD_WORDS = ("weekly", "monthly", "quarterly", "yearly", "annual")
+_FAR_FALL = 0.95  # of the value before; more than a correction takes from a cumulative count
+_SMOOTHED_STEPS = 7
 _MIN_PLATEAU_STEPS = 30
 _MAX_PLATEAU_DECREASES = 0.02  # as a fraction of the steps
 _MIN_INCREASES_PER_DECREASE = 20  # in the parts of a sum, for them to count as cumulative
@@ -39,6 +42,18 @@ def looks_cumulative(values: Array, heading: str) -> bool:
     return is_total and _mostly_rises(values)
 
 
+def sounds_cumulative(values: Array, heading: str) -> bool:
+    """Return whether the series looks cumulative enough for a warning.
+
+    A `Weekly total` does not, and nor does a total that often falls far, as incidence does.
+    """
+    if is_cumulative_heading(heading):
+        return True
+    is_by_period = not heading_words(heading).isdisjoint(_PERIOD_WORDS)
+    far_falls = (values[1:] < _FAR_FALL * values[:-1]).sum()
+    return looks_cumulative(values, heading) and not is_by_period and bool(far_falls < 2)
+
+
 def may_be_cumulative(values: Array, heading: str) -> bool:
     """Return whether the heading says cumulative, or the values would allow it under any other."""
     return is_cumulative_heading(heading) or _mostly_rises(values)
@@ -53,6 +68,9 @@ def rises_to_plateau(values: Array) -> bool:
     if len(steps) < _MIN_PLATEAU_STEPS or (steps < 0).mean() > _MAX_PLATEAU_DECREASES:
         return False
     has_slowed = steps[int(steps.argmax()) :].mean() < steps.max() / 3
+    # A running median, so that one jump in a steady rise is not taken for a peak.
+    growth = np.median(np.lib.stride_tricks.sliding_window_view(steps, _SMOOTHED_STEPS), axis=1)
+    has_slowed &= growth[int(growth.argmax()) :].min() <= growth.max() / 5
     return bool(has_slowed and values[-1] > values[0])
 
 
@@ -86,7 +104,7 @@ def report_decreases(
     text = f"falls {count(len(falls), 'time')}, first {first}"
     if is_cumulative:
         log.warnings.append(f"the cumulative count '{shorten(heading)}' {text}")
-    elif _mostly_rises(values) and values[-1] == values.max():
+    elif rises_to_plateau(values):
         log.remarks.append(f"it rises like a cumulative count, but {text}")
 
 

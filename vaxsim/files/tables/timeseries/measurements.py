@@ -55,7 +55,9 @@ class Measurements:
             values = parse_column(table, self.values, lines, options)
             entries = Entries(table, lines, keys, values, others)
         if options.scale == 0.01 and any(text.endswith("%") for text in self.values.texts):
-            self.log.warnings.append("10% is read as 0.1 already, and 'scale' makes that 0.001")
+            self.log.warnings.append(
+                "10% is read as 0.1 already, and 'scale' makes that 0.001. Remove it"
+            )
         self._log_missing(np.isnan(entries.values))
         return entries if self.trials is None else self._with_trials(entries, self.trials)
 
@@ -85,6 +87,8 @@ class Measurements:
             steps += ["remove 'cumulate'"] if self.options.cumulate else []
             steps += ["remove 'per_day'"] if self.options.per_day else []
             remedy = f". To use them, {' and '.join(steps)}"
+            if self.options.cumulate or self.options.per_day:
+                remedy += ", and have 'to' give each period's count, as new(total(FLOW)) does"
         log.warnings.append(
             f"{count(int(is_suppressed.sum()), 'suppressed value')}, such as '{shorten(example)}', "
             "left out. Those are the small counts, so the remaining data are biased upwards"

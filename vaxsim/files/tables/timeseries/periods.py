@@ -59,6 +59,7 @@ class TimeGrid:
     step: float  # the usual number of days between rows
     description: str  # such as "each the week ending on it"; empty if obvious or unknown
     warning: str = ""
+    assumed_side: str = ""  # if it was inferred, and `period` would give the same periods
 
     def indices(self, days: Array) -> Indices:
         """Return the position of each of these times in the grid."""
@@ -67,6 +68,8 @@ class TimeGrid:
 
 def build_time_grid(days: Array, times: Times, options: SeriesFile, heading: str) -> TimeGrid:
     """Return the grid for `days`, the rows' distinct times in order, under this heading."""
+    if times.span_ends:
+        return _span_grid(times.span_ends)
     is_named = times.dated and times.unit is not None  # each cell names a period, as 2021-W03 does
     unit = _period_unit(days, times, options)
     if unit is None and _is_monthly(days, times) and calendars.unit_in_heading(heading) == "month":
@@ -74,7 +77,7 @@ def build_time_grid(days: Array, times: Times, options: SeriesFile, heading: str
     # `padded` has one extra time at each end, to bound the first and last periods.
     padded, spacing = _even_grid(days, times, unit, options)
     warning = ""
-    if unit is None and (longer := _longer_repeated_gap(np.diff(days))):
+    if longer := 0 if unit else _longer_repeated_gap(np.diff(days)):
         if options.period and options.absent is None and not options.count:
             padded, spacing = None, None  # each row then reaches to its neighbour
         elif spacing == _ONE_DAY:
@@ -88,6 +91,9 @@ def build_time_grid(days: Array, times: Times, options: SeriesFile, heading: str
         side = "ending" if days[0] > 0 else "starting"  # week 1 is the first seven days
     if side is None and spacing is not None:
         side = "starting" if spacing == _ONE_DAY else _infer_side(heading, days, times, spacing)
+    if side is None and options.time_unit == "day" and (options.count or options.absent == "zero"):
+        padded, spacing = _even_grid(days, times, "day", options)  # however far apart the rows are
+        side = "starting" if spacing else None
 
     if padded is None:
         padded = _uneven_grid(days)
@@ -99,7 +105,14 @@ def build_time_grid(days: Array, times: Times, options: SeriesFile, heading: str
     # A period that ends on a date includes that day, so add 1. A day number is an instant.
     edges = padded[:-1] + times.dated if side == "ending" else padded[1:]
     description = "" if is_named else _describe_periods(spacing, side, times.dated)
-    return TimeGrid(grid, edges[:-1], edges[1:], step, description, warning)
+    is_inferred = not (is_named or options.period or longer) and spacing is not None and step > 1
+    return TimeGrid(grid, edges[:-1], edges[1:], step, description, warning, side * is_inferred)
+
+
+def _span_grid(ends: dict[int, int]) -> TimeGrid:
+    """Return the grid of spans of years, in which any time between two spans is one period."""
+    edges = np.unique([*ends, *ends.values()]).astype(float)
+    return TimeGrid(edges[:-1], edges[:-1], edges[1:], float(np.median(np.diff(edges))), "")
 
 
 def _period_unit(days: Array, times: Times, options: SeriesFile) -> str | None:

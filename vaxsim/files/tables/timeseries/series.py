@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vaxsim.errors import Fault, shorten
+from vaxsim.files.tables import cells
 from vaxsim.files.tables.columns import Indices, Mask
 from vaxsim.files.tables.entries import Entries
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import ObservedFile, SeriesFile
-from vaxsim.files.tables.reading_log import Reading, ReadingLog
-from vaxsim.files.tables.timeseries import calendars, censoring, cumulative, dates
+from vaxsim.files.tables.reading_log import Reading, ReadingLog, as_yaml
+from vaxsim.files.tables.timeseries import censoring, cumulative, dates
 from vaxsim.files.tables.timeseries.measurements import Measurements, check_keys
 from vaxsim.files.tables.timeseries.periods import TIME_TOLERANCE, TimeGrid, build_time_grid
 from vaxsim.files.tables.timeseries.timed_rows import TimedRows, read_timed_rows
-from vaxsim.files.tables.timeseries.times import Times
+from vaxsim.files.tables.timeseries.window import time_window, unneeded_rows
 from vaxsim.system.graph.operations import Array
-from vaxsim.system.numbers import as_typed, count, read_number
+from vaxsim.system.numbers import as_typed, count
 
 _MISSING_VALUE_CODES = [-99, -999, -9999, -99999]  # read as numbers, but with a warning
+_MAX_SHOWN = 100_000  # distinct values outside the dates that are examined for a decimal mark
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,36 @@ def read_series(
         check_keys(options)
     log = ReadingLog()
     rows = read_timed_rows(path, options, default_column, log)
-    grid = build_time_grid(np.unique(rows.days), rows.times, options, rows.time_heading)
+    try:
+        grid = build_time_grid(np.unique(rows.days), rows.times, options, rows.time_heading)
+    except Fault:  # the row that is off the grid may be one that is not needed
+        is_spare = unneeded_rows(rows.days, options, rows.times)
+        if is_spare.all():
+            raise
+        rows, log.skipped["outside the dates"] = rows[~is_spare], int(is_spare.sum())
+        grid = build_time_grid(np.unique(rows.days), rows.times, options, rows.time_heading)
+    if grid.assumed_side:
+        log.assume("period", grid.assumed_side, f"the rows are {grid.description}")
+    if rows.times.dated and not options.date and cells.fold(rows.time_heading) != "date":
+        log.warnings += _day_column_warnings(rows, day_zero)
     return _SeriesBuilder(path, options, rows, grid, log).build(day_zero, is_total, are_counts)
+
+
+def _day_column_warnings(rows: TimedRows, day_zero: int | None) -> list[str]:
+    """Return a warning if a column `day` counts the same days as the dates, from another day 0."""
+    for column in rows.other_columns:
+        if cells.fold(column.name) == "day" and all(map(str.isdecimal, column.texts)):
+            zeros = np.unique(rows.days - np.array(column.texts, float)[column.codes])
+            is_day_zero = zeros[0] == (day_zero or rows.days.min())
+            if len(zeros) > 1 or is_day_zero or not 1 <= zeros[0] <= rows.days.max():
+                continue
+            if not dates.iso(zeros[0] + 1).endswith("-01"):  # not a day of the month or year
+                return [
+                    f"the times were taken from {rows.time_source}, and not from '{column.name}', "
+                    f"whose day 0 is {dates.iso(zeros[0])}. Say which with 'date: "
+                    f"{as_yaml(rows.time_heading)}' or 'date: {column.name}'"
+                ]
+    return []
 
 
 @dataclass(frozen=True)
@@ -160,12 +191,15 @@ class _SeriesBuilder:
         )
         is_total = is_total and declared is None
         is_guess = declared is None and not is_total
+        doubt = self._guess_warning(values[kept], is_cumulative) if is_guess else ""
+        if is_guess and not doubt and self._is_said_to_be_cumulative():
+            self._record_cumulative()
         # Neither positives out of a changing number nor the middles of ranges show a true fall.
-        if trials is None and not censored_count:
+        if trials is None and not censored_count and declared is not False:
             cumulative.report_decreases(
                 values[kept],
                 label,
-                is_cumulative or is_total,
+                bool(declared) or is_total or cumulative.sounds_cumulative(values[kept], label),
                 lambda i: self._time_label(indices[i]),
                 self.log,
             )
@@ -197,7 +231,7 @@ class _SeriesBuilder:
             warnings=[f"{self.path.name}: {text}" for text in self.log.warnings],
             gaps=gaps,
             has_absent_rows=bool(absent_rows),
-            instants_warning=self._guess_warning(values[kept], is_cumulative) if is_guess else "",
+            instants_warning=doubt,
             lower=lower,
             upper=upper,
             trials=trials,
@@ -231,6 +265,12 @@ class _SeriesBuilder:
             f"{str(not is_cumulative).lower()}'"
         )
 
+    def _record_cumulative(self) -> None:
+        """Log that the heading was believed. For a schedule, the key would do more than that."""
+        if isinstance(self.options, ObservedFile) and not self.options.per_day:
+            what = f"'{shorten(self.rows.value_heading)}' is a cumulative count"
+            self.log.assumptions["cumulative: true"] = what
+
     def _is_said_to_be_cumulative(self) -> bool:
         """Return whether the key `cumulative`, or else the heading, says that the values are."""
         if self.options.cumulative is None:
@@ -256,8 +296,10 @@ class _SeriesBuilder:
                 f"{codes[0]:g} was read as a number; if it means missing, leave the cell blank"
             )
         if options.per_day and self._is_said_to_be_cumulative():
+            is_fitted = isinstance(options, ObservedFile)
+            remedy = "remove 'per_day'" if is_fitted else "add 'cumulative: true' for its increase"
             warnings.append(
-                f"'{shorten(label)}' sounds like a cumulative count; if it is, remove 'per_day'"
+                f"'{shorten(label)}' sounds like a cumulative count; if it is, {remedy}"
             )
 
     def _summary(self, reading: Reading, kept_indices: Indices) -> str:
@@ -288,8 +330,7 @@ class _SeriesBuilder:
         `cumulate`.
         """
         options, times, days = self.options, self.rows.times, self.grid.days
-        first = -np.inf if options.first is None else _parse_limit(options.first, times, "from")
-        last = np.inf if options.until is None else _parse_limit(options.until, times, "until")
+        first, last = time_window(options, times)
         wanted = (days >= first - TIME_TOLERANCE) & (days <= last + TIME_TOLERANCE)
         if (
             is_cut := (days < first - TIME_TOLERANCE) & (self.grid.ends > first + TIME_TOLERANCE)
@@ -307,7 +348,7 @@ class _SeriesBuilder:
         rows, options, log = self.rows, self.options, self.log
         keys = self.grid.indices(rows.days)
         inside = counted[keys]
-        log.skipped["outside the dates"] = int((~inside).sum())
+        log.skipped["outside the dates"] += int((~inside).sum())
         if not inside.any():
             first, last = self._time_label(0), self._time_label(-1)
             remedy = f"It runs from {first} to {last}. Check 'from' and 'until'."
@@ -317,6 +358,8 @@ class _SeriesBuilder:
             return Entries(
                 rows.table, lines, keys[inside], np.full(len(lines), options.scale), others
             )
+        left_out = (text for text in rows.values[~inside].texts if "." in text or "," in text)
+        rows.table.marks_left_out.update(cells.marks_shown(itertools.islice(left_out, _MAX_SHOWN)))
         trials = None if rows.trials is None else rows.trials[inside]
         measurements = Measurements(rows.table, lines, rows.values[inside], trials, options, log)
         entries = measurements.entries(keys[inside], others, are_counts)
@@ -424,23 +467,3 @@ class _SeriesBuilder:
         at_end = self.options.cumulate or (is_named and period == "ending")
         at_end |= times.dated and is_cumulative and not (is_named and period == "starting")
         return grid.ends if at_end else grid.days
-
-
-def _parse_limit(text: str, times: Times, key: str) -> float:
-    """Parse `from` or `until` as a time. A period, such as `2021-W05`, is included in full.
-
-    For an undated series, the limit is a number in the file's own unit.
-    """
-    try:
-        if not times.dated:
-            return read_number(text) * calendars.DAYS_IN[times.unit or "day"]
-        if not dates.is_date(text) and (period := calendars.parse_period(text)):
-            unit = period.unit or ("week" if times.unit == "week" else "month")
-            if unit == "week" and not period.unit and period.number <= 12 and not text.isdecimal():
-                remedy = f"Write {period.year}-W{period.number:02} for the week, or give a date."
-                raise Fault(f"'{text}' could be a week or a month", remedy)
-            if first := calendars.first_day(period, unit, times.calendar):
-                return first if key == "from" else calendars.next_period_start(first, unit) - 1
-        return dates.parse_unambiguous_date(text)
-    except Fault as fault:
-        raise Fault(fault.cause, fault.remedy, (key,)) from None

@@ -1,7 +1,7 @@
 """Reads the rows of a time series that pass the filter, and parses the time of each."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from vaxsim.files.tables.columns import Column, Indices, Mask, gather_columns
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import ObservedFile, SeriesFile
 from vaxsim.files.tables.opening import open_table
-from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.reading_log import ReadingLog, as_yaml
 from vaxsim.files.tables.selection import RowFilter
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars
-from vaxsim.files.tables.timeseries.layout import find_layout, trials_heading
-from vaxsim.files.tables.timeseries.times import TimeColumn, Times
+from vaxsim.files.tables.timeseries.layout import Layout, long_layout, trials_heading
+from vaxsim.files.tables.timeseries.times import TimeColumn, Times, UnreadableTimeError
+from vaxsim.files.tables.timeseries.wide import wide_layout
+from vaxsim.files.tables.timeseries.window import unneeded_rows
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import count, read_number
 
@@ -26,6 +28,7 @@ _MISSING_DATE = re.compile(
     r"unk(nown)?|missing|not \w+|nat|inconnue?|unbekannt|desconocid[ao]|不明|調査中"
 )
 _MAX_TIME_WORDS = 3  # a cell with more words that is not a time is a footnote
+_MAX_BAD_TIMES = 25  # distinct cells that may be passed over, outside `from` and `until`
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ class TimedRows:
     time_source: str  # where the times were found, for messages
     repeat_remedy: str  # extra advice to give if a time has several rows
 
+    def __getitem__(self, rows: Mask) -> "TimedRows":
+        return replace(
+            self,
+            lines=self.lines[rows],
+            days=self.days[rows],
+            values=self.values and self.values[rows],
+            trials=self.trials and self.trials[rows],
+            other_columns=[column[rows] for column in self.other_columns],
+        )
+
 
 def read_timed_rows(
     path: TableSource, options: SeriesFile, default_column: str, log: ReadingLog
@@ -54,10 +67,13 @@ def read_timed_rows(
         raise Fault("'count' counts rows, and reads no 'value'", remedy, ("count",))
     heading = trials_heading(options)
     with open_table(
-        path, options, [*options.date, *filter(None, [options.value, heading])]
+        path, options, [*options.date, *filter(None, [options.value, heading])], log
     ) as table:
         row_filter = RowFilter(table, options.where)
-        layout = find_layout(table, options, row_filter, default_column)
+        row_filter.overfull = {} if options.first or options.until else None
+        layout = wide_layout(table, options, row_filter) or long_layout(
+            table, options, row_filter, default_column
+        )
         essential = [layout.time] if layout.value is None else [layout.time, layout.value]
         if heading and table.column_index(heading) in essential:
             cause = f"'{shorten(heading)}' is the column of times or of values"
@@ -66,6 +82,9 @@ def read_timed_rows(
         lines, columns = gather_columns(
             table, layout.header, layout.rows, [*essential, *row_filter.gathered_indices.values()]
         )
+    overfull = row_filter.overfull or {}
+    if overfull and not len(lines):
+        raise overfull[min(overfull)]
     row_filter.report(columns, log)
     time_column = columns[layout.time]
     values = None if layout.value is None else columns[layout.value]
@@ -73,31 +92,28 @@ def read_timed_rows(
     if not rows.any():
         raise table.error(0, "the file has no rows of data", "Check 'date', 'value' and 'where'.")
     value_heading = "cases" if values is None else values.name
-    distinct, codes = time_column[rows].distinct_cells(lines[rows])
-    times = TimeColumn(table, options, layout.time_heading, distinct, value_heading).read()
+    times, days = _read_times(table, options, layout, time_column[rows], lines[rows], value_heading)
+    if overfull or np.isnan(days).any():
+        is_faulty = np.isnan(days) | np.isin(lines[rows], list(overfull))
+        # Extra cells may have moved any number into the column of times, but hardly a date.
+        is_spare = unneeded_rows(days, options, times) & times.dated
+        if needed := overfull.keys() - set(lines[rows][is_spare & is_faulty].tolist()):
+            raise overfull[min(needed)]
+        is_dropped = np.isnan(days)
+        log.skipped["with a faulty time, among those outside the dates"] = int(is_dropped.sum())
+        rows[rows], days = ~is_dropped, days[~is_dropped]
     if times.warning:
         log.warnings.append(times.warning)
     others = [
         column[rows] for i, column in columns.items() if i not in (*essential, *layout.time_parts)
     ]
-    finer_headings = [
-        c.name for c in others if calendars.unit_in_heading(c.name) in ("week", "month")
-    ]
-    repeat_remedy = ""
-    if times.unit == "year" and finer_headings:
-        both = f"{shorten(time_column.name)}, {shorten(finer_headings[0])}"
-        repeat_remedy = f" Or name both columns: 'date: [{both}]'."
-    elif values is not None and (values.texts == ["1"] or options.value is None):
-        repeat_remedy = " If each row is a case, say 'count: true'."
     trials = columns[essential[-1]] if heading else _constant_trials(options, len(lines))
-    roles = dict.fromkeys(layout.time_parts, "times") | dict(
-        zip(essential, ("times", "values", "trials"), strict=False)
-    )
-    log.roles |= {layout.header[i]: role for i, role in roles.items()}
+    if heading:
+        log.roles[layout.header[essential[-1]]] = "trials"
     return TimedRows(
         table=table,
         lines=lines[rows],
-        days=np.array(times.days, float)[codes],
+        days=days,
         times=times,
         values=None if values is None else values[rows],
         trials=None if trials is None else trials[rows],
@@ -105,8 +121,59 @@ def read_timed_rows(
         value_heading=value_heading,
         time_heading=layout.time_heading,
         time_source=layout.time_source,
-        repeat_remedy=repeat_remedy,
+        repeat_remedy=_repeat_remedy(options, times, time_column.name, values, others),
     )
+
+
+def _read_times(
+    table: Table,
+    options: SeriesFile,
+    layout: Layout,
+    column: Column,
+    lines: Indices,
+    value_heading: str,
+) -> tuple[Times, Array]:
+    """Return the interpretation of the times, and each row's time.
+
+    A time that cannot be read is an error, or NaN if its row lies outside `from` and `until`.
+    """
+    distinct, codes = column.distinct_cells(lines)
+    errors: dict[str, UnreadableTimeError] = {}
+    while True:
+        readable = [cell for cell in distinct if cell[1] not in errors]
+        try:
+            times = TimeColumn(table, options, layout.time_heading, readable, value_heading).read()
+            break
+        except UnreadableTimeError as error:
+            errors[error.text] = error
+            has_window = options.first or options.until
+            if not has_window or len(errors) > _MAX_BAD_TIMES or len(readable) == 1:
+                raise next(iter(errors.values())) from None
+    days = np.full(len(distinct), np.nan)
+    days[[text not in errors for _, text in distinct]] = times.days
+    days = days[codes]
+    if errors and (is_needed := np.isnan(days) & ~unneeded_rows(days, options, times)).any():
+        raise errors[column.text_at(int(is_needed.argmax()))]
+    return times, days
+
+
+def _repeat_remedy(
+    options: SeriesFile,
+    times: Times,
+    time_heading: str,
+    values: Column | None,
+    others: list[Column],
+) -> str:
+    """Return the extra advice to give if a time has several rows."""
+    finer = [
+        c.name for c in others if calendars.unit_in_heading(c.name) in ("week", "month", "quarter")
+    ]
+    if times.unit == "year" and finer:
+        return f" Or name both columns: 'date: {as_yaml([time_heading, finer[0]])}'."
+    if values is not None and (values.texts == ["1"] or options.value is None):
+        instead = " in place of 'value'" if options.value else ""
+        return f" If each row is a case, say 'count: true'{instead}."
+    return ""
 
 
 def _constant_trials(options: SeriesFile, rows: int) -> Column | None:
@@ -126,7 +193,10 @@ def _data_rows(times: Column, values: Column | None, lines: Indices, log: Readin
     Footnotes, totals, repeated headers, comments and missing dates are left out.
     Any other row is kept, so that a mistyped date with a value is an error and is not dropped.
     """
-    is_time = times.mask(cells.is_number(text) or calendars.is_time(text) for text in times.texts)
+    is_time = times.mask(
+        cells.is_number(text) or calendars.is_time(text) or bool(calendars.parse_span(text))
+        for text in times.texts
+    )
     is_undated = times.mask(map(_is_missing_date, times.texts))
     is_remark = times.mask(
         text == times.name or totals.is_total(text) or _is_comment(text) for text in times.texts

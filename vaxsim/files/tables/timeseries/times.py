@@ -9,9 +9,9 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from vaxsim.errors import shorten
+from vaxsim.errors import InputError, shorten
 from vaxsim.files.tables import cells
 from vaxsim.files.tables.cells import Cell
 from vaxsim.files.tables.keys import SeriesFile
@@ -19,7 +19,6 @@ from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars, dates
 from vaxsim.files.tables.timeseries.calendars import NamedPeriod
 
-_UNIT_CHOICES = "'time_unit: day', 'week', 'month' or 'year'"
 _UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SECONDS_PER_DAY = 86_400
 _TIME_ZONE_STEP = 900  # seconds; time zones differ from UTC by whole quarters of an hour
@@ -50,6 +49,18 @@ class Times:
     calendar: str = "iso"  # how weeks are numbered: "iso" or "mmwr"
     warning: str = ""
     are_decimal_years: bool = False  # instants such as 1944.017, which name no period
+    # For spans of years, such as 2005-2010: the day after each, by its first day.
+    span_ends: dict[int, int] = field(default_factory=dict)
+
+
+class UnreadableTimeError(InputError):
+    """An error in one cell of a column of times, whose `text` it holds."""
+
+    text = ""
+
+
+def _say_unit(*units: str) -> str:
+    return " or ".join(f"'time_unit: {unit}'" for unit in units)
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,8 @@ class TimeColumn:
         texts = [text for _, text in self.cells]
         if any(dates.is_date(text, dates.ORDERS) for text in texts):
             return self._read_dates()
+        if any(map(calendars.parse_span, texts)):
+            return self._read_spans()
         periods = [calendars.parse_period(text) for text in texts]
         are_numbers = all(map(cells.is_number, texts))
         if are_numbers and not self._are_periods(texts, periods):
@@ -74,7 +87,8 @@ class TimeColumn:
                 self.table.parse_numbers(self.cells, self._decimal_mark(texts))
             )
         if not any(periods) and cells.is_number(texts[0]):
-            self.table.parse_numbers(self.cells)  # raises at the cell that is not a number
+            odd = next(cell for cell in self.cells if not cells.is_number(cell[1]))
+            raise self._cell_error(odd, "is not a number", "Correct it, or leave it blank.")
         parsed = [period for period in periods if period]
         if len(parsed) < len(periods):
             raise self._cell_error(self.cells[periods.index(None)], "is not a date")
@@ -91,11 +105,44 @@ class TimeColumn:
         cause = f"'{shorten(text)}' under '{shorten(self.heading)}' {complaint}"
         return self.table.error(line, cause, remedy, quoted=[text, self.heading])
 
-    def _cell_error(self, cell: Cell, cause: str) -> Exception:
-        remedy = "Write dates like 2021-07-31, all in one way, and check 'date' and 'date_order'."
-        if not cell[1].isascii():
-            remedy += " If its letters look wrong here, set 'encoding'."
-        return self.table.error(cell[0], f"'{shorten(cell[1])}' {cause}", remedy, quoted=[cell[1]])
+    def _cell_error(self, cell: Cell, complaint: str, remedy: str = "") -> Exception:
+        line, text = cell
+        remedy = remedy or (
+            "Write dates like 2021-07-31, all in one way, and check 'date' and 'date_order'."
+            + " If its letters look wrong here, set 'encoding'." * (not text.isascii())
+        )
+        located = self.table.error(line, f"'{shorten(text)}' {complaint}", remedy, quoted=[text])
+        error = UnreadableTimeError(*located.problems)
+        error.text = text
+        return error
+
+    def _read_spans(self) -> Times:
+        """Read spans of years, each from 1 January of its first year.
+
+        A span includes its last year, as 2005-2009 does before 2010-2014, unless the next begins in
+        that year, as after 2005-2010. Spans with no neighbour include it unless the two years are a
+        multiple of five apart.
+        """
+        spans = []
+        for cell in self.cells:
+            if not (span := calendars.parse_span(cell[1])):
+                remedy = "Keep one kind with 'where'."
+                raise self._cell_error(cell, "is not a span of years, as other times are", remedy)
+            spans.append(span)
+        if self.options.time_unit:
+            raise self._column_error("is a span of years", "Remove 'time_unit'.")
+        pairs = list(itertools.pairwise(sorted(set(spans))))
+        gaps = {after[0] - before[1] for before, after in pairs}
+        for before, after in pairs:
+            if after[0] < before[1] or (after[0] == before[1] and 1 in gaps):
+                complaint = f"overlaps {before[0]}-{before[1]}"
+                cause = f"'{after[0]}-{after[1]}' {complaint}"
+                raise self.table.error(0, cause, "Keep only spans that follow each other.")
+        is_inclusive = 1 in gaps or (0 not in gaps and any((b - a) % 5 for a, b in spans))
+        days = [calendars.month_start(12 * first) for first, _ in spans]
+        ends = [calendars.month_start(12 * (last + is_inclusive)) for _, last in spans]
+        description = f"spans to the {'end' if is_inclusive else 'start'} of their last year"
+        return Times(days, description, unit="span", span_ends=dict(zip(days, ends, strict=True)))
 
     def _read_dates(self) -> Times:
         """Read dates in the one order of day, month and year that fits every cell."""
@@ -113,10 +160,14 @@ class TimeColumn:
             cause = "is not in the order of the other dates" if is_date else "is not a date"
             raise self._cell_error(cell, cause)
         # Discard year-first if it spreads the dates over far longer: 13/01/21 and 14/01/21 are
-        # a day apart, not a year.
+        # a day apart, not a year. Keep it if it puts them all on the 1st, as for 15-01-01.
         spans = {order: max(days) - min(days) for order, days in readings.items()}
-        if spans.get("year-first", 0) > 2 * min(spans.values()):
+        if spans.get("year-first", 0) > 2 * min(spans.values()) and any(
+            datetime.date.fromordinal(day).day > 1 for day in readings["year-first"]
+        ):
             del readings["year-first"]
+            order = next(iter(readings))
+            self.table.log.assume("date_order", order, f"'{self.cells[0][1]}' is {order}")
         if len(readings) > 1:
             by_cell = zip(self.cells, *readings.values(), strict=True)
             line, text = next(cell for cell, *days in by_cell if len(set(days)) > 1)
@@ -143,7 +194,7 @@ class TimeColumn:
         could_be_weeks = all(period and 1 <= period.number <= 53 for period in periods)
         if self._unit is None and have_two_decimals and could_be_weeks:
             complaint = "could be a week, a month or a decimal year"
-            raise self._column_error(complaint, f"Say {_UNIT_CHOICES}.")
+            raise self._column_error(complaint, f"Say {_say_unit('week', 'month', 'year')}.")
         return False
 
     def _read_periods(self, periods: list[NamedPeriod]) -> Times:
@@ -195,6 +246,7 @@ class TimeColumn:
         if crosses_new_year or (
             is_standard and calendars.unit_in_heading(self.value_heading) != "week"
         ):
+            self.table.log.assume("time_unit", "month", f"'{self.cells[0][1]}' is a month")
             return "month"
         raise self._column_error(
             "could be a week or a month", "Say 'time_unit: week' or 'time_unit: month'."
@@ -204,11 +256,11 @@ class TimeColumn:
         """Return the ordinal of each period's first day. Refuse a period that does not exist."""
         days = [calendars.first_day(period, unit, calendar) or 0 for period in periods]
         if 0 in days:
-            period, (line, text) = periods[days.index(0)], self.cells[days.index(0)]
-            cause = f"'{shorten(text)}': {period.year} has no {unit} {period.number}"
+            period, cell = periods[days.index(0)], self.cells[days.index(0)]
+            complaint = f"does not exist: {period.year} has no {unit} {period.number}"
             if unit == "week":
-                cause += f" in {calendars.CALENDARS[calendar]}"
-            raise self.table.error(line, cause, "Check it, and the keys 'time_unit' and 'weeks'.")
+                complaint += f" in {calendars.CALENDARS[calendar]}"
+            raise self._cell_error(cell, complaint, "Check it, and 'time_unit' and 'weeks'.")
         return days
 
     def _read_weeks(self, periods: list[NamedPeriod]) -> Times:
@@ -238,6 +290,8 @@ class TimeColumn:
                     "is a week, and ISO and MMWR weeks differ here", f"Say {remedy}."
                 )
             warning = f"the file does not say how weeks are numbered, so ISO was used. Say {remedy}"
+        elif len(readings) > 1:
+            self.table.log.assume("weeks", calendar, f"they are {calendars.CALENDARS[calendar]}")
         warning = _new_year_warning(periods, days) or warning
         return Times(days, calendars.CALENDARS[calendar], True, "week", calendar, warning)
 
@@ -259,9 +313,14 @@ class TimeColumn:
                 return _read_unix_times(numbers, ticks_per_second)
         if low >= _MIN_YEAR and high < _MAX_YEAR and unit != "day":
             are_integers = all(n.is_integer() for n in numbers)
+            if unit is None and are_integers and calendars.is_period_heading(self.heading):
+                unit = "year"
+                self.table.log.assume("time_unit", unit, f"'{self.cells[0][1]}' is a year")
             if unit == "year" or (unit is None and not are_integers):
                 return _read_years(numbers)
-            remedy = f"Say {_UNIT_CHOICES}. Write weeks as 2021-W10, and months as 2021-10."
+            remedy = (
+                f"Say {_say_unit('year', 'day')}. Write weeks as 2021-W10, and months as 2021-10."
+            )
             raise self._column_error("could be a year or a day number", remedy)
         return self._read_elapsed(numbers)
 
@@ -271,6 +330,9 @@ class TimeColumn:
         steps = {b - a for a, b in itertools.pairwise(sorted(numbers))}
         if self.options.time_unit is None:
             self._check_unit(numbers, min(steps, default=1))
+        if unit is None and self.options.absent != "zero" and not self.options.count:
+            what = f"the numbers under '{shorten(self.heading)}' are days"
+            self.table.log.assume("time_unit", "day", what)
         if unit in (None, "day"):
             return Times(numbers, "day numbers", dated=False)
         # Numbers that restart, as from week 52 to week 1, belong to calendar years.
@@ -295,14 +357,16 @@ class TimeColumn:
             value_unit = calendars.unit_in_heading(self.value_heading)
             if value_unit in ("week", "month", "year") and step == 1:
                 raise self._column_error(
-                    f"could be a day or a {value_unit}", f"Say {_UNIT_CHOICES}."
+                    f"could be a day or a {value_unit}", f"Say {_say_unit('day', value_unit)}."
                 )
         elif unit == "hour":
             raise self._column_error(
                 "is in a unit that vaxsim does not support", "Give the time in days."
             )
         elif unit != "day" and (min(numbers) > 1 or step >= 7):
-            remedy = f"If it counts from day 0, say {_UNIT_CHOICES}."
+            remedy = f"If it counts days from day 0, say {_say_unit('day')}."
+            if unit != "quarter":
+                remedy += f" If it counts {unit}s from day 0, say {_say_unit(unit)}."
             if unit != "year":
                 remedy += f" If it is of a year, name both columns: 'date: [YEAR, {unit.upper()}]'."
             raise self._column_error(

@@ -1,0 +1,187 @@
+"""Reshapes a wide table, whose headings are times, to one time in each row.
+
+The headings are dates, named periods or spans of years; or else months or quarters, beside a column
+of years.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+
+from vaxsim.errors import Fault, shorten
+from vaxsim.files.tables import cells, totals
+from vaxsim.files.tables.cells import Row, strip_zeros, tidy
+from vaxsim.files.tables.keys import SeriesFile
+from vaxsim.files.tables.selection import RowFilter, match_key
+from vaxsim.files.tables.table import Table
+from vaxsim.files.tables.timeseries import calendars
+from vaxsim.files.tables.timeseries.layout import MAX_CHOICES, Layout, join_time, trials_heading
+
+# A mark at the end of a heading, as in `2021*`, `2021 (provisional)`, `2021 [a]` or `2021 p`.
+_FOOTNOTE_MARK = r" ?(?:[*†‡¹²³]+|[(\[][\w .]+[)\]]|\b[per])$"
+
+
+def wide_layout(table: Table, options: SeriesFile, row_filter: RowFilter) -> Layout | None:
+    """Return the layout if the table is wide, or else None. `value` may name a row."""
+    times, year = _time_headings(table, options)
+    if not times:
+        return None
+    _check_headings(table, options, list(times), year)
+    labels = [i for i in range(len(table.header)) if i not in times and i != year]
+    stated = [i for i in labels if year is not None and totals.is_explicit_total(table.header[i])]
+    wanted = options.value
+    if year is not None and wanted and (named := table.matching_columns(wanted)):
+        times, wanted, stated = {i: times[i] for i in named if i in times}, None, []
+    labels += [] if year is None else [year]
+
+    def rows() -> Iterator[Row]:
+        is_checked = len(stated) == 1
+        for line, row in _rows_called(wanted, row_filter, labels):
+            if is_checked and not _adds_up([row[i] for i in times], row[stated[0]]):
+                is_checked = False
+                table.log.warnings.append(
+                    f"the values in {table.origin.row_noun} {line} do not add up to its "
+                    f"'{shorten(table.header[stated[0]])}', which was not used"
+                )
+            row_labels = [row[i] for i in labels]
+            for i, time in times.items():
+                whole = time if year is None else join_time([row[year], time])
+                yield line, [*row_labels, whole, row[i]]
+
+    row_filter.watched = list(times)
+    row_filter.gathered_indices = {
+        name: labels.index(i) for name, i in row_filter.columns.items() if i in labels
+    }
+    table.log.roles |= {table.header[i]: "values" for i in times}
+    picked = filter(None, [options.value, *itertools.chain(*options.where.values())])
+    header = [*(table.header[i] for i in labels), "date", ", ".join(picked) or "value"]
+    time, value = len(labels), len(labels) + 1
+    if year is None:
+        return Layout(header, rows(), time, value, [], _unit_heading(table, times), "the headings")
+    table.log.roles[table.header[year]] = "times"
+    source = f"'{shorten(table.header[year])}' and the headings"
+    return Layout(header, rows(), time, value, [time - 1], "date", source)
+
+
+def _time_headings(table: Table, options: SeriesFile) -> tuple[dict[int, str], int | None]:
+    """Return the times in the headings by column, and any column that has their years."""
+    for is_time in (calendars.is_time, calendars.parse_span):
+        times = {i: name for i, name in enumerate(table.header) if is_time(name)}
+        if len(times) > 1:
+            return {} if _has_time_column(table, options, list(times)) else times, None
+    year = _year_column(table, options)
+    if year is None:
+        return {}, None
+    named = table.matching_columns(options.value) if options.value else []
+    parts = {i: part for i, x in enumerate(table.header) if (part := calendars.part_of_year(x))}
+    for letter in "MQ":  # quarters among months are their subtotals
+        numbers = {i: n for i, (kind, n) in parts.items() if kind == letter}
+        is_run = any(n + 1 in numbers.values() for n in numbers.values())
+        if is_run and all(i in numbers for i in named):
+            _refuse_seasons(table, numbers)
+            return {i: f"{letter}{n}" for i, n in numbers.items()}, year
+    return {}, None
+
+
+def _has_time_column(table: Table, options: SeriesFile, date_headings: list[int]) -> bool:
+    """Return whether times run down a column although some headings are times: `week,2020,2021`."""
+    for i, name in enumerate(table.header):
+        is_named = any(i in table.matching_columns(each) for each in options.date)
+        sample = table.sample_cells(i)
+        if i not in date_headings and sample and (is_named or i == 0):
+            is_unit = calendars.unit_in_heading(name) and cells.is_number(sample[0])
+            if is_unit or calendars.is_time(sample[0]):
+                return True
+    return False
+
+
+def _year_column(table: Table, options: SeriesFile) -> int | None:
+    """Return the column that starts with a year and is named by `date`, says year or is first."""
+    years = [
+        i
+        for i in range(len(table.header))
+        if any(calendars.is_year(strip_zeros(cell)) for cell in table.sample_cells(i)[:1])
+    ]
+    if options.date:
+        named = table.matching_columns(options.date[0]) if len(options.date) == 1 else []
+        return next((i for i in years if i in named), None)
+    headed = [i for i in years if calendars.unit_in_heading(table.header[i]) == "year"]
+    return next(iter(headed or [i for i in years if i == 0]), None)
+
+
+def _refuse_seasons(table: Table, numbers: dict[int, int]) -> None:
+    """Refuse months that run on from December to January, as a row then spans two years."""
+    order = list(numbers.values())
+    falls = [(a, b) for a, b in itertools.pairwise(order) if b < a]
+    if falls == [(max(order), 1)]:
+        cause = "the headings run past the end of a year, so the year of each is not clear"
+        remedy = "Give each calendar year a row, with its columns in order."
+        raise table.error(table.header_line, cause, remedy)
+
+
+def _check_headings(table: Table, options: SeriesFile, times: list[int], year: int | None) -> None:
+    """Refuse the keys that need a long table, and a heading that is nearly one of the times."""
+    if options.count:
+        cause = "the dates are columns here, so no row is a case"
+        raise Fault(cause, "Remove 'count'.", ("count",))
+    if trials_heading(options):
+        cause = "the dates are columns here, so no column can hold the trials"
+        raise Fault(cause, "Give the table a row for each date.", ("trials",))
+    for i, name in enumerate(table.header):
+        is_subtotal = year is not None and (calendars.part_of_year(name) or ("M",))[0] == "Q"
+        if i in times or totals.is_total(name) or is_subtotal:
+            continue
+        bare = re.sub(_FOOTNOTE_MARK, "", name)
+        is_part = year is not None and calendars.part_of_year(bare)
+        is_marked = (
+            is_part or calendars.is_time(bare) or (bare != name and calendars.parse_span(bare))
+        )
+        if is_marked or times[0] < i < times[-1]:
+            cause = f"the heading '{shorten(name)}', among the dates, is not a date"
+            raise table.error(table.header_line, cause, "Correct it.", quoted=[name])
+
+
+def _rows_called(name: str | None, row_filter: RowFilter, labels: list[int]) -> Iterator[Row]:
+    """Yield the filter's rows that have `name` in a column of labels, or all if it is None."""
+    if name is None:
+        yield from row_filter.rows()
+        return
+    table, wanted, is_found = row_filter.table, match_key(name), False
+    texts = [i for i in labels if not table.has_numbers(i)] or labels
+    others: dict[str, None] = {}
+    for line, row in row_filter.rows():
+        if matches := [i for i in labels if match_key(row[i]) == wanted]:
+            is_found, table.log.roles[table.header[matches[0]]] = True, "filter"
+            yield line, row
+        else:
+            row_filter.reject(row)
+            others.update((shorten(row[i]), None) for i in texts[:1] if len(others) < MAX_CHOICES)
+    if others and not is_found:
+        cause = f"the dates are columns here, and no row is called '{shorten(name)}'"
+        remedy = f"Remove 'value' and pick a row with 'where', or name one of: {', '.join(others)}."
+        raise Fault(cause, remedy, ("value",))
+
+
+def _adds_up(parts: list[str], total: str) -> bool:
+    """Return whether the cells are not seen to differ from their total, with some decimal mark."""
+    texts = [text for text in map(tidy, parts) if not cells.is_blank(text)]
+    if not all(map(cells.is_number, [*texts, tidy(total)])):
+        return True
+    return any(
+        math.isclose(
+            sum(cells.parse_number(text, mark) or 0 for text in texts),
+            stated,
+            rel_tol=totals.ROUNDING_TOLERANCE,
+        )
+        for mark in cells.DECIMAL_MARKS
+        if (stated := cells.parse_number(tidy(total), mark)) is not None
+    )
+
+
+def _unit_heading(table: Table, times: dict[int, str]) -> str:
+    """Return a heading for the times. The one before them may name their unit: `week,202101`."""
+    if all(len(time) == 4 for time in times.values()):
+        return "year"
+    corner = table.header[min(times) - 1] if min(times) else ""
+    return corner if calendars.unit_in_heading(corner) else "date"

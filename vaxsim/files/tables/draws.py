@@ -38,7 +38,7 @@ def read_draws(
     Draws count equally, so a table whose rows differ in weight or scenario is refused.
     """
     log = ReadingLog()
-    with open_table(path, options, options.columns) as table:
+    with open_table(path, options, options.columns, log) as table:
         row_filter = RowFilter(table, options.where)
         unfiltered = [
             name for i, name in enumerate(table.header) if i not in row_filter.columns.values()

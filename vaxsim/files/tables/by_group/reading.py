@@ -89,7 +89,7 @@ def _read_any_layout(
     path: TableSource, options: GroupFile, parameter: str, contents: TableContents, log: ReadingLog
 ) -> tuple[Any, str, int]:
     """Read the table cell by cell. Return its values, where they were, and the rows kept."""
-    with open_table(path, options, [*filter(None, (options.label, options.column))]) as table:
+    with open_table(path, options, [*filter(None, (options.label, options.column))], log) as table:
         has_header = _has_header(table, options)
         if not has_header:
             first = [(table.header_line, table.header)]

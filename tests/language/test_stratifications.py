@@ -45,6 +45,10 @@ def test_a_reciprocal_matrix_is_accepted_and_its_transpose_gets_a_warning():
     assert "reciprocal" in summary("run", grouped("[[2, 1], [3, 2]]"))["stderr"]
 
 
+def test_a_matrix_whose_transpose_fits_no_better_gets_no_warning():
+    assert "Warning" not in summary("run", grouped("[[2, 3], [2, 2]]"))["stderr"]
+
+
 def test_groups_are_matched_by_label():
     write("c.csv", ",b,a\nb,2,1\na,3,2\n")
     swapped = summary("run", grouped("c.csv", "{S: {b: 300, a: 100}, I: 1, R: 0}"))

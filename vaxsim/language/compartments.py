@@ -117,7 +117,7 @@ def state_values(
 
 
 def reciprocity_checks(builder: EquationsBuilder) -> Iterator[Check]:
-    """Yield a check that each contact matrix is reciprocal on day 0.
+    """Yield a check that no contact matrix looks transposed, by its reciprocity on day 0.
 
     Reciprocity is N_i C_ij = N_j C_ji, where N_i is the size of group i.
     """

@@ -19,7 +19,7 @@ Leaves:
 Arithmetic, defined in `operations`:
     add, sub, mul, div, neg, pow, exp, log, sqrt, sin, cos, floor, min, max, lt, le, where
     and, in `matrix_operations`: vector, entry, square, ones, with_entries, least_entry,
-    greatest_entry, lower_ranks, same_ranks, product, eigenvalue, radius, asymmetry
+    greatest_entry, lower_ranks, same_ranks, product, eigenvalue, radius, excess_asymmetry
 
 Along one axis of an array, built by `arrays`:
 

@@ -36,8 +36,9 @@ from vaxsim.system.matrix import Position, matrix_symbol, number_of
 # Up to this many groups, a product is quicker written out term by term than as a loop.
 MAX_UNROLLED_GROUPS = 12
 _MAX_WRITTEN_OUT = 20  # the same, in a model that is unrolled in any case
-# A contact matrix gets a warning if it is further from reciprocal than this fraction of contacts.
-_MAX_ASYMMETRY = 0.1
+# The fraction of contacts by which a matrix may be over twice as far from reciprocal as its
+# transpose is, before it gets a warning.
+_MAX_EXCESS_ASYMMETRY = 0.02
 
 
 def parameter_leaf(values: Mapping[str, Any], op: str, name: str) -> Any:
@@ -249,12 +250,16 @@ class ContactMatrix:
         return kronecker_spectral_radius([self], weights)
 
     def reciprocity_check(self, sizes: Sequence[Value]) -> Check:
-        """Return a check that warns unless N[i] C[i][j] is near N[j] C[j][i], for group sizes N."""
+        """Return a check that warns if the transpose is clearly nearer to reciprocal.
+
+        For group sizes N, a reciprocal matrix has N[i] C[i][j] = N[j] C[j][i].
+        """
+        excess = node("excess_asymmetry", _sizes_argument(sizes), self.unscheduled)
         return Check(
-            node("asymmetry", _sizes_argument(sizes), self.unscheduled) <= _MAX_ASYMMETRY,
-            "the contact matrix is not reciprocal: size[i] * contacts[i,j] should be near "
-            "size[j] * contacts[j,i]. A row is a person's group and a column the group that they "
-            "meet; check that the matrix is not transposed",
+            excess <= _MAX_EXCESS_ASYMMETRY,
+            "the contact matrix may be transposed: size[i] * contacts[i,j] should be near "
+            "size[j] * contacts[j,i], and its transpose is much nearer to being reciprocal. A row "
+            "is a person's group and a column the group that they meet",
             warn=True,
         )
 

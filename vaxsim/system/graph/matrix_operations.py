@@ -113,10 +113,18 @@ def _asymmetry(sizes: Any, matrix: Any) -> Any:
     return mismatch / np.where(total > 0, total, 1)
 
 
-def _asymmetries(sizes: Any, matrix: Any) -> Any:
+def _excess_asymmetry(sizes: Any, matrix: Any) -> Any:
+    """Return a matrix's asymmetry less twice that of its transpose.
+
+    A matrix from a survey is never quite reciprocal, so its own asymmetry says little.
+    """
+    return _asymmetry(sizes, matrix) - 2 * _asymmetry(sizes, np.swapaxes(matrix, -2, -1))
+
+
+def _excess_asymmetries(sizes: Any, matrix: Any) -> Any:
     if matrix.shape[-1] <= MAX_DENSE_GROUPS:
-        return _asymmetry(sizes.real, matrix)
-    return _run_by_run(_asymmetry, sizes.real, matrix)
+        return _excess_asymmetry(sizes.real, matrix)
+    return _run_by_run(_excess_asymmetry, sizes.real, matrix)
 
 
 def _extreme_entry(extreme: Callable[..., Any], matrix: Any) -> Any:
@@ -142,5 +150,5 @@ MATRIX_OPERATIONS: dict[str, Callable[..., Any]] = {
     "product": lambda matrix, *entries: (matrix @ _vector(*entries)[..., None])[..., 0],
     "eigenvalue": lambda *entries: largest_eigenvalue(_square_matrix(*entries)),
     "radius": _radius,
-    "asymmetry": _asymmetries,
+    "excess_asymmetry": _excess_asymmetries,
 }

@@ -60,16 +60,14 @@ def parse_band(label: str) -> range | None:
 def parse_bands(labels: Sequence[str]) -> list[range | None]:
     """Apply `parse_band` to each label, and use the neighbouring labels to settle ambiguous ends.
 
-    `0-5, 5-10, 10-15` exclude their upper ends. In `0, 5, 10`, each number is a band's first year.
-    After `70-74`, `over 74` begins at 75.
+    `0-5, 5-10, 10-15` exclude their upper ends. In `0, 5, 10` or `age0, age5, age10`, each is a
+    band's first year. After `70-74`, `over 74` begins at 75.
     """
     bands = list(map(parse_band, labels))
     ordered = sorted((band for band in bands if band), key=lambda band: band.start)
     pairs = list(itertools.pairwise(ordered))
     share_ends = len(pairs) > 1 and all(a.stop - 1 == b.start > a.start for a, b in pairs)
-    are_numbers = all(re.fullmatch(r"[0-9.]+\+?", label) for label in labels)
-    are_first_ages = are_numbers and pairs and pairs[-1][1].start - pairs[-1][0].start > 1
-    if share_ends or are_first_ages:
+    if share_ends or are_first_ages(labels):
         # Each band stops where the next one starts.
         oldest = ordered[-1]
         stops = {a: b.start for a, b in pairs}
@@ -81,6 +79,20 @@ def parse_bands(labels: Sequence[str]) -> list[range | None]:
         if band and band.start + 1 in ends and re.match(r"(?i)>(?!=)|over|above", labels[i]):
             bands[i] = range(band.start + 1, OPEN_END)
     return bands
+
+
+def are_first_ages(labels: Sequence[str]) -> bool:
+    """Return whether the labels are single ages, of which the last two are some years apart.
+
+    The oldest may be open-ended, as in an abridged life table's `0, 1, 5, 10+`.
+    """
+    bands = [band for band in map(parse_band, labels) if band]
+    if len(bands) < max(len(labels), 2):
+        return False
+    *younger, oldest = sorted(bands, key=lambda band: band.start)
+    are_single = all(len(band) == 1 for band in younger)
+    is_open_or_single = len(oldest) == 1 or oldest.stop == OPEN_END
+    return are_single and is_open_or_single and oldest.start > younger[-1].stop
 
 
 def label_of(ages: range) -> str:

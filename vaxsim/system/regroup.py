@@ -25,10 +25,17 @@ from vaxsim.system.numbers import read_number
 _FIVE_YEAR_SOURCES = {16: "Prem et al.", 18: "Mistry et al."}
 # An unlabelled table with at least this many rows is taken to be by single years of age.
 _MIN_SINGLE_YEAR_ROWS = 60
+# An abridged life table has at least this many rows: ages 0, 1, 5, 10 and so on to 75.
+_MIN_LIFE_TABLE_ROWS = 17
 # A table of counts that stops below this age probably lacks its oldest people.
 _MIN_TOP_AGE = 80
 # The least weight of a band, so that an average over bands with no people is not 0 / 0.
 _MIN_WEIGHT = 1e-300
+# A population's band can be split with little error if it is this narrow, or is of the very old.
+_MAX_SPREAD_YEARS = 5
+# The share who survive to each age under Gompertz's law, with most deaths at 86 and a death rate
+# that rises by a tenth each year. It only shapes the ages within one band of a population.
+_SURVIVAL = np.exp(-np.exp((np.minimum(np.arange(ages.OPEN_END), 140) - 86) / 10))
 
 
 @dataclass(frozen=True)
@@ -52,16 +59,19 @@ class AgeBands:
         """
         for one, other in ages.overlaps(dict(zip(self.labels, self.spans, strict=True))):
             cause = f"the ages '{shorten(one)}' and '{shorten(other)}' overlap"
-            raise Fault(cause, "Use 'where' to keep only bands that do not overlap.", key)
+            remedy = "Keep every age once: list the bands that repeat others under 'totals'."
+            raise Fault(cause, remedy, key)
         membership = np.array(
             [[b.start <= a.start and a.stop <= b.stop for a in self.spans] for b in coarse.spans]
         )
-        for label, containing in zip(self.labels, membership.sum(axis=0), strict=True):
-            if containing != 1:
+        for label, span, containing in zip(self.labels, self.spans, membership.T, strict=True):
+            if containing.sum() != 1:
+                is_outside = all(b.stop <= span.start or span.stop <= b.start for b in coarse.spans)
                 raise Fault(
                     f"the ages '{shorten(label)}' do not lie within one of the model's bands",
                     f"Those are {shorten(', '.join(coarse.labels), 300)}. Choose bands that end "
-                    "where the table's do, or leave rows out with 'where'.",
+                    "where the table's do"
+                    + (", or list the rows to keep under 'where'." if is_outside else "."),
                     key,
                 )
         self._check_coverage(coarse, membership, key)
@@ -88,18 +98,25 @@ class PopulationByAge:
     bands: AgeBands
     counts: Array
 
-    def counts_in(self, bands: AgeBands, key: Key) -> Array:
-        """Return the people in each of these bands, which must be no finer than the population's.
+    def counts_in(self, bands: AgeBands) -> tuple[Array, list[range]]:
+        """Return the people in each of these bands, and the population's bands that were split.
 
         The oldest band is taken as open-ended, as Prem et al.'s 75-79 stands for all older people.
         """
         last = max(span.start for span in bands.spans)
         spans = [range(last, ages.OPEN_END) if span.start == last else span for span in bands.spans]
-        try:
-            membership = self.bands.membership_in(AgeBands(bands.labels, spans), key)
-        except Fault:
-            raise _no_weights_fault(key) from None
-        return membership @ self.counts
+        counts, split = np.zeros(len(spans)), []
+        for own, people in zip(self.bands.spans, self.counts, strict=True):
+            overlaps = [slice(max(own.start, x.start), min(own.stop, x.stop)) for x in spans]
+            shares = np.array([_SURVIVAL[overlap].sum() for overlap in overlaps])
+            counts += people * (shares / _SURVIVAL[own.start : own.stop].sum())
+            if np.count_nonzero(shares) > 1:
+                split.append(own)
+        return counts, split
+
+
+def _is_narrow(span: range) -> bool:
+    return len(span) <= _MAX_SPREAD_YEARS or span.start >= _MIN_TOP_AGE
 
 
 def _no_weights_fault(key: Key) -> Fault:
@@ -147,7 +164,10 @@ class Regrouper:
         """Convert a table of rates, by a mean weighted by the population times any `weight`."""
 
         def mean(bands: AgeBands, membership: Array, numbers: Array) -> Array:
-            weights = self._weights(bands, key) * [weight(s) if weight else 1 for s in bands.spans]
+            people = self._weights(
+                bands, key, may_be_rough=len(bands.spans) >= _MIN_LIFE_TABLE_ROWS
+            )
+            weights = people * [weight(span) if weight else 1 for span in bands.spans]
             return membership @ (weights * numbers) / (membership @ weights)
 
         return self._regroup(value, key, "averaged, weighted by population,", mean)
@@ -191,10 +211,29 @@ class Regrouper:
             value = {label: {other: row[other] for other in value} for label, row in value.items()}
         return self._regroup(value, key, "weighted by population", combine, ndim=2)
 
-    def _weights(self, bands: AgeBands, key: Key) -> Array:
-        if self.population is None:
+    def _weights(self, bands: AgeBands, key: Key, may_be_rough: bool = False) -> Array:
+        """Return the people in a table's bands, splitting the population's if they are wider.
+
+        Splitting a wide band is a rough guess. It is refused, or gets a warning if `may_be_rough`.
+        """
+        if self.population is None or (model_bands := AgeBands.of(self.labels)) is None:
             raise _no_weights_fault(key)
-        return np.maximum(self.population.counts_in(bands, key), _MIN_WEIGHT)
+        try:
+            self.population.bands.membership_in(model_bands, key)
+        except Fault:
+            raise _no_weights_fault(key) from None
+        counts, split = self.population.counts_in(bands)
+        spread = f"{key[0]} has finer ages than the population, whose bands were split"
+        if not all(map(_is_narrow, split)):
+            if not may_be_rough:
+                raise _no_weights_fault(key)
+            self.warnings.append(
+                f"{spread} by a typical survival curve. For a closer average, give the population "
+                "in five-year bands"
+            )
+        elif split:
+            self.notes.append(f"{spread} to weight it")
+        return np.maximum(counts, _MIN_WEIGHT)
 
     def _regroup(
         self,
@@ -242,7 +281,10 @@ class Regrouper:
         """Raise a `Fault` for a label that is not an age, in a table that is clearly by age."""
         stray = [label for label in value if isinstance(label, str) and not ages.parse_band(label)]
         if isinstance(value, dict) and len(value) - len(stray) > len(self.labels):
-            remedy = "Write it as 0-4 or 85+, or leave its row out with 'where'."
+            remedy = (
+                "If it is one, write it as 0-4 or 85+. If it is a total, list it under 'totals'. "
+                "If its age is unknown, list the other rows under 'where'."
+            )
             raise Fault(f"'{shorten(stray[0])}' is not a range of ages", remedy, key)
 
     def _without_row_numbers(self, value: Any, ndim: int) -> Any:

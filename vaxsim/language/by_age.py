@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from vaxsim.files.document import Document
-from vaxsim.files.tables.by_group.reading import TableContents
+from vaxsim.files.tables.by_group.group_table import TableContents
 from vaxsim.language.stratifications import Stratifications
 from vaxsim.system.regroup import AgeBands, Regrouper, sum_tables, table_total
 from vaxsim.system.splitting import SplittingRegrouper

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.place import Place, is_file
-from vaxsim.files.tables.by_group.reading import TableContents
+from vaxsim.files.tables.by_group.group_table import TableContents
 from vaxsim.language.formulas import placeholder, read_formula
 from vaxsim.language.guesses import table_content
 from vaxsim.language.parser import NAME

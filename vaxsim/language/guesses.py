@@ -2,7 +2,7 @@
 
 import re
 
-from vaxsim.files.tables.by_group.reading import TableContents
+from vaxsim.files.tables.by_group.group_table import TableContents
 from vaxsim.system.parameters import ParameterSpec
 
 

@@ -18,7 +18,8 @@ from typing import Any
 from vaxsim import limits
 from vaxsim.errors import Fault, Key, suggest
 from vaxsim.files.place import Place, is_date, is_file
-from vaxsim.files.tables.by_group.reading import TableContents, read_by_group
+from vaxsim.files.tables.by_group.group_table import TableContents
+from vaxsim.files.tables.by_group.reading import read_by_group
 from vaxsim.files.tables.keys import GroupFile
 from vaxsim.language.formula_schedules import FormulaPeriods, FormulaRows, PiecewiseControl
 from vaxsim.language.formulas import Formula, Term, as_written, read_formula

@@ -9,16 +9,19 @@ import contextlib
 import math
 import statistics
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vaxsim.errors import Fault, shorten
 from vaxsim.files.place import Place, is_file
-from vaxsim.files.tables.by_age_and_time import ages_across, axes_of_table, rows_by_age
-from vaxsim.files.tables.by_group.reading import read_by_group
+from vaxsim.files.tables.by_age_and_time import RateLayout, layout_of, rows_by_age
+from vaxsim.files.tables.by_group import life_tables
+from vaxsim.files.tables.by_group.reading import read_by_group, relabel
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import GroupFile, RateFile, SeriesFile
+from vaxsim.files.tables.reading_log import Reading
+from vaxsim.files.tables.totals import is_sex_heading
 from vaxsim.language.written_values import first_timed, has_file, is_scheduled, values_in
 from vaxsim.system.age_grid import (
     Refinement,
@@ -30,6 +33,9 @@ from vaxsim.system.age_grid import (
 from vaxsim.system.durations import YEAR, TimeRole, read_amount
 from vaxsim.system.groups import tidy_label
 from vaxsim.system.numbers import read_number, show
+
+if TYPE_CHECKING:
+    from vaxsim.files.tables.timeseries.series import Series
 
 _MAX_DAILY_RATE = 5e-4  # of people: a mean life of under six years
 
@@ -81,41 +87,85 @@ class RateReader:
         """Return whether a table is by time, and its values: by day if so."""
         with place.at():
             path, options = place.table_source(RateFile, written)
-            age, has_times = axes_of_table(path, options)
+            layout = layout_of(path, options, self.name)
             keys = options.model_dump(exclude_unset=True, by_alias=True)
-            keys["value"] = keys.pop("column", None) or options.value
-            if not has_times:
-                keys["column"] = keys.pop("value")
+            keys = {k: x for k, x in keys.items() if k not in ("column", "value")}
+            value: Any
+            if layout.has_times:
+                value = self._read_by_time(path, options, layout, keys, place)
+            else:
+                keys["column"] = options.column or options.value
                 table = read_by_group(path, place.validate(GroupFile, keys), self.name)
                 self._report(table.account, table.warnings)
-                self.place.document.record(self.name, table.reading)
-                return False, self._in_own_groups(table.values)
-            keys = {k: x for k, x in keys.items() if k not in ("label", "bands")}
-            if age is None and (headings := ages_across(path, options)):
-                series = {x: place.validate(SeriesFile, keys | {"value": x}) for x in headings}
-                columns = {x: self._read_series(path, series[x], x == headings[0]) for x in series}
-                return True, self._by_day(columns)
-            if age is None:
-                return True, self._read_series(path, place.validate(SeriesFile, keys), True)
-            parts = rows_by_age(path, options, age)
-            columns = {}
-            for i, (label, rows) in enumerate(parts.items()):
-                own = place.validate(SeriesFile, keys | {"where": options.where | {age: [label]}})
-                columns[label] = self._read_series(rows, own, is_reported=i == 0)
-            return True, self._by_day(columns)
+                self._record(self.name, table.reading)
+                value = self._in_own_groups(table.values)
+            is_annual = life_tables.column_for("death_rate", [layout.value or ""])
+            if is_annual and "scale" not in keys and not annual_rate_warning("", written, value):
+                self._warn(
+                    f"{self.name} is read as a rate a day, but a life table's '{layout.value}' is "
+                    "a rate a year. Add 'scale: 1 per year'"
+                )
+            return layout.has_times, value
 
-    def _read_series(
-        self, path: TableSource, options: SeriesFile, is_reported: bool
-    ) -> dict[float, float]:
+    def _read_by_time(
+        self,
+        path: TableSource,
+        options: RateFile,
+        layout: RateLayout,
+        keys: dict[str, Any],
+        place: Place,
+    ) -> dict[float, Any]:
+        """Return a table's values by day, which are by age if it has ages."""
         from vaxsim.files.tables.timeseries.series import read_series  # slow to import
 
-        series = read_series(path, options, self.name, self.place.start_date)
-        if is_reported:
+        keys = {k: x for k, x in keys.items() if k not in ("label", "bands")}
+
+        def read(source: TableSource, **changes: Any) -> Series:
+            own = place.validate(SeriesFile, keys | {"value": layout.value} | changes)
+            return read_series(source, own, self.name, self.place.start_date)
+
+        if layout.age_headings:
+            by_age = {heading: read(path, value=heading) for heading in layout.age_headings}
+        elif age := layout.age:
+            parts, skipped = rows_by_age(path, options, age)
+            by_age = {
+                label: read(rows, where=options.where | {age: [label]})
+                for label, rows in parts.items()
+            }
+            for log in (x.reading.log for x in by_age.values() if x.reading):
+                log.skipped.update(skipped)
+                log.roles[age] = "labels"
+                if options.label is None:
+                    log.assume("label", age, f"'{shorten(age)}' holds the ages")
+        else:
+            series = read(path)
             self._report(series.account, series.warnings)
-            self.place.document.record(self.name, series.reading)
+            self._record(self.name, series.reading)
+            return self._by_model_day(series)
+        if options.bands:
+            by_age = relabel(by_age, options.bands)
+        warnings = dict.fromkeys(text for series in by_age.values() for text in series.warnings)
+        self._report(next(iter(by_age.values())).account, [*layout.warnings, *warnings])
+        for label, series in by_age.items():
+            self._record(f"{self.name}[{label}]", series.reading)
+        return self._by_day({label: self._by_model_day(x) for label, x in by_age.items()})
+
+    def _by_model_day(self, series: Series) -> dict[float, float]:
         origin = -self.place.days_since_start(0) if series.dated else 0
         days = np.fmin(series.starts, series.days) - origin
         return dict(zip(days.tolist(), series.values.tolist(), strict=True))
+
+    def _record(self, name: str, reading: Reading | None) -> None:
+        """Keep what was read, and warn if the rates of the sexes were added together."""
+        self.place.document.record(name, reading)
+        for heading, role in reading.log.roles.items() if reading else ():
+            text = (
+                f"{self.name} was added up over '{shorten(heading)}', but the rates of the sexes "
+                "do not add. Pick that of both with 'where'"
+            )
+            is_wrong = role == "summed over" and is_sex_heading(heading)
+            if is_wrong and self.name == "death_rate" and text not in self.place.document.warnings:
+                self._warn(text)
 
     def _by_day(self, columns: dict[str, dict[float, float]]) -> dict[float, Any]:
         days = sorted({day for column in columns.values() for day in column})

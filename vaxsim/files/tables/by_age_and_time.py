@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from vaxsim.files.tables import cells, totals
-from vaxsim.files.tables.by_group.group_table import are_ages
+from vaxsim.files.tables.by_group import age_headings, life_tables
+from vaxsim.files.tables.by_group.group_table import are_ages, is_age_heading
 from vaxsim.files.tables.cells import Row
 from vaxsim.files.tables.formats.dataframes import Frame, TableSource
 from vaxsim.files.tables.keys import RateFile
 from vaxsim.files.tables.opening import open_table
-from vaxsim.files.tables.selection import RowFilter
+from vaxsim.files.tables.selection import RowFilter, match_key
 from vaxsim.files.tables.table import Origin, Table
 from vaxsim.files.tables.timeseries import calendars
 from vaxsim.system.ages import parse_band
 from vaxsim.system.groups import tidy_label
 
 _TIME_WORDS = {"time", "date", "period"}
+_VALUE_WORDS = {"per", "rate", "lived", "expectancy"}  # as in `deaths per year`
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,39 +38,64 @@ class RowsInMemory(Frame):
         return False
 
 
-def axes_of_table(path: TableSource, options: RateFile) -> tuple[str | None, bool]:
-    """Return the heading of the column of ages, if there is one, and whether there are times."""
+@dataclass(frozen=True)
+class RateLayout:
+    """What a table of rates is by."""
+
+    age: str | None  # the heading of the column of ages
+    age_headings: list[str]  # in a table with a column for each age
+    has_times: bool
+    value: str | None  # the column that the keys name, or else that of a life table
+    warnings: list[str]
+
+
+def layout_of(path: TableSource, options: RateFile, parameter: str) -> RateLayout:
+    """Find a table's ages and times from its first rows."""
     with open_table(path, options, _wanted(options)) as table:
-        free = [name for name in table.header if name not in (*options.where, options.value)]
+        named = options.column or options.value
+        free = [name for name in table.header if name not in (*options.where, named)]
         is_wide = calendars.are_time_headings(free)
         age = options.label or _age_heading(table, free)
         has_times = (
             bool(options.date) or is_wide or any(_is_time_heading(x) for x in free if x != age)
         )
-        return age, has_times
-
-
-def ages_across(path: TableSource, options: RateFile) -> list[str]:
-    """Return the headings that are ages, in a table with a column for each, or else none."""
-    with open_table(path, options, _wanted(options)) as table:
-        headings = [
-            name for name in table.header if parse_band(name) and not calendars.parse_span(name)
+        value = named or life_tables.column_for(parameter, free)
+        across = [
+            i
+            for i, name in enumerate(table.header)
+            if parse_band(name) and not calendars.parse_span(name)
         ]
-    return headings if len(headings) > 1 and options.value is None else []
+        if age or value or not has_times or len(across) < 2:
+            return RateLayout(age, [], has_times, value, [])
+        others = [i for i, name in enumerate(table.header) if name in free and i not in across]
+        others = [i for i in others if table.header[i] not in options.date]
+        strays = age_headings.stray_headings(table, across, others)
+        warnings = [f"{path.name}: {age_headings.left_out(strays)}"] if strays else []
+        return RateLayout(None, [table.header[i] for i in across], True, None, warnings)
 
 
-def rows_by_age(path: TableSource, options: RateFile, age: str) -> dict[str, TableSource]:
-    """Return a table for each label in the column of ages, of the rows that `where` keeps."""
+def rows_by_age(
+    path: TableSource, options: RateFile, age: str
+) -> tuple[dict[str, TableSource], Counter[str]]:
+    """Return a table for each label in the column of ages, and the other rows' count by reason."""
+    declared = set(map(match_key, options.totals or ()))
+    skipped: Counter[str] = Counter()
     with open_table(path, options, _wanted(options)) as table:
         column, row_filter = table.column_index(age), RowFilter(table, options.where)
         parts: dict[str, list[Row]] = defaultdict(lambda: [(table.header_line, table.header)])
         for line, row in row_filter.rows():
             label = tidy_label(cells.tidy(row[column]))
-            if sum(map(bool, row)) > 1 and not totals.is_total(label):
+            if sum(map(bool, row)) < 2:
+                skipped["that are notes"] += 1
+            elif totals.is_total(label) or match_key(label) in declared:
+                skipped["that are totals"] += 1
+            else:
                 parts[label].append((line, row))
         if not parts:
             raise table.error(0, "no row is left", "Check 'where'.")
-        return {x: RowsInMemory(rows, table.origin, path.name) for x, rows in parts.items()}
+        skipped["by the filter"] = row_filter.rejected_count
+        tables = {x: RowsInMemory(rows, table.origin, path.name) for x, rows in parts.items()}
+        return {**tables}, skipped
 
 
 def _wanted(options: RateFile) -> list[str]:
@@ -78,7 +105,7 @@ def _wanted(options: RateFile) -> list[str]:
 def _age_heading(table: Table, names: list[str]) -> str | None:
     """Return the first heading that says age, or else the first above ranges of ages."""
     for name in names:
-        if totals.is_age_heading(name):
+        if is_age_heading(name):
             return name
     for i, name in enumerate(table.header):
         texts = [row[i] for row in table.sample]
@@ -90,6 +117,6 @@ def _age_heading(table: Table, names: list[str]) -> str | None:
 
 def _is_time_heading(name: str) -> bool:
     words = cells.heading_words(name)
-    if "per" in words or "rate" in words:  # as in `deaths per year`
+    if not _VALUE_WORDS.isdisjoint(words):
         return False
     return bool(calendars.unit_in_heading(name)) or not _TIME_WORDS.isdisjoint(words)

@@ -13,7 +13,7 @@ from vaxsim.files.tables.entries import parse_column
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import DrawsFile
 from vaxsim.files.tables.opening import open_table
-from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.reading_log import Reading, ReadingLog
 from vaxsim.files.tables.selection import RowFilter
 from vaxsim.files.tables.table import Table
 from vaxsim.system.graph.operations import Array
@@ -28,6 +28,7 @@ class DrawsTable:
     columns: dict[str, Array]  # by parameter name
     left_out: list[str]  # headings that are not parameters; empty if the user listed `columns`
     warnings: list[str]
+    readings: dict[str, Reading]  # by parameter name
 
 
 def read_draws(
@@ -73,4 +74,8 @@ def read_draws(
     left_out = (
         [] if options.columns else [name for name in unfiltered if name not in indices and name]
     )
-    return DrawsTable(table, lines, numbers, left_out, log.warnings)
+    log.roles |= {table.header[i]: "values" for i in indices.values()}
+    if not options.columns:
+        log.assume("columns", names, "the columns that are named after parameters hold the draws")
+    readings = {name: Reading(path.name, log, len(lines), x) for name, x in numbers.items()}
+    return DrawsTable(table, lines, numbers, left_out, log.warnings, readings)

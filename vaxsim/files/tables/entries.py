@@ -101,13 +101,16 @@ class Entries:
             quoted=[label],
         )
 
-    def prepare_sum(self, declared: list[str] | None, log: ReadingLog) -> Entries:
+    def prepare_sum(
+        self, declared: list[str] | None, log: ReadingLog, checks_labels: bool = True
+    ) -> Entries:
         """Return the rows to add up, without totals, after checking for double counting.
 
-        `declared` is the value of the key `totals`.
+        `declared` is the value of the key `totals`. If `checks_labels`, these rows must have them.
         """
         labels = self.label_columns()
-        totals.warn_of_absent_labels(declared or (), labels, log)
+        if checks_labels:
+            totals.warn_of_absent_labels(declared or (), labels, log)
         kept = self[
             totals.rows_to_sum(self.keys, self.values, self.is_censored, labels, declared, log)
         ]

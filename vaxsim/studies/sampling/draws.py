@@ -66,6 +66,7 @@ def _from_file(plan: Plan, written: Any, place: Place) -> DrawTable:
     draws = read_draws(path, options, lambda name: stem(name) in specs(plan.model.parameters))
     for name, column in draws.columns.items():
         check_searchable(plan, name, "draws")
+        place.document.record(f"draws of {name}", draws.readings[name])
         for row in (column.argmin(), column.argmax()):
             try:
                 spec_of(plan.model, name).number(float(column[row]))

@@ -31,7 +31,11 @@ def read(text, **options):
     except (Fault, InputError) as error:
         return False, str(error)
     is_fast = isinstance(found.values, Matrix)
-    return is_fast, repr((found.values.nested() if is_fast else found.values, found.account))
+    log = found.reading.log
+    logged = log.header, log.roles, log.assumptions, found.reading.rows
+    return is_fast, repr(
+        (found.values.nested() if is_fast else found.values, found.account, logged)
+    )
 
 
 PLAIN = {

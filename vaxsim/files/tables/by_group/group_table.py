@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -13,12 +15,16 @@ from vaxsim.files.tables.columns import Column, Indices, Mask
 from vaxsim.files.tables.entries import Entries, parse_column
 from vaxsim.files.tables.keys import GroupFile
 from vaxsim.files.tables.reading_log import ReadingLog
+from vaxsim.files.tables.selection import match_key
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.system import ages
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import tidy_label
 
+# What the caller expects of the table. "people" allows the sexes to be added up, and "contacts"
+# favours reading a matrix.
+TableContents = Literal["people", "contacts", "other"]
 _ALL_AGES = "999"  # the US Census Bureau's code for the total over ages
 _LABELS_EXAMINED = 200
 # Matches in headings such as `band`, `risk group` and `labels`.
@@ -40,6 +46,11 @@ def are_ages(labels: list[str]) -> bool:
     return 2 * sum(ages.parse_band(label) is not None for label in sample) > len(sample)
 
 
+def is_age_heading(heading: str) -> bool:
+    """Return whether a heading says age, as a life table's `x` does."""
+    return totals.is_age_heading(heading) or cells.fold(heading) in ("x", "(x)")
+
+
 @dataclass(frozen=True)
 class GroupTable:
     """The rows that passed the filter, as columns. Indexing by a mask selects rows."""
@@ -49,10 +60,35 @@ class GroupTable:
     lines: Indices  # the file's line for each row
     columns: list[Column]
     log: ReadingLog
+    parameter: str  # the name of what is being read
+    contents: TableContents
+    guessed_totals: dict[str, None]  # the labels that have been taken for totals, in order
 
     def __getitem__(self, rows: Mask) -> GroupTable:
-        columns = [column[rows] for column in self.columns]
-        return GroupTable(self.table, self.options, self.lines[rows], columns, self.log)
+        return replace(self, lines=self.lines[rows], columns=[c[rows] for c in self.columns])
+
+    def use(self, role: str, indices: Iterable[int]) -> None:
+        """Log that these columns are used, as "labels" or "values"."""
+        self.log.roles |= {self.columns[i].name: role for i in indices}
+
+    def assume_column(self, key: str, index: int, meaning: str) -> None:
+        """Log that a column was taken for the `label` or the `column`, unless the key named it."""
+        name = self.columns[index].name
+        can_be_named = name and self.table.header_line and self.table.header.count(name) == 1
+        if can_be_named and getattr(self.options, key) is None:
+            self.log.assume(key, name, f"'{shorten(name)}' holds {meaning}")
+
+    def is_total(self, text: str, among_ages: bool) -> bool:
+        """Return whether a label or a heading is that of a total.
+
+        The key `totals` may list them. Otherwise `All` or `Both` may be a real group, so it counts
+        as a total only among ages.
+        """
+        if self.options.totals is not None:
+            return match_key(text) in map(match_key, self.options.totals)
+        if among_ages:
+            return totals.is_total(text) or text == _ALL_AGES
+        return totals.is_explicit_total(text)
 
     def unused_columns(self, *taken: int | None) -> list[int]:
         """Return the indices of the columns that are neither `taken` nor named by `where`."""
@@ -62,7 +98,7 @@ class GroupTable:
     def label_column(self, value: int | None) -> int:
         """Return the index of the column of group labels: that named by `label`, or the best guess.
 
-        Columns that vary and have no empty cell are preferred. Among them, ages written as text
+        Columns that vary and label every row are preferred. Among them, ages written as text
         come first, then columns with a suitable heading, then any text. `value` is the column of
         values, if known.
         """
@@ -70,9 +106,11 @@ class GroupTable:
             return self.table.column_index(self.options.label)
         columns = {i: column for i, column in enumerate(self.columns) if i != value}
         varied = [i for i, column in columns.items() if len(column.texts) > 1] or list(columns)
-        complete = [i for i in varied if "" not in columns[i].texts] or varied
+        complete = [i for i in varied if "" not in columns[i].texts]
+        complete += [i for i in varied if i not in complete and _lacks_a_label(columns[i])]
+        complete = complete or varied
         textual = [i for i in complete if not is_numeric(columns[i])]
-        headed_age = [i for i in complete if totals.is_age_heading(columns[i].name)]
+        headed_age = [i for i in complete if is_age_heading(columns[i].name)]
         headed_group = [i for i in complete if _LABEL_HEADING.search(cells.fold(columns[i].name))]
         with_ages = [i for i in textual if are_ages(columns[i].texts)]
         headed_text = [i for i in textual if i in headed_age or i in headed_group]
@@ -81,40 +119,24 @@ class GroupTable:
     def labels(self, index: int) -> list[str]:
         """Return each row's label. Refuse age bands that a spreadsheet has turned into dates."""
         column = self.columns[index]
-        self.log.roles[column.name] = "labels"
         if are_ages([text for text in column.texts if not age_band_from_date(text)]):
             for line, text in column.distinct_cells(self.lines)[0]:
-                if band := age_band_from_date(text):
-                    raise self.table.error(
-                        line,
-                        f"'{shorten(text)}' is a date: a spreadsheet made it from the ages {band}",
-                        f"Format the column as text, and type {band} again.",
-                    )
+                refuse_date(self.table, line, text)
         is_coded = is_numeric(column)
         texts = [integer_label(text) if is_coded else tidy_label(text) for text in column.texts]
         return [texts[code] for code in column.codes]
 
-    def without_totals(self, *indices: int) -> GroupTable:
-        """Return the table without the rows labelled as totals in these columns.
-
-        The key `totals` may list them. Otherwise `All` or `Both` may be a real group, so it counts
-        as a total only among ages. If every row is a total, all are kept.
-        """
+    def total_rows(self, *indices: int) -> Mask:
+        """Return a mask of the rows labelled as totals in these columns, unless all are."""
         is_total = np.zeros(len(self.lines), bool)
         for column in (self.columns[index] for index in indices):
-            if self.options.totals is not None:
-                is_total |= totals.declared_rows(column, self.options.totals)
-                continue
             has_ages = are_ages([text for text in column.texts if not totals.is_total(text)])
-            is_total |= column.mask(
-                (totals.is_total(text) or (has_ages and text == _ALL_AGES))
-                and (has_ages or totals.is_explicit_total(text))
-                for text in column.texts
-            )
-        if is_total.all():
-            return self
-        self.log.skipped["that are totals"] += int(is_total.sum())
-        return self[~is_total]
+            is_total |= column.mask(self.is_total(text, has_ages) for text in column.texts)
+        return is_total & ~is_total.all()
+
+    def has_numbers(self, indices: list[int]) -> bool:
+        """Return whether every cell of these columns is a number."""
+        return all(cells.is_number(text) for i in indices for text in self.columns[i].texts)
 
     def numbers(self, indices: list[int], label: int | None = None) -> Array:
         """Return these columns' numbers, with shape (rows, columns). A blank is an error.
@@ -124,7 +146,6 @@ class GroupTable:
         """
         columns = [self.columns[index] for index in indices]
         for column in columns:
-            self.log.roles[column.name] = "values"
             is_missing = column.mask(
                 cells.is_blank(t) or cells.is_suppressed(t) for t in column.texts
             )
@@ -144,35 +165,69 @@ class GroupTable:
         flat = parse_column(self.table, joined, np.tile(self.lines, len(columns)), self.options)
         return flat.reshape(len(columns), -1).T
 
-    def values_by_label(
-        self, labels: list[str], values: Array, used: list[int], may_add_sexes: bool = False
-    ) -> dict[str, float]:
-        """Return one value for each distinct label, given a label and a value for each row.
+    def rows_by_label(
+        self, labels: list[str], values: Array, used: list[int]
+    ) -> tuple[list[str], Array]:
+        """Return the distinct labels, and a row of `values` [row, column] for each.
 
-        Rows with the same label are summed under `sum: true`, or if `may_add_sexes` and they differ
-        only in sex. Otherwise they are an error. `used` lists the columns that the labels and
-        values came from.
+        Rows with the same label are summed under `sum: true`, or if they are people who differ only
+        in sex. Otherwise they are an error. `used` lists the columns of the labels and values.
         """
         distinct = list(dict.fromkeys(labels))
         key_by_label = {label: i for i, label in enumerate(distinct)}
         keys = np.array([key_by_label[label] for label in labels])
+        if len(distinct) == len(labels):
+            return distinct, values
         others = [column for i, column in enumerate(self.columns) if i not in used]
-        entries = Entries(self.table, self.lines, keys, values, others)
-        strata = entries.label_columns()
-        if self.options.sum or (
-            may_add_sexes and strata and all(totals.is_sex_heading(c.name) for c in strata)
-        ):
-            if (row_counts := np.bincount(keys)).min() < row_counts.max():
-                fewest, most = distinct[row_counts.argmin()], distinct[row_counts.argmax()]
-                self.log.warnings.append(
-                    f"'{shorten(fewest)}' has fewer rows to add up than '{shorten(most)}', "
-                    "and any that it lacks count as 0"
-                )
-            entries = entries.prepare_sum(self.options.totals, self.log)
-        else:
-            remedy = " Or name the column of labels with 'label'."
-            entries.refuse_repeats(lambda key: f"'{shorten(distinct[key])}'", remedy)
-        return dict(zip(distinct, np.bincount(entries.keys, entries.values).tolist(), strict=True))
+        rows = Entries(self.table, self.lines, keys, values[:, 0], others)
+        strata = rows.label_columns()
+        if not self.options.sum:
+            are_sexes = strata and all(totals.is_sex_heading(c.name) for c in strata)
+            if not (self.contents == "people" and are_sexes):
+                is_guess = self.options.label is None and len(distinct) > 1
+                remedy = " Or name the column of labels with 'label'." * is_guess
+                rows.refuse_repeats(lambda key: f"'{shorten(distinct[key])}'", remedy)
+            self.log.assumptions["sum: true"] = "the rows of the sexes are to be added up"
+        if (row_counts := np.bincount(keys)).min() < row_counts.max():
+            fewest, most = distinct[row_counts.argmin()], distinct[row_counts.argmax()]
+            self.log.warnings.append(
+                f"'{shorten(fewest)}' has fewer rows to add up than '{shorten(most)}', "
+                "and any that it lacks count as 0"
+            )
+        return distinct, self._summed(rows, values)
+
+    def _summed(self, rows: Entries, values: Array) -> Array:
+        """Add up the rows with each key. All cells are evidence of which rows are totals."""
+        height, width = values.shape
+        row = np.repeat(np.arange(height), width)
+        keys = (rows.keys[:, None] * width + np.arange(width)).ravel()
+        others = [column[row] for column in rows.other_columns]
+        entries = Entries(self.table, self.lines[row], keys, values.ravel(), others)
+        before = self.log.skipped.copy()
+        kept = entries.prepare_sum(self.options.totals, self.log, checks_labels=False)
+        for reason, cell_count in (self.log.skipped - before).items():
+            self.log.skipped[reason] = before[reason] + cell_count // width
+        self.log.roles |= {column.name: "summed over" for column in kept.label_columns()}
+        left = dict(zip(others, kept.other_columns, strict=True))
+        for column in entries.label_columns():
+            self.guessed_totals.update(
+                dict.fromkeys(sorted(set(column.texts) - set(left[column].texts)))
+            )
+        return np.bincount(kept.keys, kept.values).reshape(-1, width)
+
+
+def _lacks_a_label(column: Column) -> bool:
+    """Return whether a column with blanks looks like labels, beside an unlabelled total."""
+    blanks = np.flatnonzero(column.mask(not text for text in column.texts)).tolist()
+    is_at_an_end = len(column.codes) > 2 and blanks in ([0], [len(column.codes) - 1])
+    return is_at_an_end or (not is_numeric(column) and are_ages([*filter(None, column.texts)]))
+
+
+def refuse_date(table: Table, line: int, label: str) -> None:
+    """Raise an error if a label among ages is a date that a spreadsheet made of an age band."""
+    if band := age_band_from_date(label):
+        cause = f"'{shorten(label)}' is a date: a spreadsheet made it from the ages {band}"
+        raise table.error(line, cause, f"Format the cells as text, and type {band} again.")
 
 
 def integer_label(text: str) -> str:

@@ -2,19 +2,30 @@
 
 - Square: only numbers, under a header.
 - Wide: a column of row labels, and a column of numbers for each group.
-- Long: one row for each pair of groups.
+- Long: one row for each pair of groups. Pairs of places with no row are 0.
 
 The result is `{row label: {column label: number}}`, or nested lists if there are no labels. In a
 contact matrix, the row is the survey participant's group, and the column is the contact's.
 """
 
+import itertools
 import re
 from typing import Any
 
+import numpy as np
+
+from vaxsim import limits
 from vaxsim.errors import shorten
-from vaxsim.files.tables import cells, totals
-from vaxsim.files.tables.by_group.group_table import GroupTable, is_numeric
+from vaxsim.files.tables import cells
+from vaxsim.files.tables.by_group import own_totals
+from vaxsim.files.tables.by_group.group_table import (
+    GroupTable,
+    are_ages,
+    is_age_heading,
+    is_numeric,
+)
 from vaxsim.system import ages
+from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import tidy_label
 
 # Words in the headings of a long matrix that show which column is which.
@@ -41,6 +52,7 @@ _CONTACT_WORDS = {
     "column",
     "j",
 }
+_DESTINATION_WORDS = {"destination", "dest", "work", "workplace", *_CONTACT_WORDS}
 
 # What a program puts before a column's number: `V1`, `X1`, `...1`, `Column 1` or `col_1`.
 _PLACEHOLDER_PREFIX = re.compile(r"^(?:[XV]|\.\.\.|Column ?|col_?)", re.IGNORECASE)
@@ -57,62 +69,85 @@ def are_placeholders(names: list[str]) -> bool:
     return are_consecutive or all(map(_MANGLED_BAND.fullmatch, names))
 
 
-def read_square(groups: GroupTable, is_expected: bool) -> Any:
+def read_square(groups: GroupTable) -> Any:
     """Return the matrix if the table is a square of numbers under a header, or else None.
 
     The header labels both rows and columns, unless it holds placeholders. It must consist of ages,
-    unless a matrix `is_expected`.
+    unless contacts are expected.
     """
-    indices = groups.unused_columns()
-    if len(indices) != len(groups.lines) or not all(is_numeric(groups.columns[i]) for i in indices):
+    columns = groups.unused_columns()
+    indices = [i for i in columns if not groups.is_total(groups.columns[i].name, False)]
+    if len(indices) != len(groups.lines) or not all(is_numeric(groups.columns[i]) for i in columns):
         return None
     names = [tidy_label(groups.columns[i].name) for i in indices]
-    rows = groups.numbers(indices).tolist()
-    if len(names) > 1 and are_placeholders(names):
-        return rows
-    return (
-        _labelled_matrix(names, names, rows)
-        if is_expected or all(map(ages.parse_band, names))
-        else None
+    is_unlabelled = len(names) > 1 and are_placeholders(names)
+    if not (is_unlabelled or groups.contents == "contacts" or all(map(ages.parse_band, names))):
+        return None
+    numbers = groups.numbers(indices)
+    groups.use("values", indices)
+    _check_row_sums(
+        groups, names, numbers, own_totals.without_total_columns(groups, columns, False)[1]
     )
+    return numbers.tolist() if is_unlabelled else _labelled_matrix(names, names, numbers.tolist())
 
 
 def read_wide(groups: GroupTable, label: int, value_columns: list[int]) -> Any:
     """Return the matrix if the columns are the same groups as the row labels, or else None.
 
     Placeholders on one edge take the labels of the other, and ages match however they are spelt.
-    Repeated row labels are handled as in `GroupTable.values_by_label`.
+    Repeated row labels are handled as in `GroupTable.rows_by_label`.
     """
-    labels = groups.labels(label)
-    value_columns = [
+    is_group = ~groups.total_rows(label) & groups.columns[label].mask(
+        map(bool, groups.columns[label].texts)
+    )
+    labels = groups[is_group].labels(label)
+    margins = [
         i
         for i in value_columns
-        if groups.columns[i].name in labels or not totals.is_total(groups.columns[i].name)
+        if groups.columns[i].name not in labels and groups.is_total(groups.columns[i].name, True)
     ]
-    names = [tidy_label(groups.columns[i].name) for i in value_columns]
+    indices = [i for i in value_columns if i not in margins]
+    names = [tidy_label(groups.columns[i].name) for i in indices]
+    if (edges := _matched_edges(labels, names)) is None:
+        return None
+    labels, names = edges
+    groups, total_rows = own_totals.without_total_rows(groups, (label,), indices)
+    numbers = groups.numbers(indices, label)
+    groups.use("labels", [label])
+    groups.use("values", indices)
+    groups.assume_column("label", label, "the groups of the rows")
+    _check_row_sums(
+        groups, labels, numbers, own_totals.without_total_columns(groups, margins, True)[1]
+    )
+    labels, matrix = groups.rows_by_label(labels, numbers, [label, *value_columns])
+    for j, stated in enumerate(own_totals.numbers_of(total_rows, indices).T):
+        own_totals.check(groups, stated, matrix[:, j], numbers[:, j], of=names[j])
+    return _labelled_matrix(labels, names, matrix.tolist())
+
+
+def _matched_edges(labels: list[str], names: list[str]) -> tuple[list[str], list[str]] | None:
+    """Return the rows' labels and the columns' names spelt alike, or None if they differ."""
     if len(set(labels)) != len(names):
         return None
-    by_span = dict(zip(map(ages.parse_band, labels), labels, strict=True))
     if set(names) == set(labels):
-        pass
-    elif len(names) == 1:
+        return labels, names
+    if len(names) == 1:
         return None
-    elif are_placeholders(names):
-        names = list(dict.fromkeys(labels))
-    elif are_placeholders(labels) and all(map(ages.parse_band, names)):
-        labels = names
-    elif None not in by_span and set(map(ages.parse_band, names)) == by_span.keys():
-        names = [by_span[ages.parse_band(name)] for name in names]
-    else:
-        return None
-    numbers = groups.numbers(value_columns, label)
-    used = [label, *value_columns]
-    if len(set(labels)) == len(labels):
-        return _labelled_matrix(labels, names, numbers.tolist())
-    columns = [groups.values_by_label(labels, column, used) for column in numbers.T]
-    return _labelled_matrix(
-        list(columns[0]), names, list(zip(*(c.values() for c in columns), strict=True))
-    )
+    if are_placeholders(names):
+        return labels, list(dict.fromkeys(labels))
+    if are_placeholders(labels) and all(map(ages.parse_band, names)):
+        return names, names
+    by_span = dict(zip(map(ages.parse_band, labels), labels, strict=True))
+    if None not in by_span and set(map(ages.parse_band, names)) == by_span.keys():
+        return labels, [by_span[ages.parse_band(name)] for name in names]
+    return None
+
+
+def _check_row_sums(
+    groups: GroupTable, labels: list[str], numbers: Array, total_columns: list[int]
+) -> None:
+    for i, stated in enumerate(own_totals.numbers_of(groups, total_columns)):
+        own_totals.check(groups, stated, numbers[i], of=labels[i])
 
 
 def _labelled_matrix(rows: list[str], columns: list[str], numbers: list[Any]) -> dict[str, Any]:
@@ -120,28 +155,49 @@ def _labelled_matrix(rows: list[str], columns: list[str], numbers: list[Any]) ->
     return {label: dict(zip(columns, row, strict=True)) for label, row in pairs}
 
 
-def find_pair_columns(groups: GroupTable, label: int) -> tuple[int, int] | None:
+def find_pair_columns(groups: GroupTable, label: int, is_sparse: bool) -> tuple[int, int] | None:
     """Return the participant's and the contact's columns of a long matrix, or None if not long.
 
-    The two hold the same set of labels. The participant's is that named by `label`; failing that
-    the headings decide, and failing that it is the first.
+    The participant's is that named by `label`; failing that the headings decide, and failing that
+    it is the first.
     """
-    label_column = groups.columns[label]
-    if not 1 < len(label_column.texts) < len(groups.lines):
+    if (other := _partner_column(groups, label, is_sparse)) is None:
         return None
-    for other in groups.unused_columns(label):
-        column = groups.columns[other]
-        if set(column.texts) == set(label_column.texts) and groups.labels(other) != groups.labels(
-            label
-        ):
-            if groups.options.label is not None:
-                return label, other
-            first, second = sorted((label, other))
-            is_swapped = _heading_role(groups.columns[first].name) > _heading_role(
-                groups.columns[second].name
-            )
-            return (second, first) if is_swapped else (first, second)
-    return None
+    if groups.options.label is not None:
+        return label, other
+    first, second = sorted((label, other))
+    first_role, second_role = (_heading_role(groups.columns[i].name) for i in (first, second))
+    return (second, first) if first_role > second_role else (first, second)
+
+
+def _partner_column(groups: GroupTable, label: int, is_sparse: bool) -> int | None:
+    """Return another column with the same labels as this one, apart from any totals.
+
+    If the table `is_sparse`, it need only share the most, or be headed as the destination.
+    """
+
+    def group_labels(i: int) -> set[str]:
+        return {text for text in groups.columns[i].texts if not groups.is_total(text, True)}
+
+    own, column = group_labels(label), groups.columns[label]
+    others = {
+        i: group_labels(i)
+        for i in groups.unused_columns(label)
+        if groups.columns[i].texts != column.texts
+        or not np.array_equal(groups.columns[i].codes, column.codes)
+    }
+    if not is_sparse:
+        is_repeated = 1 < len(column.texts) < len(groups.lines)
+        return next((i for i in others if is_repeated and others[i] == own), None)
+    scores = {}
+    for i, labels in others.items():
+        is_headed = not _DESTINATION_WORDS.isdisjoint(cells.heading_words(groups.columns[i].name))
+        is_alike = is_numeric(groups.columns[i]) == is_numeric(column)
+        leaves_values = any(j != i and is_numeric(groups.columns[j]) for j in others)
+        shares_labels = 2 * len(labels & own) >= min(len(labels), len(own))
+        if is_alike and leaves_values and (is_headed or shares_labels):
+            scores[i] = (is_headed, len(labels & own))
+    return max(scores, key=scores.__getitem__, default=None)
 
 
 def _heading_role(heading: str) -> int:
@@ -157,28 +213,82 @@ def read_long(
 ) -> tuple[dict[str, Any], str]:
     """Return a long table's matrix, and a description of which way round it was read.
 
-    The last three arguments are column indices. Every pair of groups must have a row.
+    The last three arguments are column indices.
     """
+    groups, total_rows = own_totals.without_total_rows(groups, (participant, contact), [value])
     rows, columns = groups.labels(participant), groups.labels(contact)
-    pairs = [f"{a} with {b}" for a, b in zip(rows, columns, strict=True)]
-    numbers = groups.numbers([value], participant)[:, 0]
-    by_pair = groups.values_by_label(pairs, numbers, [participant, contact, value])
-    labels = list(dict.fromkeys(rows))
-    matrix: dict[str, Any] = {a: {} for a in labels}
-    for a in labels:
-        for b in labels:
-            if (pair := f"{a} with {b}") not in by_pair:
-                cause = f"there is no row for '{shorten(a)}' with '{shorten(b)}'"
-                remedy = "Give one for every pair, with 0 if need be."
-                raise groups.table.error(0, cause, remedy, quoted=[a, b])
-            matrix[a][b] = by_pair[pair]
+    labels = list(dict.fromkeys([*rows, *columns]))
+    if len(labels) > limits.MATRIX_GROUPS:
+        cause = f"the matrix has {len(labels):,} groups, and the limit is {limits.MATRIX_GROUPS:,}"
+        raise groups.table.error(0, cause, "Use wider groups.")
+    groups.use("labels", [participant, contact])
+    pairs = list(zip(rows, columns, strict=True))
+    names = [f"{a} with {b}" for a, b in pairs]
+    numbers = groups.numbers([value], participant)
+    sums = groups.rows_by_label(names, numbers, [participant, contact, value])[1]
+    by_pair = dict(zip(dict.fromkeys(pairs), sums[:, 0].tolist(), strict=True))
+    if len(by_pair) < len(labels) ** 2:
+        _check_absent_pairs(groups, labels, list(by_pair), participant)
+    matrix = {a: {b: by_pair.get((a, b), 0.0) for b in labels} for a in labels}
+    _check_margins(total_rows, matrix, participant, contact, value)
+    return matrix, _orientation(groups, participant, contact)
+
+
+def _check_absent_pairs(
+    groups: GroupTable, labels: list[str], pairs: list[tuple[str, str]], participant: int
+) -> None:
+    """Refuse absent pairs if they cannot be taken for 0, or else say that they are.
+
+    Tables of journeys list only the pairs that have some. Contacts by age list them all, as does a
+    table that has every pair in turn until it stops.
+    """
+    present, size = set(pairs), len(labels)
+    is_by_age = is_age_heading(groups.columns[participant].name) or (
+        are_ages(labels) and not all(map(str.isdecimal, labels))
+    )
+    in_turn = list(itertools.islice(itertools.product(labels, labels), len(pairs)))
+    is_cut_short = present in (set(in_turn), {(b, a) for a, b in in_turn})
+    if is_by_age or is_cut_short or groups.contents != "contacts":
+        a, b = next(pair for pair in itertools.product(labels, labels) if pair not in present)
+        cause = f"there is no row for '{shorten(a)}' with '{shorten(b)}'"
+        remedy = "Check that the file is complete. Give one for every pair, with 0 if need be."
+        raise groups.table.error(0, cause, remedy, quoted=[a, b])
+    groups.log.remarks.append(f"the {size**2 - len(pairs):,} pairs with no row are 0")
+    between = [(a, b) for a, b in pairs if a != b]
+    is_one_way = not any((b, a) in present for a, b in between)
+    if size > 2 and is_one_way and 2 * len(between) == size * (size - 1):
+        groups.log.warnings.append(
+            "every pair has a row in one direction only, and the other direction was read as 0. "
+            "If the matrix is symmetric, give both"
+        )
+
+
+def _check_margins(
+    total_rows: GroupTable, matrix: dict[str, Any], participant: int, contact: int, value: int
+) -> None:
+    """Check each total of a long table against its row, its column or the whole matrix."""
+    stated = own_totals.numbers_of(total_rows, [value])
+    by_margin: dict[tuple[str, str], list[float]] = {}
+    for row, total in enumerate(stated[:, 0].tolist()):
+        a, b = (tidy_label(total_rows.columns[i].text_at(row)) for i in (participant, contact))
+        by_margin.setdefault((a, b), []).append(total)
+    for (a, b), found in by_margin.items():
+        rows, columns = ([x] if x in matrix else list(matrix) for x in (a, b))
+        parts = np.array([matrix[i][j] for i in rows for j in columns])
+        own_totals.check(total_rows, np.array(found), parts, of=a if a in matrix else b)
+
+
+def _orientation(groups: GroupTable, participant: int, contact: int) -> str:
+    """Say which way round a long table was read, and warn if its headings did not decide that."""
     first, second = (groups.columns[i].name for i in (participant, contact))
     orientation = (
         f"the person under '{shorten(first)}' and whom they meet under '{shorten(second)}'"
     )
-    if _heading_role(first) == _heading_role(second) and groups.options.label is None:
+    if _heading_role(first) != _heading_role(second):
+        groups.assume_column("label", participant, "the person's own group")
+    elif groups.options.label is None:
         groups.log.warnings.append(
             f"the headings do not say who meets whom, so it was read with {orientation}. "
             "Name the person's column with 'label'"
         )
-    return matrix, orientation
+    return orientation

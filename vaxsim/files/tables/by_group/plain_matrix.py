@@ -14,13 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from vaxsim import limits
-from vaxsim.errors import Fault, InputError, Problem
+from vaxsim.errors import Fault, InputError, Problem, shorten
 from vaxsim.files.tables import cells, totals
 from vaxsim.files.tables.by_group.group_table import age_band_from_date, integer_label
 from vaxsim.files.tables.by_group.matrices import are_placeholders
 from vaxsim.files.tables.formats.archives import unpacked
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import GroupFile
+from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.text import open_input
 from vaxsim.system.groups import tidy_label
 from vaxsim.system.matrix import MAX_SMALL_GROUPS, Matrix
@@ -28,7 +29,7 @@ from vaxsim.system.matrix import MAX_SMALL_GROUPS, Matrix
 _LONGEST_LINE = 1_000_000
 
 
-def read_plain_matrix(path: TableSource, options: GroupFile) -> Matrix | None:
+def read_plain_matrix(path: TableSource, options: GroupFile, log: ReadingLog) -> Matrix | None:
     """Return the file's matrix, or None if it is small or needs the general reader."""
     has_options = options.model_fields_set - {"file", "member", "scale", "bands"}
     if not isinstance(path, Path) or has_options:
@@ -37,14 +38,14 @@ def read_plain_matrix(path: TableSource, options: GroupFile) -> Matrix | None:
         text = io.TextIOWrapper(file, "utf-8-sig")
         lines = filter(str.strip, iter(lambda: text.readline(_LONGEST_LINE), ""))
         try:
-            return _read(lines, name, options.scale)
+            return _read(lines, name, options.scale, log)
         except (Fault, InputError):
             raise
         except (ValueError, csv.Error):  # not UTF-8, or not only numbers
             return None
 
 
-def _read(lines: Iterator[str], name: str, scale: float) -> Matrix | None:
+def _read(lines: Iterator[str], name: str, scale: float, log: ReadingLog) -> Matrix | None:
     """Read a matrix with labels on both edges, on the top edge, or on neither."""
     if len(head := list(itertools.islice(lines, 3))) < 3:
         return None
@@ -71,7 +72,20 @@ def _read(lines: Iterator[str], name: str, scale: float) -> Matrix | None:
     if numbers.shape != (size, size) or len(top) - size not in (0, has_row_labels):
         return None
     edge = _edge_labels(top[-size:], labels) if has_header else ()
-    return Matrix(numbers, edge) if edge is not None and np.isfinite(numbers).all() else None
+    if edge is None or not np.isfinite(numbers).all():
+        return None
+    _log_columns(top if has_header else [], size, has_row_labels, log)
+    return Matrix(numbers, edge)
+
+
+def _log_columns(header: list[str], size: int, has_row_labels: bool, log: ReadingLog) -> None:
+    """Log the headings and their roles, as the general reader names them."""
+    names = header[-size:] or [f"column {i + 1}" for i in range(size)]
+    corner = ["".join(header[:-size])] if has_row_labels else []
+    log.header = corner + names
+    log.roles |= dict.fromkeys(corner, "labels") | dict.fromkeys(names, "values")
+    for name in filter(None, corner):
+        log.assume("label", name, f"'{shorten(name)}' holds the groups of the rows")
 
 
 def _split(line: str, separator: str) -> list[str]:

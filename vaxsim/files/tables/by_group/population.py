@@ -12,7 +12,12 @@ from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import show
 
 # Matches in headings such as `Population (thousands)`, `Pop ('000)` and `人口(千人)`.
-_THOUSANDS_OR_MILLIONS = r"(?i)thousand|million|tausend|millier|migliaia|\b1?[,']?000s?\b|千人"
+_MULTIPLES = (
+    ("millions", 1_000_000, r"(?i)million|000[,' ]?000|百万人"),
+    ("hundred thousands", 100_000, r"\b100[,' ]?000s?\b"),
+    ("ten thousands", 10_000, r"\b10[,' ]?000s?\b|万人"),
+    ("thousands", 1000, r"(?i)thousand|tausend|millier|migliaia|\b1?[,']?000s?\b|千人"),
+)
 _MALE_AND_FEMALE_WORDS = (
     "m male males men h hommes manner mannlich maschi hombres 男",
     "f female females women w femmes frauen weiblich femmine mujeres 女",
@@ -42,9 +47,9 @@ def population_columns(groups: GroupTable, candidates: list[int]) -> list[int]:
     if not len(male) == len(female) == 1 or male == female:
         return []
     both = [i for i in candidates if totals.is_total(names[i]) and i not in male + female]
-    if len(both) != 1 or not _all_numbers(groups, both):
+    if len(both) != 1 or not groups.has_numbers(both):
         return male + female
-    if _all_numbers(groups, male + female):
+    if groups.has_numbers(male + female):
         added, stated = (float(groups.numbers(each).sum()) for each in (male + female, both))
         if not np.isclose(added, stated, rtol=totals.ROUNDING_TOLERANCE):
             groups.log.warnings.append(
@@ -54,35 +59,18 @@ def population_columns(groups: GroupTable, candidates: list[int]) -> list[int]:
     return both
 
 
-def check_counts(
-    groups: GroupTable, numbers: Array, total_rows: GroupTable, indices: list[int]
-) -> None:
-    """Refuse negative counts. Warn of counts in thousands, or that disagree with the file's total.
-
-    `numbers` come from the columns at `indices`. `total_rows` are the rows that were left out as
-    totals.
-    """
+def check_counts(groups: GroupTable, numbers: Array, indices: list[int]) -> None:
+    """Refuse negative counts, and warn of counts in thousands, in the columns at `indices`."""
     if len(negative := np.flatnonzero((numbers < 0).any(axis=1))):
         remedy = "Remove the minus signs that draw a population pyramid."
         raise groups.table.error(int(groups.lines[negative[0]]), "a count is negative", remedy)
+    if "scale" in groups.options.model_fields_set:
+        return
     for name in (groups.table.header[i] for i in indices):
-        if (
-            re.search(_THOUSANDS_OR_MILLIONS, name)
-            and "scale" not in groups.options.model_fields_set
-        ):
-            text = (
-                f"'{shorten(name)}' seems to be in thousands or millions, but was read as a "
-                "number of people. To convert it, set 'scale'"
-            )
-            groups.log.warnings.append(text)
-    if len(total_rows.lines) and _all_numbers(total_rows, indices):
-        added, stated = float(numbers.sum()), total_rows.numbers(indices).sum(axis=1)
-        if not np.isclose(added, [*stated, stated.sum()], rtol=totals.ROUNDING_TOLERANCE).any():
-            groups.log.warnings.append(
-                f"the groups add up to {show(added)}, and the file's total is "
-                f"{show(float(stated.sum()))}. The groups were used; check that none is missing"
-            )
-
-
-def _all_numbers(groups: GroupTable, indices: list[int]) -> bool:
-    return all(cells.is_number(text) for i in indices for text in groups.columns[i].texts)
+        for unit, factor, pattern in _MULTIPLES:
+            if re.search(pattern, name):
+                groups.log.warnings.append(
+                    f"'{shorten(name)}' seems to be in {unit}, but was read as a number of people. "
+                    f"To convert it, set 'scale' to {factor}"
+                )
+                break

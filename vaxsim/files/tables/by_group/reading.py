@@ -2,15 +2,21 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from vaxsim import limits
 from vaxsim.errors import Fault, shorten
-from vaxsim.files.tables import cells, totals
-from vaxsim.files.tables.by_group import matrices, population
-from vaxsim.files.tables.by_group.group_table import GroupTable, are_ages, is_numeric
+from vaxsim.files.tables import cells
+from vaxsim.files.tables.by_group import age_headings, life_tables, matrices, own_totals, population
+from vaxsim.files.tables.by_group.group_table import (
+    GroupTable,
+    TableContents,
+    are_ages,
+    is_age_heading,
+    is_numeric,
+)
 from vaxsim.files.tables.by_group.plain_matrix import read_plain_matrix
 from vaxsim.files.tables.columns import gather_columns
 from vaxsim.files.tables.formats.dataframes import TableSource
@@ -26,9 +32,6 @@ from vaxsim.system.groups import tidy_label
 from vaxsim.system.matrix import Matrix
 from vaxsim.system.numbers import count
 
-# What the caller expects of the table. "people" allows the sexes to be added up, and "contacts"
-# favours reading a matrix.
-TableContents = Literal["people", "contacts", "other"]
 _ValuesAndSource = tuple[Any, str]  # the values, and where they were found, such as "a row"
 _MAX_AGE_DIGITS = 3
 _MAX_LABEL_WORDS = 3  # a lone cell with more words is a footnote
@@ -53,7 +56,7 @@ def read_by_group(
     A column named after `parameter` is used if `options` names none.
     """
     log = ReadingLog()
-    values: Any = read_plain_matrix(path, options) if contents == "contacts" else None
+    values: Any = read_plain_matrix(path, options, log) if contents == "contacts" else None
     if values is None:
         values, source, rows = _read_any_layout(path, options, parameter, contents, log)
     else:
@@ -62,7 +65,7 @@ def read_by_group(
         values = (
             _relabel_matrix(values, options.bands)
             if isinstance(values, Matrix)
-            else _relabel(values, options.bands)
+            else relabel(values, options.bands)
         )
     labels = (
         values.labels if isinstance(values, Matrix) else values if isinstance(values, dict) else ()
@@ -91,26 +94,56 @@ def _read_any_layout(
     """Read the table cell by cell. Return its values, where they were, and the rows kept."""
     with open_table(path, options, [*filter(None, (options.label, options.column))], log) as table:
         has_header = _has_header(table, options)
-        if not has_header:
-            first = [(table.header_line, table.header)]
+        if not has_header:  # which a `header_line` of 0 records
+            rows = itertools.chain([(table.header_line, table.header)], table.rows)
             header = [f"column {i + 1}" for i in range(len(table.header))]
-            table = replace(table, header=header, rows=itertools.chain(first, table.rows))
+            table = replace(table, header_line=0, header=header, rows=rows)
         row_filter = RowFilter(table, options.where)
-        rows = (row for row in row_filter.rows() if not _is_footnote(row[1], log))
-        lines, columns = gather_columns(table, table.header, rows, range(len(table.header)))
+        row_filter.watched = _evident_value_columns(table, options, parameter)
+        kept = (row for row in row_filter.rows() if not _is_footnote(row[1], log))
+        lines, columns = gather_columns(table, table.header, kept, range(len(table.header)))
     row_filter.report(columns, log)
     if not len(lines):
         remedy = "Add one for each group."
         raise table.error(table.header_line, "the file has no rows of data", remedy)
-    groups = GroupTable(table, options, lines, list(columns.values()), log)
+    groups = GroupTable(table, options, lines, list(columns.values()), log, parameter, contents, {})
+    skipped_earlier, row_count = log.skipped.total(), len(lines)
     if not has_header and all(map(is_numeric, groups.columns)):
-        values, source = _read_bare_numbers(groups, contents)
+        values, source, row_count = _read_bare_numbers(groups)
     else:
-        values, source = _read_with_header(groups, parameter, contents)
+        values, source = _read_with_header(groups)
     if len(values) > limits.GROUPS:
         cause = f"the table has more than the limit of {limits.GROUPS} groups"
         raise table.error(0, cause, "Check 'label' and 'where'.")
-    return values, source, len(lines) - log.skipped["that are totals"]
+    own_totals.report(groups)
+    labels = list(values) if isinstance(values, dict) else []
+    _assume_first_ages(groups, labels)
+    if contents == "people" and (people := _as_array(values)).ndim == 1:
+        own_totals.warn_of_unlabelled_total(groups, people, labels)
+    return values, source, row_count - (log.skipped.total() - skipped_earlier)
+
+
+def _evident_value_columns(table: Table, options: GroupFile, parameter: str) -> list[int]:
+    """Return the columns that must be the values, in which other rows show the decimal mark."""
+    if named := table.matching_columns(options.column or parameter):
+        return named
+    numeric = [
+        i
+        for i, name in enumerate(table.header)
+        if table.has_numbers(i) and name not in options.where and not is_age_heading(name)
+    ]
+    return (
+        numeric if len(numeric) == 1 else [i for i in numeric if ages.parse_band(table.header[i])]
+    )
+
+
+def _assume_first_ages(groups: GroupTable, labels: list[str]) -> None:
+    """Log it if the labels are single ages that will be taken for the first ages of bands."""
+    headings = [name for name, role in groups.log.roles.items() if role == "labels"]
+    are_surely_ages = any(map(is_age_heading, headings)) or not all(map(str.isdecimal, labels))
+    if are_surely_ages and not groups.options.bands and ages.are_first_ages(labels):
+        firsts = [band.start for band in map(ages.parse_band, labels) if band]
+        groups.log.assumptions[f"bands: {firsts}"] = "each age is the first of a band"
 
 
 def _has_header(table: Table, options: GroupFile) -> bool:
@@ -135,30 +168,36 @@ def _is_footnote(row: list[str], log: ReadingLog) -> bool:
     return is_note
 
 
-def _read_bare_numbers(groups: GroupTable, contents: TableContents) -> _ValuesAndSource:
-    """Read a table that has only numbers.
+def _read_bare_numbers(groups: GroupTable) -> tuple[Any, str, int]:
+    """Read a table that has only numbers. Return its values, where they were, and their rows.
 
     A first row or column of integers that ascend from 0 or 1 may be labels for the rest.
     """
-    height, width = len(groups.lines), len(groups.columns)
+    height, width, contents = len(groups.lines), len(groups.columns), groups.contents
     all_columns = list(range(width))
+    groups.use("values", all_columns)
     top_row = [column.text_at(0) for column in groups.columns]
     if height == width + 1 > 2 and contents != "people" and _are_ascending_labels(top_row):
         rows = groups[groups.lines != groups.lines[0]].numbers(all_columns).tolist()
         first_ages = [int(cells.strip_zeros(text)) for text in top_row]
         # 1, 2, 3 or 0, 1, 2 only number the columns, whereas 0, 18, 65 start age bands.
         if first_ages[0] or first_ages[-1] == width - 1:
-            return rows, "a matrix"
-        return _relabel(rows, ages.labels_from_first_ages(first_ages)), "a matrix"
+            return rows, "a matrix", width
+        return relabel(rows, ages.labels_from_first_ages(first_ages)), "a matrix", width
     may_have_labels = width == 2 and (height > 2 or contents == "people")
     if may_have_labels and _are_ascending_labels(labels := groups.labels(0)):
-        return dict(zip(labels, groups.numbers([1])[:, 0].tolist(), strict=True)), "a column"
+        groups.use("labels", [0])
+        return (
+            dict(zip(labels, groups.numbers([1])[:, 0].tolist(), strict=True)),
+            "a column",
+            height,
+        )
     numbers = groups.numbers(all_columns)
     if height == 2 < width and contents == "people" and _are_ascending_labels(top_row):
-        return dict(zip(top_row, numbers[1].tolist(), strict=True)), "a row"
+        return dict(zip(top_row, numbers[1].tolist(), strict=True)), "a row", 1
     if 1 in (height, width) and contents != "contacts":
-        return numbers.ravel().tolist(), "a list"
-    return numbers.tolist(), "a matrix"
+        return numbers.ravel().tolist(), "a list", height
+    return numbers.tolist(), "a matrix", height
 
 
 def _are_ascending_labels(texts: list[str]) -> bool:
@@ -172,67 +211,78 @@ def _are_ascending_labels(texts: list[str]) -> bool:
     return all(int(a) < int(b) for a, b in itertools.pairwise(texts))
 
 
-def _read_with_header(
-    groups: GroupTable, parameter: str, contents: TableContents
-) -> _ValuesAndSource:
+def _read_with_header(groups: GroupTable) -> _ValuesAndSource:
     """Read a table with headings or labels, trying each layout in turn."""
-    header = groups.table.header
-    value = _named_value_column(groups, parameter)
+    value = _named_value_column(groups)
     if value is None and groups.options.label is None:
-        if (matrix := matrices.read_square(groups, contents == "contacts")) is not None:
+        if (matrix := matrices.read_square(groups)) is not None:
             return matrix, "a matrix"
-        if (row := _read_groups_as_columns(groups, contents)) is not None:
+        if (row := _read_groups_as_columns(groups)) is not None:
             return row, "a row"
     if len(groups.columns) == 1:
-        return groups.numbers([0])[:, 0].tolist(), f"'{shorten(header[0])}'"
+        groups.use("values", [0])
+        return groups.numbers([0])[:, 0].tolist(), f"'{shorten(groups.table.header[0])}'"
 
     label = groups.label_column(value)
-    pair = matrices.find_pair_columns(groups, label)
-    label_columns = pair or (label,)
-    with_totals, groups = groups, groups.without_totals(*label_columns)
-    candidates = _candidate_columns(groups, label_columns, contents)
+    pair = matrices.find_pair_columns(groups, label, is_sparse=False)
+    candidates = _candidate_columns(groups, (label,))
     if value is None and not pair and (matrix := matrices.read_wide(groups, label, candidates)):
         return matrix, "a matrix"
+    if groups.contents == "contacts":
+        pair = pair or matrices.find_pair_columns(groups, label, is_sparse=True)
 
-    summed = _value_columns(groups, candidates, contents) if value is None else [value]
-    source = " plus ".join(f"'{shorten(header[i])}'" for i in summed)
+    summed = _value_columns(groups, pair or (label,)) if value is None else [value]
+    groups.use("values", summed)
+    if len(summed) == 1 and not groups.table.has_column(groups.parameter):
+        groups.assume_column("column", summed[0], "the values")
+    source = " plus ".join(f"'{shorten(groups.table.header[i])}'" for i in summed)
     if pair:
         matrix, orientation = matrices.read_long(groups, *pair, summed[0])
         return matrix, f"{source}, with {orientation},"
+    return _read_column(groups, label, summed), source
+
+
+def _read_column(groups: GroupTable, label: int, summed: list[int]) -> dict[str, float]:
+    """Return the sum of the columns `summed` for each label."""
+    groups, total_rows = own_totals.without_total_rows(groups, (label,), summed)
+    groups.use("labels", [label])
+    groups.assume_column("label", label, "the groups")
     labels, numbers = groups.labels(label), groups.numbers(summed, label)
-    is_population = contents == "people"
-    if is_population:
-        total_rows = with_totals[~np.isin(with_totals.lines, groups.lines)]
-        population.check_counts(groups, numbers, total_rows, summed)
-    values = groups.values_by_label(labels, numbers.sum(axis=1), [label, *summed], is_population)
-    return values, source
+    if groups.contents == "people":
+        population.check_counts(groups, numbers, summed)
+    if text := life_tables.wrong_column_warning(groups.parameter, groups.columns[summed[0]].name):
+        groups.log.warnings.append(text)
+    labels, values = groups.rows_by_label(labels, numbers.sum(axis=1)[:, None], [label, *summed])
+    stated = own_totals.numbers_of(total_rows, summed).sum(axis=1)
+    own_totals.check(groups, stated, values, numbers)
+    return dict(zip(labels, values[:, 0].tolist(), strict=True))
 
 
-def _named_value_column(groups: GroupTable, parameter: str) -> int | None:
+def _named_value_column(groups: GroupTable) -> int | None:
     """Return the column named by `column`, or else one of numbers named after the parameter."""
     table = groups.table
     if groups.options.column is not None:
         return table.column_index(groups.options.column)
-    if table.has_column(parameter):
-        index = table.column_index(parameter)
-        if any(map(cells.is_number, groups.columns[index].texts)):
-            return index
+    for name in (groups.parameter, life_tables.column_for(groups.parameter, table.header)):
+        if name and table.has_column(name):
+            index = table.column_index(name)
+            if any(map(cells.is_number, groups.columns[index].texts)):
+                return index
     return None
 
 
-def _candidate_columns(
-    groups: GroupTable, label_columns: tuple[int, ...], contents: TableContents
-) -> list[int]:
+def _candidate_columns(groups: GroupTable, label_columns: tuple[int, ...]) -> list[int]:
     """Return the columns that may hold values, avoiding codes for sex and columns of remarks."""
     candidates = [i for i in groups.unused_columns(*label_columns) if groups.table.header[i]]
-    if contents == "people":
+    if groups.contents == "people":
         counts = [i for i in candidates if not population.is_sex_code(groups.columns[i])]
         candidates = counts or candidates
-    numeric = [i for i in candidates if any(map(cells.is_number, groups.columns[i].texts))]
+    is_part = ~groups.total_rows(*label_columns)
+    numeric = [i for i in candidates if any(map(cells.is_number, groups.columns[i][is_part].texts))]
     return numeric or candidates
 
 
-def _read_groups_as_columns(groups: GroupTable, contents: TableContents) -> dict[str, float] | None:
+def _read_groups_as_columns(groups: GroupTable) -> dict[str, float] | None:
     """Return the values if the headings are the groups, or else None.
 
     The headings must be ages, perhaps beside columns such as the place or the year, unless the
@@ -244,73 +294,89 @@ def _read_groups_as_columns(groups: GroupTable, contents: TableContents) -> dict
     has_ages_down = any(
         not is_numeric(c) and len(c.texts) > 1 and are_ages(c.texts) for c in others
     )
-    may_be_matrix = contents == "contacts" or (
-        contents == "other" and len(groups.lines) == len(age_columns)
+    may_be_matrix = groups.contents == "contacts" or (
+        groups.contents == "other" and len(groups.lines) == len(age_columns)
     )
-    if len(age_columns) > 1 and not (has_ages_down or may_be_matrix):
-        indices = age_columns
-    elif len(groups.lines) == 1 < len(names) and all(is_numeric(groups.columns[i]) for i in names):
-        indices = [i for i, name in names.items() if not totals.is_explicit_total(name)]
-    else:
+    is_by_age = len(age_columns) > 1 and not (has_ages_down or may_be_matrix)
+    is_one_row = len(groups.lines) == 1 < len(names)
+    if not (is_by_age or (is_one_row and all(is_numeric(groups.columns[i]) for i in names))):
         return None
+    parts, total_columns = own_totals.without_total_columns(groups, list(names), is_by_age)
+    indices = [i for i in parts if i in age_columns or not is_by_age]
+    if not indices:
+        return None
+    groups.use("values", indices)
+    numbers = groups.numbers(indices)
+    stated = own_totals.numbers_of(groups, total_columns)
+    fits = [own_totals.check(groups, total, numbers[i]) for i, total in enumerate(stated)]
+    if is_by_age and len(indices) > 1:
+        unread = [i for i in parts if i not in indices]
+        if strays := age_headings.stray_headings(groups.table, indices, unread):
+            are_outside_total = fits and all(fits)
+            messages = groups.log.remarks if are_outside_total else groups.log.warnings
+            messages.append(age_headings.left_out(strays))
     # Give all rows one label, so that several are summed or refused. The error quotes it.
-    rows = ["each group"] * len(groups.lines)
-    sums = [
-        groups.values_by_label(rows, column, indices, contents == "people")
-        for column in groups.numbers(indices).T
-    ]
-    return {names[i]: column_sum[rows[0]] for i, column_sum in zip(indices, sums, strict=True)}
+    used = [i for i in names if i in indices or i not in parts]
+    (row,) = groups.rows_by_label(["each group"] * len(numbers), numbers, used)[1]
+    return {names[i]: value for i, value in zip(indices, row.tolist(), strict=True)}
 
 
-def _value_columns(groups: GroupTable, candidates: list[int], contents: TableContents) -> list[int]:
+def _value_columns(groups: GroupTable, label_columns: tuple[int, ...]) -> list[int]:
     """Return the columns to add up: the only candidate, or those that cover both sexes."""
-    if contents == "people" and (both_sexes := population.population_columns(groups, candidates)):
-        return both_sexes
+    candidates, table = _candidate_columns(groups, label_columns), groups.table
+    if groups.contents == "people":
+        parts = groups[~groups.total_rows(*label_columns)]
+        if both_sexes := population.population_columns(parts, candidates):
+            return both_sexes
+    if len(candidates) == 1:
+        return candidates
+    choices = shorten(", ".join(table.header[i] for i in candidates), 300)
     if not candidates:
-        cause = "the file has no column of values"
-        raise groups.table.error(groups.table.header_line, cause, "Add one beside the labels.")
-    if len(candidates) > 1:
-        choices = shorten(", ".join(groups.table.header[i] for i in candidates), 300)
-        if contents == "people":
-            remedy = f"Set 'column' to one that counts everyone: {choices}."
-            raise groups.table.error(
-                groups.table.header_line, "which column has the people?", remedy
-            )
-        raise groups.table.error(
-            groups.table.header_line,
-            "the columns' names are not the rows' labels, so this is not a matrix",
-            f"Label both alike, or set 'column' to one of: {choices}.",
-        )
-    return candidates
+        cause, remedy = "the file has no column of values", "Add one, with a heading."
+    elif groups.contents == "people":
+        cause = "which column has the people?"
+        remedy = f"Set 'column' to one that counts everyone: {choices}. If none does, add one."
+    elif len(label_columns) > 1:
+        cause, remedy = "which column has the values?", f"Set 'column' to one of: {choices}."
+    else:
+        cause = "the columns' names are not the rows' labels, so this is not a matrix"
+        remedy = f"Label both alike, or set 'column' to one of: {choices}."
+        if groups.contents == "contacts":  # for which one column is no use
+            remedy = f"Label both alike. The columns are: {choices}."
+    raise table.error(table.header_line, cause, remedy)
 
 
 def _relabel_matrix(matrix: Matrix, bands: list[str]) -> Matrix:
-    """Label both edges of a matrix as `_relabel` does."""
-    order = _relabel(matrix.indices or list(range(len(matrix))), bands)
+    """Label both edges of a matrix as `relabel` does."""
+    order = relabel(matrix.indices or list(range(len(matrix))), bands)
     return Matrix(matrix.numbers[np.ix_(*[list(order.values())] * 2)], tuple(order))
 
 
-def _relabel(values: Any, bands: list[str]) -> dict[str, Any]:
+def relabel(values: Any, bands: list[str]) -> dict[str, Any]:
     """Label a vector, or both edges of a matrix, with `bands`: labels or first ages.
 
     They apply in the file's order, unless both they and the file's labels are ages. Then they are
     paired from youngest to oldest.
     """
     if all(band.isdecimal() and len(band) <= _MAX_AGE_DIGITS for band in bands):
-        bands = ages.labels_from_first_ages(list(map(int, bands)))
+        firsts = list(map(int, bands))
+        by_first_age = dict(zip(sorted(firsts), ages.labels_from_first_ages(firsts), strict=True))
+        bands = [by_first_age[age] for age in firsts]
 
-    def relabel(entries: Any) -> Any:
+    def relabelled(entries: Any) -> Any:
         if not isinstance(entries, list | dict):
             return entries
-        if len(set(bands)) != len(entries):
+        if not len(set(bands)) == len(bands) == len(entries):
             cause = f"'bands' has {len(set(bands))} labels, and the file has {len(entries)} groups"
             raise Fault(cause, "Give one for each, in the file's order.", ("bands",))
         items = list(entries.values()) if isinstance(entries, dict) else entries
-        file_spans, band_spans = ages.parse_bands(list(map(str, entries))), ages.parse_bands(bands)
-        if isinstance(entries, dict) and all(file_spans) and all(band_spans):
+        labels = list(map(str, entries))
+        file_spans, band_spans = ages.parse_bands(labels), ages.parse_bands(bands)
+        has_labels = isinstance(entries, dict) and not matrices.are_placeholders(labels)
+        if has_labels and all(file_spans) and all(band_spans):
             band_ranks = np.argsort(np.argsort([span.start for span in band_spans if span]))
             youngest_first = np.argsort([span.start for span in file_spans if span])
             items = [items[i] for i in youngest_first[band_ranks]]
-        return dict(zip(bands, map(relabel, items), strict=False))
+        return dict(zip(bands, map(relabelled, items), strict=False))
 
-    return dict(relabel(values))
+    return dict(relabelled(values))

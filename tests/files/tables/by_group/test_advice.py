@@ -57,7 +57,7 @@ def draws(keys):
     model = {"compartments": {"X": 1}, "parameters": {"k": 0}, "metrics": {"x": "k"}}
     block = {"draws": {"file": "d.csv", **keys}}
     result = vaxsim.uncertainty({"model": model, "days": 1, "uncertainty": block}, solver="scipy")
-    found = result.tables["samples"]["x"]
+    found = result.summary["x"]
     return [min(found), max(found)], result.warnings
 
 
@@ -170,7 +170,7 @@ ADVICE = {
     ),
     "rates of the sexes, added up": (
         deaths, rows("sex,x,mx", *(f"{s},{x},{m}" for x in (0, 20) for s, m in
-                                   (("M", 0.03), ("F", 0.01), ("T", 0.02)))),
+                                   (("M", 0.03), ("F", 0.012), ("T", 0.02)))),
         {"sum": True}, "both with 'where'", {"where": {"sex": "T"}}, [0.02, 0.02],
     ),
     "name the times of rates": (
@@ -233,3 +233,11 @@ def test_a_total_among_many_places_can_be_declared():
     found = groups(text, "people", totals=["UK"])
     assert (np.sum(found.reading.values), found.warnings) == (600, [])
     assert groups(text, "people", totals=[]).warnings == []
+
+
+def test_draws_are_recorded_and_naming_their_columns_changes_nothing():
+    write("d.csv", "chain,k\n1,0.5\n2,1.5")
+    model = {"compartments": {"X": 1}, "parameters": {"k": 0}, "metrics": {"x": "k"}}
+    found = vaxsim.check({"model": model, "days": 1, "uncertainty": {"draws": "d.csv"}})
+    assert (row(found)["rows_kept"], row(found)["total"]) == (2, 2)
+    assert draws({"columns": ["k"]}) == (draws({})[0], [])

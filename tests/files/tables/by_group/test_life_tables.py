@@ -52,7 +52,7 @@ def test_a_probability_of_dying_is_not_taken_for_a_rate_in_silence():
     assert "mx" in read("death_rate", ABRIDGED, column="nqx").warnings[0]
 
 
-def checked(text, **keys):
+def with_deaths(text, **keys):
     write("d.csv", text)
     model = {
         "groups": {"age": ["0-19", "20-39", "40+"]},
@@ -69,11 +69,21 @@ def checked(text, **keys):
 def test_death_rates_come_from_a_life_table(ages, years):
     header, *lines = life_table(ages).splitlines()
     by_year = [f"Year,{header}", *(f"{year},{line}" for year in years for line in lines)]
-    result = vaxsim.run(checked("\n".join(by_year if years else [header, *lines])), solver="scipy")
+    result = vaxsim.run(
+        with_deaths("\n".join(by_year if years else [header, *lines])), solver="scipy"
+    )
     found = [result.summary[f"x[{band}]"][0] for band in ("0-19", "20-39")]
     assert (found, result.warnings) == (pytest.approx([0.001, 0.002]), [])
 
 
 def test_a_heading_among_the_ages_of_rates_by_time_is_reported():
     text = "year,0-19,20-39,40-79,oldest\n2020,.1,.2,.3,.4\n2021,.1,.2,.3,.4"
-    assert "'oldest'" in vaxsim.run(checked(text), solver="scipy").warnings[0]
+    assert "'oldest'" in vaxsim.run(with_deaths(text), solver="scipy").warnings[0]
+
+
+def test_rates_by_age_and_time_have_a_reading_for_each_age():
+    lines = [f"{year},{age},0.{age + 10}" for year in (2020, 2021) for age in (0, 20, 40)]
+    text = "\n".join(["year,age,rate", *lines, "2020,Total,0.2"])
+    found = vaxsim.check(with_deaths(text, scale="365.25 per year")).summary
+    assert found["first_value"].tolist() == pytest.approx([0.1, 0.3, 0.5])
+    assert (found["rows_kept"].tolist(), found["rows_dropped"].tolist()) == ([2] * 3, [1] * 3)

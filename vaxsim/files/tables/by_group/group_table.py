@@ -213,7 +213,7 @@ class GroupTable:
             self.guessed_totals.update(
                 dict.fromkeys(sorted(set(column.texts) - set(left[column].texts)))
             )
-        return np.bincount(kept.keys, kept.values).reshape(-1, width)
+        return np.asarray(np.bincount(kept.keys, kept.values), float).reshape(-1, width)
 
 
 def _lacks_a_label(column: Column) -> bool:

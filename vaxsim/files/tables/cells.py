@@ -17,7 +17,7 @@ _BLANKS = {"", "null", "none", "na", "n/a", "#n/a", "nan", "-", "--", "–", "�
 # Marks for a withheld count: `<5`, `≤ 10`, `**`, `[c]`, `x`, `supp.`, `masked`, `...`.
 _SUPPRESSED = re.compile(r"(?:<=?|≤) ?\d+|\*+|\[?[csxz]\]?|supp?(?:ressed|\.)?|masked|\.\.\.|…")
 _PLAIN_NUMBER = re.compile(r"\d{1,20}(?:\.\d{0,30})?(?:[eE][+-]\d\d)?", re.ASCII)  # 12.5, 1e-05
-_EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.234
+EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1.234
 _MAX_NUMBER_LENGTH = 100
 
 
@@ -96,7 +96,7 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that cells show, as `1,5` and `1.210.500` show the comma."""
     marks: set[str] = set()
     for text in texts:
-        if ("." in text or "," in text) and not _EITHER_MARK.fullmatch(text):
+        if "." in text or "," in text:
             fits = [mark for mark in DECIMAL_MARKS if parse_number(tidy(text), mark) is not None]
             marks.update(fits if len(fits) == 1 else ())
     return marks

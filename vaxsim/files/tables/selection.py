@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from vaxsim.errors import Fault, InputError, shorten, suggest
-from vaxsim.files.tables.cells import Row, fold, marks_shown, strip_zeros, tidy
+from vaxsim.files.tables.cells import EITHER_MARK, Row, fold, marks_shown, strip_zeros, tidy
 from vaxsim.files.tables.columns import Column
 from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.tables.table import Table
@@ -80,7 +80,10 @@ class RowFilter:
         """Count a row that is left out, and note any decimal mark that its values show."""
         self.rejected_count += 1
         for i in self.watched:
-            if ("." in row[i] or "," in row[i]) and (marks := marks_shown((row[i],))):
+            cell = row[i]
+            if ("." not in cell and "," not in cell) or EITHER_MARK.fullmatch(cell):
+                continue  # the usual cases, tested here for speed
+            if marks := marks_shown([cell]):
                 self.table.marks_left_out.update(marks)
                 self._shown_count += 1
                 if self._shown_count >= _ENOUGH_MARKS:

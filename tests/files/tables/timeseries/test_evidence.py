@@ -6,7 +6,7 @@ All the data are synthetic.
 import numpy as np
 import pytest
 from support import write
-from tables import column, named, refused, series, times_and_values
+from tables import column, groups, named, refused, series, times_and_values
 
 import vaxsim
 from vaxsim.files.tables.timeseries.cumulative import rises_to_plateau, sounds_cumulative
@@ -27,6 +27,11 @@ from vaxsim.files.tables.timeseries.cumulative import rises_to_plateau, sounds_c
 def test_the_rest_of_the_file_shows_the_decimal_mark(text, keys, expected):
     result = series(text, **keys)
     assert (result.values.tolist(), result.warnings) == ([expected], [])
+
+
+def test_rows_left_out_show_the_decimal_mark_of_values_by_group():
+    table = groups("at,age,n\na,0-9,10.500\na,10+,2.000\nb,0-9,1.210.500", where={"at": "a"})
+    assert list(table.values.values()) == [10500, 2000]
 
 
 def test_coordinates_do_not_decide_the_decimal_mark():
@@ -145,9 +150,23 @@ def test_unclear_headings_are_refused(text, detail):
     assert detail in refused(series, text)
 
 
+@pytest.mark.parametrize(
+    ("text", "keys", "time"),
+    [
+        ("year,q1,q2,q3\n2020,1,5,9", {"value": "q2"}, "2020-01-01"),
+        ("year,value,q1,q2\n2020,5,1,9", {}, "2020-01-01"),
+        ("year,day,Feb,Mar\n2020,3,5,9", {"value": "Feb"}, 3),
+        ("t,1950-1959,1960-1969\n3,5,9", {"value": "1950-1959"}, 3),
+    ],
+)
+def test_headings_that_only_resemble_times(text, keys, time):
+    assert times_and_values(text, **keys) == ([time], [5])
+
+
 def test_years_under_the_heading_period():
     text = "Indicator,Period,Value\nPolio,2021,40\nPolio,2020,50"
     assert times_and_values(text) == (["2020-01-01", "2021-01-01"], [50, 40])
+    assert "'4041' is not a year" in refused(series, f"{text}\nTotal,4041,90")
 
 
 @pytest.mark.parametrize("bad", ["2021-02-30,1", "soon,1", "2021-01-05,1,234", "2021-01-05,1x"])

@@ -82,7 +82,7 @@ def _record_choices(
     rivals = [i for i, name in enumerate(table.header) if name and i not in (*taken, value)]
     names = [table.header[i] for i in times]
     are_unique = all(name and len(table.matching_columns(name)) == 1 for name in names)
-    has_rival = any(i in _date_columns(table) or _is_unit(table.header[i]) for i in rivals)
+    has_rival = not likely_time_columns(table).isdisjoint(rivals)
     is_plain = len(names) == 1 and (cells.fold(names[0]) == "date" or _is_unit(names[0]))
     if not options.date and are_unique and (has_rival or (rivals and not is_plain) or names[1:]):
         what = f"the times are under {' and '.join(map(repr, names))}"
@@ -91,6 +91,14 @@ def _record_choices(
         name = table.header[value]
         if len(table.matching_columns(name)) == 1:
             table.log.assume("value", name, f"the values are under {name!r}")
+
+
+def likely_time_columns(table: Table) -> set[int]:
+    """Return the columns that hold dates, or whose heading says that they hold times."""
+    headed = (
+        i for i, x in enumerate(table.header) if _is_unit(x) or cells.fold(x) in _TIME_HEADINGS
+    )
+    return {*_date_columns(table), *headed}
 
 
 def _is_unit(heading: str) -> bool:
@@ -198,7 +206,7 @@ def _has_years(table: Table, column: int, must_differ: bool) -> bool:
     found = {
         cell
         for cell in table.sample_cells(column)
-        if calendars.parse_span(cell) or (is_period and calendars.is_year(cell))
+        if calendars.parse_span(cell) or (is_period and calendars.is_year(strip_zeros(cell)))
     }
     return len(found) > must_differ
 

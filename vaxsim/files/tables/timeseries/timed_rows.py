@@ -71,9 +71,8 @@ def read_timed_rows(
     ) as table:
         row_filter = RowFilter(table, options.where)
         row_filter.overfull = {} if options.first or options.until else None
-        layout = wide_layout(table, options, row_filter) or long_layout(
-            table, options, row_filter, default_column
-        )
+        arguments = (table, options, row_filter, default_column)
+        layout = wide_layout(*arguments) or long_layout(*arguments)
         essential = [layout.time] if layout.value is None else [layout.time, layout.value]
         if heading and table.column_index(heading) in essential:
             cause = f"'{shorten(heading)}' is the column of times or of values"

@@ -322,6 +322,14 @@ class TimeColumn:
                 f"Say {_say_unit('year', 'day')}. Write weeks as 2021-W10, and months as 2021-10."
             )
             raise self._column_error("could be a year or a day number", remedy)
+        is_year = [_MIN_YEAR <= n < _MAX_YEAR for n in numbers]
+        if (
+            unit is None
+            and calendars.is_period_heading(self.heading)
+            and 2 * sum(is_year) > len(is_year)
+        ):
+            remedy = "Correct it, or if these are day numbers, say 'time_unit: day'."
+            raise self._cell_error(self.cells[is_year.index(False)], "is not a year", remedy)
         return self._read_elapsed(numbers)
 
     def _read_elapsed(self, numbers: list[float]) -> Times:

@@ -16,15 +16,25 @@ from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.files.tables.selection import RowFilter, match_key
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries import calendars
-from vaxsim.files.tables.timeseries.layout import MAX_CHOICES, Layout, join_time, trials_heading
+from vaxsim.files.tables.timeseries.layout import (
+    MAX_CHOICES,
+    Layout,
+    join_time,
+    likely_time_columns,
+    trials_heading,
+)
 
 # A mark at the end of a heading, as in `2021*`, `2021 (provisional)`, `2021 [a]` or `2021 p`.
 _FOOTNOTE_MARK = r" ?(?:[*†‡¹²³]+|[(\[][\w .]+[)\]]|\b[per])$"
 
 
-def wide_layout(table: Table, options: SeriesFile, row_filter: RowFilter) -> Layout | None:
+def wide_layout(
+    table: Table, options: SeriesFile, row_filter: RowFilter, default_column: str
+) -> Layout | None:
     """Return the layout if the table is wide, or else None. `value` may name a row."""
-    times, year = _time_headings(table, options)
+    times, year = _time_headings(table, options), None
+    if not times and (year := _year_column(table, options)) is not None:
+        times = _parts_of_year(table, year, table.matching_columns(options.value or default_column))
     if not times:
         return None
     _check_headings(table, options, list(times), year)
@@ -64,24 +74,31 @@ def wide_layout(table: Table, options: SeriesFile, row_filter: RowFilter) -> Lay
     return Layout(header, rows(), time, value, [time - 1], "date", source)
 
 
-def _time_headings(table: Table, options: SeriesFile) -> tuple[dict[int, str], int | None]:
-    """Return the times in the headings by column, and any column that has their years."""
-    for is_time in (calendars.is_time, calendars.parse_span):
-        times = {i: name for i, name in enumerate(table.header) if is_time(name)}
-        if len(times) > 1:
-            return {} if _has_time_column(table, options, list(times)) else times, None
-    year = _year_column(table, options)
-    if year is None:
-        return {}, None
-    named = table.matching_columns(options.value) if options.value else []
+def _time_headings(table: Table, options: SeriesFile) -> dict[int, str]:
+    """Return the headings that are times by column, or none if the times run down a column."""
+    times = {i: name for i, name in enumerate(table.header) if calendars.is_time(name)}
+    if len(times) > 1:
+        return {} if _has_time_column(table, options, list(times)) else times
+    spans = {i: name for i, name in enumerate(table.header) if calendars.parse_span(name)}
+    return spans if len(spans) > 1 and not (options.date or likely_time_columns(table)) else {}
+
+
+def _parts_of_year(table: Table, year: int, named: list[int]) -> dict[int, str]:
+    """Return the months or quarters in the headings by column, as `M3`, if they hold values.
+
+    They do not if another column has times, or if another is `named` as the column of values.
+    """
     parts = {i: part for i, x in enumerate(table.header) if (part := calendars.part_of_year(x))}
+    if likely_time_columns(table) - {year, *parts}:
+        return {}
     for letter in "MQ":  # quarters among months are their subtotals
         numbers = {i: n for i, (kind, n) in parts.items() if kind == letter}
         is_run = any(n + 1 in numbers.values() for n in numbers.values())
-        if is_run and all(i in numbers for i in named):
+        may_be_quartiles = letter == "Q" and bool(named) and 4 not in numbers.values()
+        if is_run and all(i in numbers for i in named) and not may_be_quartiles:
             _refuse_seasons(table, numbers)
-            return {i: f"{letter}{n}" for i, n in numbers.items()}, year
-    return {}, None
+            return {i: f"{letter}{n}" for i, n in numbers.items()}
+    return {}
 
 
 def _has_time_column(table: Table, options: SeriesFile, date_headings: list[int]) -> bool:

@@ -34,6 +34,20 @@ def values(keys):
     return by_band({"parameters": parameters, "metrics": {"x": "final(k + 0 * S)"}})
 
 
+def finer_values(keys):
+    """Return a parameter's first two values, in a model with ageing and finer groups."""
+    declared = {"counts": keys.pop("counts")} if "counts" in keys else {}
+    model = {
+        "groups": {"age": [*BANDS[:1], "20-39", "40+"]},
+        "ageing": "continuous",
+        "compartments": {"S": 100},
+        "parameters": {"k": {"value": {"file": "d.csv", **keys}, **declared}},
+        "metrics": {"x": "final(k + 0 * S)"},
+    }
+    result = vaxsim.run({"model": model, "days": 1}, solver="scipy")
+    return [row(result)["x[0-19]"], row(result)["x[20-39]"]], result.warnings
+
+
 def contacts(keys):
     """Return the contacts that a person in each band has with everyone."""
     flows = {"meeting": {"to": "C", "per_day": "contacts(1)"}}
@@ -156,6 +170,14 @@ ADVICE = {
     ),
     "add up finer ages": (values, PEOPLE, {}, "'unit: people'", {"unit": "people"}, [100, 300]),
     "average finer ages": (values, PEOPLE, {}, "'counts: other'", {"counts": "other"}, [52, 300]),
+    "split wider ages": (
+        finer_values, rows("age,n", "0-39,2000", "40+,500"),
+        {}, "'counts: people'", {"counts": "people"}, [1000, 1000],
+    ),
+    "repeat wider ages": (
+        finer_values, rows("age,n", "0-39,2000", "40+,500"),
+        {}, "'counts: other'", {"counts": "other"}, [2000, 2000],
+    ),
     "the unit of a rate": (
         deaths, rows("age,r", "0-19,2", "20+,30"), {"scale": None},
         "'0.001 per year' if per 1,000", {"scale": "0.001 per year"}, [0.002, 0.03],
@@ -241,3 +263,13 @@ def test_draws_are_recorded_and_naming_their_columns_changes_nothing():
     found = vaxsim.check({"model": model, "days": 1, "uncertainty": {"draws": "d.csv"}})
     assert (row(found)["rows_kept"], row(found)["total"]) == (2, 2)
     assert draws({"columns": ["k"]}) == (draws({})[0], [])
+
+
+def test_draws_of_a_new_name_are_read_once_it_is_defined():
+    write("d.csv", "half\n1\n2")
+    model = {"compartments": {"X": 1}, "parameters": {"k": 0}, "metrics": {"x": "k"}}
+    scenario = {"model": model, "days": 1, "uncertainty": {"draws": "d.csv"}}
+    with pytest.raises(vaxsim.InputError, match="'define'"):
+        vaxsim.uncertainty(scenario)
+    scenario |= {"define": {"parameters": {"half": 1}}, "parameters": {"k": "2 * half"}}
+    assert vaxsim.uncertainty(scenario, solver="scipy").summary["x"].tolist() == [2, 4]

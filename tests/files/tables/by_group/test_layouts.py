@@ -49,6 +49,7 @@ def test_a_total_may_differ_by_the_rounding_of_its_parts():
         ("place,0-19,20-79,oldest\nA,1,2,3", "oldest"),
         ("place,infants,1-19,20+\nA,1,2,3", "infants"),
         ("code,year,0-19,20+\n404,2020,1,2", None),
+        ("Country code,15-19,20-24\n404,1,2", None),
         ("0-19,20+,year,name\n1,2,2020,A", None),
         ("0-19,20+,Total,Median\n100,300,400,35", None),
     ],
@@ -186,3 +187,15 @@ def test_the_log_says_what_was_read_and_its_lines_change_nothing(name):
 def test_the_rows_that_are_left_out_show_the_decimal_mark():
     text = "place;age;n\nA;0-19;1.500\nA;20+;3.000\nB;0-19;1.200.000"
     assert groups(text, "people", where={"place": "A"}).values == {"0-19": 1500, "20+": 3000}
+
+
+@pytest.mark.parametrize(
+    ("text", "holds"),
+    [
+        ("from,to,n\nA,B,#REF!\nA,C,5\nB,A,8\nC,A,2", "contacts"),
+        ("A,B,10\nA,C,5\nB,A,8\nC,A,2", "contacts"),
+        ("age,n\n80+,about 5\n20-79,8\n0-19,2", "people"),
+    ],
+)
+def test_a_row_of_data_is_not_lost_by_being_taken_for_the_header(text, holds):
+    assert "taken for the header" in problem(groups, text, holds).cause

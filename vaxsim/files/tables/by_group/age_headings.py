@@ -1,7 +1,7 @@
 """Reports the headings that stand among ages, and cannot be read as ages."""
 
 from vaxsim.errors import shorten
-from vaxsim.files.tables import totals
+from vaxsim.files.tables import cells, totals
 from vaxsim.files.tables.by_group.group_table import refuse_date
 from vaxsim.files.tables.table import Table
 from vaxsim.files.tables.timeseries.calendars import unit_in_heading
@@ -24,8 +24,9 @@ def stray_headings(table: Table, age_columns: list[int], others: list[int]) -> l
     for i in others:
         name = table.header[i]
         is_time = unit_in_heading(name) and len(name.split()) == 1
+        is_code = not cells.heading_words(name).isdisjoint(("code", "id"))
         is_before = i < age_columns[0] - (not starts_at_an_end)
-        if is_before or is_time or totals.is_total(name) or not table.has_numbers(i):
+        if is_before or is_time or is_code or totals.is_total(name) or not table.has_numbers(i):
             continue
         refuse_date(table, table.header_line, name)
         before, after = ([x for j, x in bands.items() if (j < i) == side] for side in (True, False))

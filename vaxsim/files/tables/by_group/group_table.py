@@ -126,6 +126,15 @@ class GroupTable:
         texts = [integer_label(text) if is_coded else tidy_label(text) for text in column.texts]
         return [texts[code] for code in column.codes]
 
+    def check_heading(self, index: int, labels: list[str]) -> None:
+        """Refuse a heading above labels that is one more, as its row of data would be lost."""
+        name = self.columns[index].name
+        is_band = ages.parse_band(name) and not name.isdecimal() and are_ages(labels)
+        if is_band or tidy_label(name) in labels:
+            cause = f"this row was taken for the header, but '{shorten(name)}' is a group"
+            remedy = "Check that its values are numbers, and that one header is above all the rows."
+            raise self.table.error(self.table.header_line, cause, remedy)
+
     def total_rows(self, *indices: int) -> Mask:
         """Return a mask of the rows labelled as totals in these columns, unless all are."""
         is_total = np.zeros(len(self.lines), bool)

@@ -228,6 +228,8 @@ def read_long(
     sums = groups.rows_by_label(names, numbers, [participant, contact, value])[1]
     by_pair = dict(zip(dict.fromkeys(pairs), sums[:, 0].tolist(), strict=True))
     if len(by_pair) < len(labels) ** 2:
+        for index in (participant, contact):
+            groups.check_heading(index, labels)
         _check_absent_pairs(groups, labels, list(by_pair), participant)
     matrix = {a: {b: by_pair.get((a, b), 0.0) for b in labels} for a in labels}
     _check_margins(total_rows, matrix, participant, contact, value)

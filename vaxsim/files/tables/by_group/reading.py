@@ -248,6 +248,8 @@ def _read_column(groups: GroupTable, label: int, summed: list[int]) -> dict[str,
     groups.use("labels", [label])
     groups.assume_column("label", label, "the groups")
     labels, numbers = groups.labels(label), groups.numbers(summed, label)
+    if are_ages(labels) and not all(map(str.isdecimal, labels)):
+        groups.check_heading(label, labels)
     if groups.contents == "people":
         population.check_counts(groups, numbers, summed)
     if text := life_tables.wrong_column_warning(groups.parameter, groups.columns[summed[0]].name):

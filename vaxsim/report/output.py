@@ -22,6 +22,7 @@ class Headline:
 
     question: str
     answer: str
+    scenarios: tuple[str, ...] = ()  # those that the answer names, which the plots must draw
 
 
 @dataclass(frozen=True)

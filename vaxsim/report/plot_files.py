@@ -1,7 +1,9 @@
-"""The names of a report's PNG files, known without importing Matplotlib."""
+"""The kinds of plot, with their sections and file names, known without importing Matplotlib."""
 
 import re
 from typing import Literal, get_args
+
+from vaxsim.report.sections import Section
 
 PlotKind = Literal[
     "choices",
@@ -9,6 +11,7 @@ PlotKind = Literal[
     "curves",
     "economics",
     "equilibria",
+    "evppi",
     "fan",
     "fitted",
     "heat-map",
@@ -25,7 +28,18 @@ PlotKind = Literal[
     "runs",
     "summary",
     "sweep",
+    "tornado",
 ]
+_SECTIONS: dict[PlotKind, Section] = {
+    "evppi": Section.SENSITIVITY,
+    "input": Section.METHODS,
+    "tornado": Section.SENSITIVITY,
+}
+
+
+def section_of(kind: PlotKind) -> Section:
+    """Return the section of the report that shows plots of this kind."""
+    return _SECTIONS.get(kind, Section.ANSWER)
 
 
 def plot_file(kind: PlotKind, *numbers: int) -> str:

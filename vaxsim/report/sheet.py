@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from vaxsim.report.columns import Columns
+from vaxsim.report.sections import Section
 from vaxsim.report.units import display_unit
 from vaxsim.system.equations import Quantity
 from vaxsim.system.numbers import show
@@ -23,6 +24,7 @@ class Sheet:
     rows: list[list[str]] = field(default_factory=list)
     label_columns: int = 1  # how many leading columns label the row
     prose: bool = False  # every column is text, and may wrap
+    section: Section = Section.ANSWER  # of the report
 
     def in_parts(self, most: int) -> list[Sheet]:
         """Split into sheets of at most `most` value columns, each with the label columns."""

@@ -25,4 +25,5 @@ Checking the plan:
 - `plan_checks`, `unused_parameters`, `scaling_warnings`, `schedule_checks`: errors and warnings
   that need the model.
 - `comparisons`: the names of metrics such as `deaths_averted`.
+- `derived_metrics`: defined metrics that use those.
 """

@@ -30,6 +30,8 @@ from vaxsim.language.parser import Name, Tree, parse, subtrees
 from vaxsim.language.schema import DefinedQuantity, Described
 from vaxsim.language.time_roles import Use, formulas_in, time_roles, uses_in, written_units
 from vaxsim.language.written_values import first_timed, has_file
+from vaxsim.scenario.comparisons import Comparison
+from vaxsim.scenario.derived_metrics import DerivedMetric, comparisons_in
 from vaxsim.scenario.schema import Define, ScenarioFile
 from vaxsim.scenario.scope import ScenarioScope
 from vaxsim.system.durations import TimeRole
@@ -141,6 +143,11 @@ def with_quantities(
             quantities[section][name] = Quantity(
                 values[name], entry.label, entry.unit, entry.better or ""
             )
+    derived = {}
+    for name in (x for x in define.metrics if comparisons_in(quantities["metrics"][x].value)):
+        with place.at("metrics", name, into=problems):
+            derived[name], operands = DerivedMetric.split(name, quantities["metrics"].pop(name))
+            quantities["metrics"] |= operands
     if problems:
         raise InputError(*problems)
     terms = {k: value for k, value in equations.terms.items() if stem(k) not in define.series}
@@ -149,6 +156,7 @@ def with_quantities(
         equations,
         series=quantities["series"],
         metrics=quantities["metrics"],
+        derived_metrics=derived,
         terms=terms,
         curves=curves,
     )
@@ -197,14 +205,15 @@ def _in_dependency_order(
     for name, entry in entries.items():
         with place.at(name, into=problems):
             trees[name] = parse(entry.value)
-    uses = {
-        name: [
-            part.name
-            for part in subtrees(tree)
-            if isinstance(part, Name) and part.name in trees and part.name != name
-        ]
-        for name, tree in trees.items()
-    }
+
+    def entry_of(name: str) -> str:
+        comparison = Comparison.among(name, trees)
+        return comparison.metric if comparison else name
+
+    uses = {}
+    for name, tree in trees.items():
+        used = (entry_of(part.name) for part in subtrees(tree) if isinstance(part, Name))
+        uses[name] = [each for each in used if each in trees and each != name]
     try:
         order = list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:

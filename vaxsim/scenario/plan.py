@@ -20,6 +20,7 @@ from vaxsim.language.parameter_values import ParameterValue
 from vaxsim.scenario.axes import Axis
 from vaxsim.scenario.calibration import Calibration, Reference
 from vaxsim.scenario.comparisons import Comparison
+from vaxsim.scenario.derived_metrics import DerivedMetric, without_operands
 from vaxsim.scenario.instances import ModelBuilder, ModelInstance, ReferenceScaling
 from vaxsim.scenario.layers import Layer, fixes
 from vaxsim.scenario.scaling import reference_name
@@ -191,7 +192,12 @@ class Plan:
         metrics: dict[str, Quantity] = {}
         for scenario in self.scenarios:
             metrics |= self.first_instance(scenario).system.metrics
-        return metrics
+        derived = {name: each.quantity for name, each in self.derived_metrics().items()}
+        return without_operands(metrics) | derived
+
+    def derived_metrics(self) -> Mapping[str, DerivedMetric]:
+        """Return the defined metrics that use a comparison with the baseline."""
+        return self.first_instance().system.written.derived_metrics
 
     def shown_metrics(self, available: Collection[str]) -> list[str]:
         """Choose the metrics for tables and plots: those that the file lists, or the main ones.

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from vaxsim.errors import Fault, Problem, unknown
 from vaxsim.scenario.burn_in_warnings import check_burn_in
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
+from vaxsim.scenario.derived_metrics import comparisons_in, without_operands
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.random_walks import unfinished_walks
@@ -29,6 +30,8 @@ def check_plan(plan: Plan, problems: list[Problem]) -> None:
     if len(instances) < len(plan.scenarios):
         return
     metrics = dict.fromkeys(name for each in instances for name in each.program.metric_names)
+    metrics = without_operands(metrics) | dict.fromkeys(plan.derived_metrics())
+    _check_derived_metrics(plan, problems)
     series = {name for each in instances for name in _series_names(each)}
     _check_metrics(plan, metrics, problems)
     _check_goal(plan, metrics, problems)
@@ -81,11 +84,24 @@ def _check_baseline(plan: Plan, problems: list[Problem]) -> None:
                 )
 
 
+def _check_derived_metrics(plan: Plan, problems: list[Problem]) -> None:
+    """Check that there is a baseline if a defined metric uses a comparison with it."""
+    for name, metric in plan.derived_metrics().items():
+        with plan.document.at("define", "metrics", name, into=problems):
+            if plan.file.baseline is None:
+                used = comparisons_in(metric.quantity.value)[0].name
+                remedy = (
+                    f"Set 'baseline:' to a scenario's name, such as '{next(iter(plan.scenarios))}'."
+                )
+                raise Fault(f"'{used}' needs a baseline to compare with", remedy)
+
+
 def _check_metrics(plan: Plan, metrics: Collection[str], problems: list[Problem]) -> None:
     """Check that each name under `metrics` is a metric, or a comparison with the baseline."""
     for i, name in enumerate(plan.file.metrics):
         with plan.document.at("metrics", i, into=problems):
-            if name not in metrics and not (plan.file.baseline and Comparison.among(name, metrics)):
+            plain = [each for each in metrics if each not in plan.derived_metrics()]
+            if name not in metrics and not (plan.file.baseline and Comparison.among(name, plain)):
                 raise unknown("metric", name, metrics)
 
 
@@ -97,7 +113,8 @@ def _check_goal(plan: Plan, metrics: Collection[str], problems: list[Problem]) -
         if (goal.minimise is None) == (goal.maximise is None):
             raise Fault("give one of 'minimise' and 'maximise'", "Write minimise: deaths.")
         name = goal.minimise or goal.maximise or ""
-        comparison = Comparison.among(name, metrics) if plan.file.baseline else None
+        plain = [each for each in metrics if each not in plan.derived_metrics()]
+        comparison = Comparison.among(name, plain) if plan.file.baseline else None
         if name not in metrics and (not comparison or comparison.kind is ComparisonKind.LEAD):
             raise unknown("metric", name, metrics)
 

@@ -12,12 +12,14 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from vaxsim.errors import Fault, unknown
+from vaxsim.errors import Fault, suggest, unknown
 from vaxsim.language.interpret import ExprArray, Interpreter, check_arguments, scalar_array
 from vaxsim.language.mixing import CONTACTS, Mixing, MixingKeys
 from vaxsim.language.parser import Call, Name, Tree, subtrees
 from vaxsim.language.scope import Scope
 from vaxsim.language.stratifications import Stratifications
+from vaxsim.scenario.comparisons import Comparison, ComparisonKind
+from vaxsim.scenario.derived_metrics import comparison_leaf, comparisons_in
 from vaxsim.scenario.named_values import NamedValues, Part
 from vaxsim.system import functions as f
 from vaxsim.system import groups
@@ -94,11 +96,27 @@ class ScenarioScope(Scope):
                 RT,
                 INCIDENCE,
             ):
+                if comparison := self._comparison(name):
+                    return scalar_array(comparison_leaf(comparison))
                 raise unknown("name", full_name, [*self.metrics.names(), *self._known_names()])
             return inner.lookup(name)
 
         special = {**inner.special, "sum": self._sum_in_metric}
         return Interpreter(lookup, special=special)(tree).item()
+
+    def _comparison(self, name: Name) -> Comparison | None:
+        """Read a name such as `deaths_averted` or `deaths_averted[old]`, if it is of a metric."""
+        if not (found := Comparison.from_name(name.name)) or found.kind is ComparisonKind.LEAD:
+            return None
+        comparison = Comparison(indexed(found.metric, name.labels), found.kind)
+        if (metric := self.metrics.get(comparison.metric)) is None:
+            remedy = suggest(comparison.metric, self.metrics.names())
+            raise Fault(f"'{name.name}' needs a metric called '{comparison.metric}'", remedy)
+        if comparisons_in(metric):
+            raise Fault(
+                f"'{found.metric}' is a comparison with the baseline already", "Use it alone."
+            )
+        return comparison
 
     def _sum_in_metric(self, call: Call) -> ExprArray:
         """Evaluate sum() in a metric: its argument for each group, added up."""

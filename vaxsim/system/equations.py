@@ -313,6 +313,8 @@ class Equations:
     curves: Sequence[str] = ()
     # Which of the series `Rt` and `incidence` assembly is to add.
     on_request: Sequence[str] = ()
+    # The metrics that need the baseline scenario's too; see `scenario/derived_metrics.py`.
+    derived_metrics: Mapping[str, Any] = field(default_factory=dict)
     # What the scenario file's data are compared with: the expression of each `to`.
     observed: Sequence[Expr] = ()
     # The day whose rates `analyse` uses.

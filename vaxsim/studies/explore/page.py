@@ -25,11 +25,12 @@ from vaxsim.studies.explore.sliders import ExploreBlock, Slider
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.shared.scenario_export import with_values
 from vaxsim.system.durations import YEAR
+from vaxsim.system.graph.expression import Expr, wrap
 from vaxsim.system.graph.operations import Array
 
 # The scripts, each after those that it imports. Those of the solver need no HTML.
 SOLVER_SCRIPTS = ("memory", "breakpoints", "solver", "run_warnings", "accuracy", "rt", "results")
-_SCRIPTS = (*SOLVER_SCRIPTS, "format", "chart", "page")
+_SCRIPTS = (*SOLVER_SCRIPTS, "derived", "format", "chart", "page")
 _MAX_CHARTS, _MAX_CURVES, _MAX_ROWS = 8, 8, 40  # charts, curves on each, and rows of the table
 _MIN_POINTS, _MAX_POINTS = 160, 40_000  # on a curve
 _MAX_RECORDED_VALUES = 3_000_000  # days times states times scenarios
@@ -56,6 +57,7 @@ def render_page(block: ExploreBlock, start: GridResult, cautions: list[str]) -> 
         "scenarios": [_scenario_data(block, name) for name in plan.scenarios],
         "baseline": _scenario_index(block, plan.file.baseline),
         "versus": _scenario_index(block, plan.file.versus),
+        "tolerance": plan.settings.rtol,
         "rows": rows,
         "charts": charts,
         "cells": {
@@ -187,14 +189,27 @@ def _table_row(start: GridResult, name: str) -> dict[str, Any]:
     metric, kind, quantity = name, "", start.quantities[name]
     if comparison := start.comparisons.get(name):
         metric, kind = comparison.metric, comparison.kind.name.lower()
+    derived = start.plan.derived_metrics().get(name)
     return {
         "name": name,
         "metric": metric,
+        "formula": derived and _formula(wrap(derived.quantity.value)),
         "comparison": kind,
         "label": quantity.label,
         "unit": display_unit(quantity).name or quantity.unit,
         "unitSize": display_unit(quantity).size,
     }
+
+
+def _formula(value: Expr) -> dict[str, Any]:
+    """Return a derived metric's expression as a tree, for `scripts/derived.js`."""
+    if value.op == "const":
+        return {"op": "const", "number": repr(value.value).replace("inf", "Infinity")}
+    if value.op != "param":
+        return {"op": value.op, "args": list(map(_formula, value.args))}
+    if isinstance(value.value, str):
+        return {"op": "metric", "metric": value.value}
+    return {"op": value.value.kind.name.lower(), "metric": value.value.metric}
 
 
 def _yaml_template(block: ExploreBlock) -> list[str]:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from vaxsim.scenario.derived_metrics import without_operands
 from vaxsim.scenario.random_walks import draw_innovations, unfinished_walks
 from vaxsim.studies.fit import smc
 from vaxsim.studies.fit.diagnostics import overdispersion_warnings, residual_warnings
@@ -50,7 +51,9 @@ def fit_bayes(
     _, accuracies, solver_warnings = problem.solve_checked(map_estimate)
     instance = case.instance(problem.model_values(map_estimate), "fit")
     innovations = draw_innovations(unfinished_walks([instance]), block.particles, block.seed)
-    metrics = case.metrics(instance, posterior.draws | innovations, block.particles)
+    metrics = without_operands(
+        case.metrics(instance, posterior.draws | innovations, block.particles)
+    )
     draws = {name: x for name, x in posterior.draws.items() if name not in problem.step_sds}
     means = {name: float(column.mean()) for name, column in draws.items()}
     residuals = problem.likelihood.residuals([curve.fitted[None] for curve in curves], means)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vaxsim.errors import Fault
+from vaxsim.scenario.derived_metrics import without_operands
 from vaxsim.scenario.layers import spec_of
 from vaxsim.solver.accuracy import Accuracy
 from vaxsim.solver.batch import Values
@@ -166,7 +167,7 @@ class FitProblem:
         for solution in (data_run, replace(metrics_run, notes=notes)):
             warnings += case.solver_messages(solution, warnings=True)
         warnings += self._last_day_warnings(values)
-        return metrics, [data_run.accuracy, metrics_run.accuracy], warnings
+        return without_operands(metrics), [data_run.accuracy, metrics_run.accuracy], warnings
 
     def _last_day_warnings(self, values: Mapping[str, float]) -> Iterator[str]:
         """Warn if the data end on the run's last day, and one more day would change the prediction.

@@ -65,6 +65,19 @@ def compare(
                 compared[comparison.name] = ComparedMetric(comparison, column.reshape(-1), quantity)
     for i, name in enumerate(plan.file.metrics):
         with plan.document.at("metrics", i):
-            if name not in quantities and name not in compared:
-                raise unknown("metric", name, [*quantities, *compared])
+            if name not in (known := [*quantities, *compared, *plan.derived_metrics()]):
+                raise unknown("metric", name, known)
     return compared
+
+
+def derive(plan: Plan, metrics: Mapping[str, Array]) -> dict[str, Array]:
+    """Return each defined metric that uses a comparison. A run is paired with the baseline's."""
+    if not (derived := plan.derived_metrics()):
+        return {}
+    scenarios = list(plan.scenarios)
+    own = {name: values.reshape(len(scenarios), -1) for name, values in metrics.items()}
+    baseline = {
+        name: values[scenarios.index(plan.file.baseline or "")] for name, values in own.items()
+    }
+    rtol = 0 if plan.first_instance().program.reactions else plan.settings.rtol
+    return {name: each.evaluate(own, baseline, rtol).reshape(-1) for name, each in derived.items()}

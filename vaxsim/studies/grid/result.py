@@ -14,9 +14,10 @@ from vaxsim.report.output import ErrorEstimate
 from vaxsim.report.sheet import evenly_spaced
 from vaxsim.report.units import for_display
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
+from vaxsim.scenario.derived_metrics import without_operands
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.batch import Batch
-from vaxsim.studies.grid.baseline import compare
+from vaxsim.studies.grid.baseline import compare, derive
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.shared.cases import CaseLabel, label_of
 from vaxsim.studies.shared.metric_direction import direction
@@ -24,6 +25,7 @@ from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.expression import wrap
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.groups import stem
+from vaxsim.system.numbers import count
 
 _MAX_GROUPS = 40  # a metric with more is tabulated for `_THINNED_GROUPS` of them
 _THINNED_GROUPS = 11
@@ -51,17 +53,21 @@ class GridResult:
     def of(cls, grid: Grid) -> GridResult:
         """Collect a solved grid's results, and add the comparisons with the baseline."""
         metrics = dict(zip(grid.quantities, grid.metrics, strict=True))
-        compared = compare(grid.plan, metrics, grid.quantities)
-        quantities = grid.quantities | {name: each.quantity for name, each in compared.items()}
+        derived, quantities = derive(grid.plan, metrics), without_operands(grid.quantities)
+        compared = compare(grid.plan, metrics, quantities)
+        quantities |= {name: each.quantity for name, each in grid.plan.derived_metrics().items()}
+        quantities |= {name: each.quantity for name, each in compared.items()}
         return cls(
             plan=grid.plan,
             keys=grid.key_columns(),
-            metrics=metrics | {name: each.values for name, each in compared.items()},
+            metrics=without_operands(metrics)
+            | derived
+            | {name: each.values for name, each in compared.items()},
             quantities=for_display(grid.plan, quantities),
             comparisons={name: each.comparison for name, each in compared.items()},
             errors=grid.errors,
             estimate=grid.estimate,
-            notes=grid.solver_messages(warnings=False),
+            notes=grid.solver_messages(warnings=False) + _blank_notes(grid, derived),
             warnings=grid.warnings() + _no_effect_warnings(grid),
             failures=grid.failures(),
         )
@@ -128,7 +134,7 @@ class GridResult:
         base = self.comparisons[metric].metric if metric in self.comparisons else metric
         value = wrap(self.quantities.get(base, quantity).value)
         sizes = np.abs(np.nan_to_num(values)).max(axis=0)
-        if not value.dynamic:
+        if not value.dynamic and metric not in self.plan.derived_metrics():
             return np.asarray(1e-12 * sizes)
         if value.op == "state" or quantity.unit in ("people", "doses"):
             sizes = np.maximum(sizes, self._tolerance_scale)
@@ -187,6 +193,20 @@ class GridResult:
                 np.array_equal(self.metrics[name], self.keys[axis]) for axis in self.plan.axes
             )
         ]
+
+
+def _blank_notes(grid: Grid, derived: dict[str, Array]) -> list[str]:
+    """Return a note for each derived metric that is blank in a run other than the baseline's."""
+    notes, is_other = [], np.array(grid.scenarios) != grid.plan.file.baseline
+    for name, values in derived.items():
+        is_blank = np.isnan(values)
+        is_blank[list(grid.errors)] = False
+        if runs := int(is_blank.reshape(len(is_other), -1)[is_other].sum()):
+            notes.append(
+                f"{name} is blank in {count(runs, 'run')} besides the baseline's, as nothing is "
+                "averted there"
+            )
+    return notes
 
 
 def _no_effect_warnings(grid: Grid) -> list[str]:

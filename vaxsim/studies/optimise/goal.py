@@ -56,8 +56,10 @@ class Goal:
                 outputs += sides if comparison.startswith("<") else sides[::-1]
         self.tape = Tape.record(outputs)
         compared = {name: self._comparison(name) for name in self.tape.reads("param")}
-        self.needs_baseline = any(compared.values())
+        self.derived = {k: x for k, x in plan.derived_metrics().items() if k in compared}
+        self.needs_baseline = any(compared.values()) or bool(self.derived)
         self.metrics_read = [each.metric if each else name for name, each in compared.items()]
+        self.metrics_read += [name for each in self.derived.values() for name in each.reads]
 
     @property
     def quantity(self) -> Quantity:
@@ -79,6 +81,8 @@ class Goal:
         A lead over another scenario does not count, as a search has no `versus`.
         """
         comparison = Comparison.among(name, self.metrics)
+        if comparison and comparison.metric in self.plan.derived_metrics():
+            return None
         return None if comparison and comparison.kind is ComparisonKind.LEAD else comparison
 
     def _lookup(self, name: Name) -> ExprArray:
@@ -103,6 +107,8 @@ class Goal:
         """
 
         def leaf(_: str, name: str) -> Any:
+            if name in self.derived:
+                return self.derived[name].evaluate(values, baseline, self.plan.settings.rtol)
             if comparison := self._comparison(name):
                 base = baseline[comparison.metric]
                 averted = np.subtract(base, values[comparison.metric])

@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vaxsim.scenario.derived_metrics import without_operands
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.studies.optimise.goal import Goal
 from vaxsim.studies.optimise.space import SearchSpace
@@ -85,6 +86,11 @@ class ObjectiveFunction:
         self._base = replace(case, scenario=case.plan.file.baseline or case.scenario)
         self.instance, self._base_instance = self._instances(space.symbolic())
         self.scales: Scales | None = None
+
+    @property
+    def _uses_baseline(self) -> bool:
+        """Whether the goal or a reported metric needs the baseline's run."""
+        return self.goal.needs_baseline or bool(self.case.plan.derived_metrics())
 
     @property
     def size(self) -> int:
@@ -196,16 +202,18 @@ class ObjectiveFunction:
 
         instance, base = self._instances(settings)
         results = metrics(self.case, instance)
-        baseline = metrics(self._base, base) if self.goal.needs_baseline else {}
+        derived, rtol = self.case.plan.derived_metrics(), self.case.plan.settings.rtol
+        baseline = metrics(self._base, base) if self._uses_baseline else {}
         known = instance.numbers | self.case.free(drawn) | results
         objective, smaller, larger = self.goal.evaluate(known, baseline, runs)
         slack = np.where(np.abs(larger - smaller) <= 1e-12 * np.abs(larger), 0, larger - smaller)
-        return Outcome(instance, results, objective, slack.T)
+        shown = {name: each.evaluate(results, baseline, rtol) for name, each in derived.items()}
+        return Outcome(instance, without_operands(results) | shown, objective, slack.T)
 
     def _instances(self, settings: Mapping[str, Any]) -> tuple[ModelInstance, ModelInstance]:
         """Return the model instances of the case and of its baseline, with these settings."""
         values = self.given | dict(settings)
         instance = self.case.instance(values, "optimise")
-        if not self.goal.needs_baseline:
+        if not self._uses_baseline:
             return instance, instance
         return instance, self._base.instance(values, "optimise")

@@ -1,9 +1,11 @@
 """Summaries of a metric over the draws or replicates of each case, and `intervals.csv`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxsim.report.columns import Row
 from vaxsim.report.metric_phrases import rounded
@@ -30,7 +32,8 @@ class Interval:
         """Return the centre, low and high, rounded in their displayed unit to suit the width."""
         unit = display_unit(quantity)
         centre, low, high = map(unit.convert, (self.centre, self.low, self.high))
-        return [x * unit.size for x in rounded((centre, low, high), high - low)]
+        width = (centre if math.isnan(high) else high) - low
+        return [x * unit.size for x in rounded((centre, low, high), width)]
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class MetricSummary:
     difference: Interval | None  # the same for the paired differences from the baseline, if any
     chance_best: float | None  # the probability of being the best scenario, if there are several
     direction: int  # LESS or MORE: whether `chance_best` counts the lowest value or the highest
+    # For a metric that uses a comparison: the share of draws in which it is blank, as nothing is
+    # averted. Those count as beyond every other draw, so an end of the interval may be blank too.
+    blank: float | None = None
 
 
 def summarise_metrics(
@@ -69,12 +75,45 @@ def summarise_metrics(
         if baseline is not None:
             differences = _intervals(values - values[:, [scenarios.index(baseline)]], levels)
         for i, name in enumerate(names):
+            if name in draws.plan.derived_metrics():
+                failed = np.isin(np.arange(draws.runs), list(draws.errors)).reshape(shape)[:, :, 0]
+                summaries[name] = _summarise_derived(draws, name, labels, values[i], failed, levels)
+                continue
             is_compared = baseline is not None and name not in draws.comparisons
             difference = differences[i] if is_compared else [None] * len(labels)
             direction = draws.direction(name) or fallback_direction(name)
             p_best = _chance_best(draws, name, values[i], direction)
             cases = zip(labels, means[i], intervals[i], difference, p_best, strict=True)
             summaries[name] = [MetricSummary(*case, direction) for case in cases]
+    return summaries
+
+
+def _summarise_derived(
+    draws: GridResult,
+    name: str,
+    labels: list[CaseLabel],
+    values: Array,
+    failed: NDArray[np.bool_],
+    levels: list[float],
+) -> list[MetricSummary]:
+    """Summarise a metric that uses a comparison, from [scenario, point, draw].
+
+    Leaving out the draws in which nothing is averted would flatter a scenario. So they rank as
+    the highest, as a ratio is when its denominator falls to 0, and as the worst.
+    """
+    direction = draws.direction(name) or fallback_direction(name)
+    failed = failed | failed[list(draws.plan.scenarios).index(draws.plan.file.baseline or "")]
+    wins = draws.is_best(name, values, direction) & ~failed.any(axis=0)
+    chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()
+    rows = zip(values.reshape(len(labels), -1), failed.reshape(len(labels), -1), strict=True)
+    summaries = []
+    for label, (row, is_failed), chance in zip(labels, rows, chances, strict=True):
+        ordered = np.sort(row[~is_failed] if not is_failed.all() else row)  # NaN sorts last
+        positions = np.array(levels) * (len(ordered) - 1)
+        below, above = (ordered[f(positions).astype(int)] for f in (np.floor, np.ceil))
+        interval = Interval(*(below + positions % 1 * (above - below)).tolist())
+        mean, blank = float(ordered.mean()), float(np.isnan(ordered).mean())
+        summaries.append(MetricSummary(label, mean, interval, None, chance, direction, blank))
     return summaries
 
 
@@ -102,6 +141,19 @@ def _chance_best(
     return list(np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist())
 
 
+def describe_ends(low: str, high: str) -> str:
+    """Join an interval's formatted ends. A blank upper end means that there is no bound."""
+    return "-" if low == "-" else f"{low} or more" if high == "-" else f"{low} to {high}"
+
+
+def blank_rows(summaries: Sequence[MetricSummary], noun: str) -> list[list[str]]:
+    """Return a table's row that says how often nothing is averted, if that varies anywhere."""
+    if not any(each.blank and each.blank < 1 for each in summaries):
+        return []
+    shares = (f"{each.blank or 0:.1%}" for each in summaries)
+    return [[f"  {noun} with nothing averted", *shares]]
+
+
 def interval_cells(interval: Interval, centre: str, prefix: str) -> Row:
     """Return an interval as three CSV cells, named `centre`, `{prefix}low` and `{prefix}high`."""
     return {centre: interval.centre, f"{prefix}low": interval.low, f"{prefix}high": interval.high}
@@ -116,6 +168,8 @@ def interval_rows(by_metric: Mapping[str, list[MetricSummary]]) -> list[Row]:
             row |= interval_cells(summary.interval, "median", "")
             if summary.difference:
                 row |= interval_cells(summary.difference, "difference_median", "difference_")
+            if summary.blank is not None:
+                row["share_blank"] = summary.blank
             if summary.chance_best is not None:
                 row["chance_best"] = summary.chance_best
                 row["best_is"] = "highest" if summary.direction == MORE else "lowest"

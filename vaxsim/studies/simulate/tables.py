@@ -9,7 +9,12 @@ from vaxsim.report.output import in_sentence
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
 from vaxsim.report.units import UNCONVERTED, DisplayUnit, describe_point, display_unit
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
-from vaxsim.studies.sampling.intervals import interval_cells, interval_rows
+from vaxsim.studies.sampling.intervals import (
+    blank_rows,
+    describe_ends,
+    interval_cells,
+    interval_rows,
+)
 from vaxsim.studies.sampling.metric_guesses import is_count
 from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.system.equations import Quantity
@@ -91,7 +96,11 @@ def _metric_rows(result: SimulateResult, metric: str, cases: range) -> Iterator[
         for i in cases
     ]
     yield [f"{quantity.label}, median", *(median for median, _, _ in intervals)]
-    yield [f"  {result.block.interval_name}", *(f"{low} to {high}" for _, low, high in intervals)]
+    yield [
+        f"  {result.block.interval_name}",
+        *(describe_ends(low, high) for _, low, high in intervals),
+    ]
+    yield from blank_rows([result.summaries[metric][i] for i in cases], "replicates")
     mean_rows = {"mean averted": Comparison(metric, ComparisonKind.AVERTED).name}
     # With both minor and major outbreaks, the mean describes neither, and is left out.
     if not any(result.major_outbreaks[i] for i in cases):

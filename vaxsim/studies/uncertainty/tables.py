@@ -7,7 +7,13 @@ from vaxsim.report.metric_grid import MAX_BLOCKS
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
 from vaxsim.report.units import describe_point
 from vaxsim.studies.grid import tables as grid_tables
-from vaxsim.studies.sampling.intervals import Interval, interval_cells, interval_rows
+from vaxsim.studies.sampling.intervals import (
+    Interval,
+    blank_rows,
+    describe_ends,
+    interval_cells,
+    interval_rows,
+)
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 from vaxsim.system.equations import Quantity
 
@@ -75,7 +81,7 @@ def _intervals_sheet(result: UncertaintyResult) -> Sheet:
             [format_cell(x, quantity) for x in interval.rounded(quantity)] for interval in intervals
         ]
         sheet.rows.append([name, *(centre for centre, _, _ in texts)])
-        sheet.rows.append([f"  {level}", *(f"{low} to {high}" for _, low, high in texts)])
+        sheet.rows.append([f"  {level}", *(describe_ends(low, high) for _, low, high in texts)])
 
     for point in evenly_spaced(plan.points, _MAX_POINTS):
         for metric in result.draws.tabulated:
@@ -86,6 +92,7 @@ def _intervals_sheet(result: UncertaintyResult) -> Sheet:
             )
             sheet.rows.append([heading])
             add("median", [each.interval for each in summaries], quantity)
+            sheet.rows += blank_rows(summaries, "draws")
             if differences := [each.difference for each in summaries if each.difference]:
                 add("minus baseline", differences, quantity)
             if len(summaries) > 1 and result.draws.direction(metric):

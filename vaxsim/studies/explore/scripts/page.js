@@ -5,6 +5,7 @@
  */
 
 import { addLegend, appendHtml, Chart } from "./chart.js";
+import { derivedValue } from "./derived.js";
 import { formatValue } from "./format.js";
 import { Memory } from "./memory.js";
 import { computeResults, failedResult } from "./results.js";
@@ -50,6 +51,11 @@ const withUnit = (i) => `${values[i]} ${data.sliders[i].unit}`.trim();
  */
 function cellValue(results, row, scenario) {
   const metricOf = (/** @type {number} */ i) => results[i].metrics.get(row.metric) ?? NaN;
+  if (row.formula) {
+    const [own, baseline] = [results[scenario].metrics, results[data.baseline].metrics];
+    const value = derivedValue(row.formula, own, baseline, data.tolerance);
+    return Number.isFinite(value) ? value : NaN;
+  }
   if (!row.comparison) return metricOf(scenario);
   const base = metricOf(data.baseline);
   const percent = (/** @type {number} */ i) => (100 * (base - metricOf(i))) / base;

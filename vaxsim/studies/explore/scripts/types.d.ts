@@ -71,10 +71,19 @@ interface ChartData {
   thresholds: number[];
 }
 
+/** The expression of a defined metric that uses a comparison with the baseline. */
+interface Formula {
+  op: string;
+  args?: Formula[];
+  metric?: string;
+  number?: string;
+}
+
 /** A row of the table: a metric, or its comparison with the baseline. */
 interface Row {
   name: string;
   metric: string;
+  formula: Formula | null;
   comparison: "" | "averted" | "percent" | "lead";
   unit: string;
   /** What the value is divided by for display: 365.25 for a day that is shown in years. */
@@ -105,6 +114,7 @@ interface PageData {
   /** Indices into `scenarios`, or -1. */
   baseline: number;
   versus: number;
+  tolerance: number;
   rows: Row[];
   charts: ChartData[];
   /** Each column's name, escaped for a CSV file. */

@@ -1,0 +1,103 @@
+"""Defined metrics that use a comparison with the baseline, in each study."""
+
+import math
+
+import numpy as np
+import pytest
+from support import CASES, refusal, row
+
+import vaxsim
+
+NUMBER_NEEDED = CASES / "number_needed.yaml"
+ATTACK_RATE = 1 - math.exp(-0.1)
+
+
+def scenario(**keys):
+    """Return a model in which a dose averts `ve` * ATTACK_RATE infections."""
+    model = {
+        "compartments": {"S": 1000, "R": 0, "V": 0},
+        "parameters": {"coverage": 0, "ve": 1, "price": 2},
+        "flows": {
+            "infection": {"from": "S", "to": "R", "rate": "0.001 * (t >= 1)"},
+            "failure": {
+                "from": "V",
+                "to": "R",
+                "rate": "-log(1 - (1 - ve) * (1 - exp(-0.1))) / 100 * (t >= 1)",
+            },
+        },
+        "pulses": {"dose": {"from": "S", "to": "V", "share": "coverage", "at": 0.5}},
+        "metrics": {"infections": "final(R)"},
+    }
+    metrics = {
+        "cost_per_case": "(100 + price * total(dose)) / cases_averted",
+        "nnv": {"value": "total(dose) / infections_averted", "better": "less"},
+        "cases": "infections / 2",
+        "half": "nnv / 2",
+    }
+    scenarios = {"None": {"coverage": 0}, "Vaccine": {}}
+    base = {"model": model, "days": 101, "parameters": {"coverage": 0.5}, "scenarios": scenarios}
+    return base | {"baseline": "None", "define": {"metrics": metrics}} | keys
+
+
+def test_the_number_needed_to_vaccinate():
+    assert vaxsim.verify(NUMBER_NEEDED).failures == []
+    result = vaxsim.run(scenario())
+    found = row(result, 1)
+    assert (found["nnv"], found["half"]) == pytest.approx((1 / ATTACK_RATE, 0.5 / ATTACK_RATE))
+    assert found["cost_per_case"] == pytest.approx(1100 / (250 * ATTACK_RATE))
+    assert math.isnan(row(result, 0)["nnv"])
+    assert not any(" " in name for name in result.summary)
+    assert (result.warnings, result.notes) == ([], [])
+
+
+def test_a_sweep_is_blank_where_nothing_is_averted():
+    result = vaxsim.sweep(scenario(), vary={"ve": [-0.5, 0, 0.5]})
+    assert result.summary["nnv"][3:] == pytest.approx(
+        [math.nan, math.nan, 2 / ATTACK_RATE], nan_ok=True, rel=1e-5
+    )
+    assert any("nnv is blank in 2 runs" in note for note in result.notes)
+
+
+def test_draws_are_paired_and_blank_ones_unbound_the_interval(tmp_path):
+    keys = {"samples": 1024, "over": {"ve": {"uniform": [-0.25, 1]}}}
+    result = vaxsim.uncertainty(
+        scenario(uncertainty=keys, goal={"minimise": "nnv"}), out=tmp_path / "o", report=True
+    )
+    table = result.tables["intervals"]
+    (i,) = np.flatnonzero((table["metric"] == "nnv") & (table["scenario"] == "Vaccine"))
+    assert table["share_blank"][i] == pytest.approx(0.2, abs=0.002)
+    assert table["median"][i] == pytest.approx(1 / (0.375 * ATTACK_RATE), rel=0.01)
+    assert table["low"][i] == pytest.approx(1 / (0.96875 * ATTACK_RATE), rel=0.01)
+    assert np.isnan([table["high"][i], table["mean"][i]]).all()
+    page = (tmp_path / "o" / "report.html").read_text()
+    assert "or more" in page
+    assert "draws with nothing averted" in page
+    assert (result.warnings, result.failures) == ([], [])
+
+
+def test_replicates_are_paired():
+    summary = vaxsim.simulate(scenario(simulate={"replicates": 20}, metrics=["nnv"])).summary
+    averted = summary["infections"][:20] - summary["infections"][20:]
+    doses = summary["nnv"][20:] * averted
+    assert doses == pytest.approx(np.round(doses))
+    assert doses.mean() == pytest.approx(500, abs=15)
+
+
+def test_it_can_be_optimised():
+    keys = {
+        "maximise": "coverage",
+        "over": {"coverage": [0.01, 1]},
+        "subject_to": ["cost_per_case >= 50"],
+    }
+    found = row(vaxsim.optimise(scenario(optimise=keys)), 1)
+    assert found["coverage"] == pytest.approx(100 / (25_000 * ATTACK_RATE - 2000), rel=1e-4)
+    assert found["nnv"] == pytest.approx(1 / ATTACK_RATE, rel=1e-5)
+
+
+def test_mistakes_are_explained():
+    text = NUMBER_NEEDED.read_text()
+    assert "Set 'baseline:'" in refusal(text.replace("baseline: None\n", ""))
+    assert "Did you mean 'infections'" in refusal(text.replace("infections_av", "infection_av"))
+    assert "infections_averted" in refusal(
+        text.replace("infections_av", "peak(infections_av").replace("erted}", "erted)}")
+    )

@@ -20,6 +20,7 @@ from vaxsim.system.numbers import show
 # A label that describes people, such as "Vaccinated" or "Ever infected".
 _STATE = re.compile(r"(ever )?(\w+ed|susceptible|infectious|symptomatic|immune)\b", re.IGNORECASE)
 _TIMING = re.compile(r"(.*): (day|time)")  # the label of when a peak occurs
+MAX_QUOTED = 4  # names in one list
 
 
 def _is_count(quantity: Quantity) -> bool:
@@ -117,7 +118,9 @@ def listed(parts: Iterable[str], last: str = "and") -> str:
 def quoted(names: Iterable[str], last: str = "and") -> str:
     """Join names in quotes, as prose. More than four are cut to three "and N others"."""
     parts = [f"'{shorten(name)}'" for name in names]
-    return listed(parts if len(parts) <= 4 else [*parts[:3], f"{len(parts) - 3} others"], last)
+    if len(parts) > MAX_QUOTED:
+        parts[MAX_QUOTED - 1 :] = [f"{len(parts) - MAX_QUOTED + 1} others"]
+    return listed(parts, last)
 
 
 def sentence(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vaxsim.report.mentions import Mentions
 from vaxsim.report.output import Headline
 from vaxsim.report.units import describe_point
 from vaxsim.studies.economics.appraisal import Appraisal
@@ -22,16 +23,19 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
             question, "Some scenario has no cost or effect, so they cannot be compared."
         )
     where = f"With {describe_point(plan, plan.point(point))}, " if plan.axes else ""
+    named = Mentions()
     if block.threshold is None:
-        return Headline(question, f"{where}{_describe_frontier(appraisal, point)}.")
+        answer = f"{where}{_describe_frontier(appraisal, point, named)}."
+        return Headline(question, answer, named.scenarios)
     names, decision = list(plan.scenarios), appraisal.decide(block.threshold)
     if plan.axes:
         margin = 1e-12 * np.abs(np.nan_to_num(decision.net_benefit)).max(axis=0)
         is_best = ~(decision.net_benefit < decision.net_benefit.max(axis=0) - margin)
         if not is_best.all(axis=1).any():
-            changes, _ = describe_winner_changes(plan, is_best)
+            changes, _ = describe_winner_changes(plan, is_best, named)
             where = f"The most cost-effective scenario {changes}. {where}"
     best, second = np.argsort(-decision.net_benefit[:, point], kind="stable")[:2].tolist()
+    named.add(names[best], names[second])
     lead = decision.net_benefit.item(best, point) - decision.net_benefit.item(second, point)
     answer = f"{where}{'at' if where else 'At'} a threshold of {show(block.threshold)} "
     answer += f"per {block.unit}, "
@@ -47,17 +51,19 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
         if not is_stochastic:
             evpi = show(decision.evpi.item(point), 3)
             answer += f", and the expected value of perfect information (EVPI) is {evpi}"
-    return Headline(question, f"{answer}.")
+    return Headline(question, f"{answer}.", named.scenarios)
 
 
-def _describe_frontier(appraisal: Appraisal, point: int) -> str:
+def _describe_frontier(appraisal: Appraisal, point: int, named: Mentions) -> str:
     """Name the cheapest scenario on the frontier, and give the ICERs of up to four after it."""
     names, icers = list(appraisal.plan.scenarios), appraisal.frontier.icer[:, point]
     on_frontier = np.flatnonzero(appraisal.frontier.is_efficient[:, point])
     by_cost = np.argsort(appraisal.mean_costs[on_frontier, point], kind="stable")
     first, *rest = on_frontier[by_cost].tolist()
+    named.add(names[first])
     if not (rest := [s for s in rest if np.isfinite(icers[s])]):
         return f"'{names[first]}' costs least, and no other scenario is more effective"
+    named.add(*(names[s] for s in rest[:4]))
     parts = [f"{show(icers.item(s))} for '{names[s]}'" for s in rest[:4]]
     if rest[4:]:
         parts.append(f"higher for {count(len(rest) - 4, 'more scenario')}")

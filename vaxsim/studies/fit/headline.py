@@ -30,7 +30,10 @@ def headline(result: FitResult) -> Headline:
     if any(fit.do_starts_disagree for _, fit in result.fits):
         remarks.append("The starts of the search disagree, so a better fit may exist.")
     is_reliable = not result.block.is_bayesian or all(fit.is_converged for _, fit in result.fits)
-    return Headline(question, " ".join([answer(result), *(remarks if is_reliable else [])]))
+    unconverged = [c for c, f in result.fits if f.posterior and f.posterior.convergence_failure]
+    named = unconverged[0] if unconverged else result.ranked_fits[0][0]
+    text = " ".join([answer(result), *(remarks if is_reliable else [])])
+    return Headline(question, text, (named.label.scenario,))
 
 
 def _walk_sentence(plan: Plan, path: WalkPath) -> str:

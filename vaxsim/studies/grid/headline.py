@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     describe_difference,
     format_value,
     format_with_unit,
     listed,
     noun_phrase,
-    quoted,
     sentence,
     superlative,
 )
@@ -43,6 +43,7 @@ def headline(result: GridResult) -> Headline:
     values = result.measure(metric).values
     if not np.isfinite(values).any():
         return Headline(question, "No run gave a value.")
+    named = Mentions()
     if len(plan.scenarios) == 1:
         answer = (
             _describe_grid(result, metric, varied)
@@ -51,12 +52,14 @@ def headline(result: GridResult) -> Headline:
         )
     elif direction := result.direction(metric):
         question = f"Which scenario has {superlative(quantity, direction == MORE)} {days}{across}?"
-        answer = _best_scenario(result, metric, varied) + _deaths_caveat(result, metric)
+        answer = _best_scenario(result, metric, varied, named)
+        answer += _deaths_caveat(result, metric, named)
     else:
-        answer = _describe_scenarios(result, metric)
+        answer = _describe_scenarios(result, metric, named)
     return Headline(
         question,
         answer + ("" if np.isfinite(values).all() else " Runs with no value are left out."),
+        named.scenarios,
     )
 
 
@@ -144,14 +147,14 @@ def _point_prefix(result: GridResult, point: int) -> str:
     return f"at {describe_point(plan, plan.point(point))}, " if plan.points > 1 else ""
 
 
-def _describe_scenarios(result: GridResult, metric: str) -> str:
+def _describe_scenarios(result: GridResult, metric: str, named: Mentions) -> str:
     """Describe several scenarios without ranking them, for a metric with no better direction."""
     table, quantity = result.measure(metric).values, result.quantities[metric]
     known = np.flatnonzero(np.isfinite(table).any(axis=0))
     point, names = int(known[(len(known) - 1) // 2]), list(result.plan.scenarios)
     trends = [_trend(result, metric, i) for i in range(len(names))]
     if (first := trends[0]) and all(each and each[0] == first[0] for each in trends):
-        return sentence(f"in every scenario, {first[0]}: for {quoted(names[:1])}, {first[1]}")
+        return sentence(f"in every scenario, {first[0]}: for {named.quote(names[:1])}, {first[1]}")
     values = table[:, point]
     low, high = int(np.nanargmin(values)), int(np.nanargmax(values))
     if values[high] - values[low] <= result.tie_margin(metric, values).item():
@@ -161,8 +164,8 @@ def _describe_scenarios(result: GridResult, metric: str) -> str:
         )
     return sentence(
         f"{_point_prefix(result, point)}the scenarios put {noun_phrase(quantity)} between "
-        f"{format_value(values.item(low), quantity)}, for {quoted([names[low]])}, and "
-        f"{format_with_unit(values.item(high), quantity)}, for {quoted([names[high]])}"
+        f"{format_value(values.item(low), quantity)}, for {named.quote([names[low]])}, and "
+        f"{format_with_unit(values.item(high), quantity)}, for {named.quote([names[high]])}"
     )
 
 
@@ -172,7 +175,7 @@ def _winners(result: GridResult, metric: str) -> Mask:
     return np.asarray(result.is_best(metric, table) | np.isnan(table).all(axis=0))
 
 
-def _best_scenario(result: GridResult, metric: str, varied: list[str]) -> str:
+def _best_scenario(result: GridResult, metric: str, varied: list[str], named: Mentions) -> str:
     """Say which scenario is best and by how much, or where on the grid that changes."""
     plan, quantity, names = result.plan, result.quantities[metric], list(result.plan.scenarios)
     table, is_best = result.measure(metric).values, _winners(result, metric)
@@ -187,16 +190,18 @@ def _best_scenario(result: GridResult, metric: str, varied: list[str]) -> str:
             f"The scenarios are too close to call: {noun_phrase(quantity)} cannot tell them apart."
         )
     if not (is_always_best := np.asarray(is_best.all(axis=1))).any():
-        return f"Which scenario has {best_phrase} {_changing_winner(result, metric, is_best)}"
+        return (
+            f"Which scenario has {best_phrase} {_changing_winner(result, metric, is_best, named)}"
+        )
     winners, point = (
         np.array(names)[is_always_best].tolist(),
         int(decisive_points[(len(decisive_points) - 1) // 2]),
     )
     lead = (
-        f"{quoted(winners)} "
+        f"{named.quote(winners)} "
         f"{'has' if len(winners) == 1 else 'are too close to call, and have'} {best_phrase}"
     )
-    gain = _describe_lead(result, metric, int(np.argmax(is_always_best)), point, 2)
+    gain = _describe_lead(result, metric, int(np.argmax(is_always_best)), point, 2, named)
     if not varied:
         return f"{lead}: {gain}."
     ties = "" if (is_best == is_always_best[:, None]).all() else ", or ties for it,"
@@ -206,19 +211,21 @@ def _best_scenario(result: GridResult, metric: str, varied: list[str]) -> str:
     return f"{lead}{ties} {scope}. {sentence(f'{_point_prefix(result, point)}it has {gain}')}"
 
 
-def _changing_winner(result: GridResult, metric: str, is_best: Mask) -> str:
+def _changing_winner(result: GridResult, metric: str, is_best: Mask, named: Mentions) -> str:
     """Say where each scenario is best, and quote the widest lead in the last range named."""
     names, table = list(result.plan.scenarios), result.measure(metric).values
-    description, points = describe_winner_changes(result.plan, is_best)
+    description, points = describe_winner_changes(result.plan, is_best, named)
     scores = np.sort(-result.direction(metric) * table[:, points], axis=0)
     point = int(points[np.argmax(np.nan_to_num(scores[1] - scores[0]))])
     best = int(np.argmax(is_best[:, point]))
-    lead = _describe_lead(result, metric, best, point, 1)
-    example = f"{_point_prefix(result, point)}{quoted([names[best]])} has {lead}"
+    lead = _describe_lead(result, metric, best, point, 1, named)
+    example = f"{_point_prefix(result, point)}{named.quote([names[best]])} has {lead}"
     return f"{description}. {sentence(example)}"
 
 
-def _describe_lead(result: GridResult, metric: str, best: int, point: int, max_rivals: int) -> str:
+def _describe_lead(
+    result: GridResult, metric: str, best: int, point: int, max_rivals: int, named: Mentions
+) -> str:
     """Give the best scenario's value at a point, and its lead over up to `max_rivals` others.
 
     The first is the runner-up. The second is the baseline if that is behind, or else the worst.
@@ -233,12 +240,12 @@ def _describe_lead(result: GridResult, metric: str, best: int, point: int, max_r
         other = values.item(i)
         parts.append(
             f"{describe_difference(best_value, other, quantity)} "
-            f"{quoted([names[i]])} ({format_value(other, quantity)})"
+            f"{named.quote([names[i]])} ({format_value(other, quantity)})"
         )
     return format_with_unit(best_value, quantity) + (f", {listed(parts)}" if parts else "")
 
 
-def _deaths_caveat(result: GridResult, metric: str) -> str:
+def _deaths_caveat(result: GridResult, metric: str, named: Mentions) -> str:
     """Return a further sentence if, at some point, ranking by deaths picks another scenario."""
     if metric == "deaths" or "deaths" not in result.quantities:
         return ""
@@ -249,8 +256,8 @@ def _deaths_caveat(result: GridResult, metric: str) -> str:
     best, other = (int(np.argmax(each[:, point])) for each in (by_deaths, by_metric))
     values, quantity = result.measure("deaths").values[:, point], result.quantities["deaths"]
     return (
-        f" Deaths disagree: {_point_prefix(result, point)}{quoted([names[best]])} has "
+        f" Deaths disagree: {_point_prefix(result, point)}{named.quote([names[best]])} has "
         f"{format_with_unit(values.item(best), quantity)}, against "
         f"{format_value(values.item(other), quantity)} "
-        f"for {quoted([names[other]])}."
+        f"for {named.quote([names[other]])}."
     )

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from vaxsim.report.metric_phrases import listed, quoted
+from vaxsim.report.mentions import Mentions
+from vaxsim.report.metric_phrases import listed
 from vaxsim.report.units import describe_point, parameter_unit
 from vaxsim.scenario.plan import Plan
 from vaxsim.system.numbers import as_typed
@@ -14,7 +15,9 @@ Mask = NDArray[np.bool_]
 _MAX_RANGES = 4  # ranges that one sentence names
 
 
-def describe_winner_changes(plan: Plan, is_best: Mask) -> tuple[str, NDArray[np.intp]]:
+def describe_winner_changes(
+    plan: Plan, is_best: Mask, named: Mentions
+) -> tuple[str, NDArray[np.intp]]:
     """Describe how the best scenario changes over the grid, when none is best everywhere.
 
     `is_best` is [scenario, point]. The description follows one line through the grid, along the
@@ -39,7 +42,9 @@ def describe_winner_changes(plan: Plan, is_best: Mask) -> tuple[str, NDArray[np.
         span = f"at {values[0]}" if first == last else f"from {values[0]} to {values[1]}"
         if not axis.numeric:
             span = f"at {listed(as_typed(x) for x in axis.values[order[first : last + 1]])}"
-        parts.append(f"{quoted(np.array(list(plan.scenarios))[winners].tolist(), 'or')} {span}")
+        parts.append(
+            f"{named.quote(np.array(list(plan.scenarios))[winners].tolist(), 'or')} {span}"
+        )
     if len(ranges) > _MAX_RANGES:
         parts.append("others after that")
     others = {

@@ -54,7 +54,8 @@ def headline(result: OptimiseResult) -> Headline:
         parts.append(prefix + _describe_optimum(result, optimum, aim))
     if len(optima) > _MAX_CASES:
         parts.append(f"the table has {len(optima) - _MAX_CASES} more")
-    return Headline(question, " ".join(map(sentence, parts)))
+    named = dict.fromkeys(optimum.label.scenario for optimum in optima[:_MAX_CASES])
+    return Headline(question, " ".join(map(sentence, parts)), tuple(named))
 
 
 def _describe_optimum(result: OptimiseResult, optimum: Optimum, aim: str) -> str:

@@ -5,11 +5,11 @@ from dataclasses import astuple
 
 import numpy as np
 
+from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     format_value,
     format_with_unit,
     noun_phrase,
-    quoted,
     sentence,
 )
 from vaxsim.report.output import Headline
@@ -38,20 +38,20 @@ def headline(result: SimulateResult) -> Headline:
         return Headline(_QUESTION, "No replicate gave a value.")
     cases = _cases_at(result, point)
     direction = result.replicates.direction(metric) if len(cases) > 1 else 0
-    parts, described = [], [cases[0], cases[-1]]
+    parts, described, named = [], [cases[0], cases[-1]], Mentions()
     if direction:
         ranked = _ranked(result, metric, cases, direction)
-        parts.append(_describe_lead(result, metric, ranked[0], ranked[1], direction))
-        parts += _disagreement_on_deaths(result, metric, cases, ranked[0])
+        parts.append(_describe_lead(result, metric, ranked[0], ranked[1], direction, named))
+        parts += _disagreement_on_deaths(result, metric, cases, ranked[0], named)
         described = [cases[0], next(case for case in ranked if case != cases[0])]
     if any(result.major_outbreaks[case] for case in described):
         parts.append("outbreaks are either minor or major, so the mean describes neither")
-    parts += [_describe_case(result, case, metric) for case in dict.fromkeys(described)]
+    parts += [_describe_case(result, case, metric, named) for case in dict.fromkeys(described)]
     if plan.points > 1:
         parts[0] = f"at {describe_point(plan, plan.point(point))}, {parts[0]}"
         if direction:
-            parts[:0] = _change_of_winner(result, metric, direction)
-    return Headline(_QUESTION, " ".join(map(sentence, parts)))
+            parts[:0] = _change_of_winner(result, metric, direction, named)
+    return Headline(_QUESTION, " ".join(map(sentence, parts)), named.scenarios)
 
 
 def _cases_at(result: SimulateResult, point: int) -> list[int]:
@@ -80,7 +80,9 @@ def _is_tie(difference: float, error: float) -> bool:
     return abs(difference) <= _TIE_Z_SCORE * error
 
 
-def _change_of_winner(result: SimulateResult, metric: str, direction: int) -> list[str]:
+def _change_of_winner(
+    result: SimulateResult, metric: str, direction: int, named: Mentions
+) -> list[str]:
     """Say where on the grid each scenario is best, unless one is best or tied everywhere."""
     plan = result.plan
     is_best = np.zeros(len(result.labels), bool)
@@ -90,14 +92,14 @@ def _change_of_winner(result: SimulateResult, metric: str, direction: int) -> li
             is_best[case] = _is_tie(*_paired_difference(result, metric, ranked[0], case))
     if (by_scenario := is_best.reshape(-1, plan.points)).all(axis=1).any():
         return []
-    where = describe_winner_changes(plan, by_scenario)[0]
+    where = describe_winner_changes(plan, by_scenario, named)[0]
     return [
         f"which scenario is best on {noun_phrase(result.replicates.quantities[metric])} {where}"
     ]
 
 
 def _disagreement_on_deaths(
-    result: SimulateResult, metric: str, cases: list[int], best: int
+    result: SimulateResult, metric: str, cases: list[int], best: int, named: Mentions
 ) -> list[str]:
     """Name the scenario with the fewest deaths, if it has clearly fewer than the `best` one."""
     if metric == DEATHS or DEATHS not in result.summaries:
@@ -105,18 +107,18 @@ def _disagreement_on_deaths(
     fewest = _ranked(result, DEATHS, cases, LESS)[0]
     if _is_tie(*_paired_difference(result, DEATHS, fewest, best)):
         return []
-    return [f"on deaths, {quoted([result.labels[fewest].scenario])} is best instead"]
+    return [f"on deaths, {named.quote([result.labels[fewest].scenario])} is best instead"]
 
 
 def _describe_lead(
-    result: SimulateResult, metric: str, best: int, second: int, direction: int
+    result: SimulateResult, metric: str, best: int, second: int, direction: int, named: Mentions
 ) -> str:
     """Say by how much the best scenario beats the second, or that they tie."""
     names = [result.labels[case].scenario for case in (best, second)]
     quantity = result.replicates.quantities[metric]
     difference, error = _paired_difference(result, metric, best, second)
     if _is_tie(difference, error):
-        return f"{quoted(names)} are too close to call on {noun_phrase(quantity)}"
+        return f"{named.quote(names)} are too close to call on {noun_phrase(quantity)}"
     lead = f"{with_error(abs(difference), error)} {quantity.unit}".strip()
     if (unit := display_unit(quantity)).name:
         lead = with_error(abs(difference), error, unit)
@@ -124,12 +126,12 @@ def _describe_lead(
         lead = f"{with_error(100 * abs(difference), 100 * error)} percentage points"
     side = "above" if direction == MORE else "below"
     return (
-        f"{quoted(names[:1])} is best on {noun_phrase(quantity)}: on "
-        f"average {lead} {side} {quoted(names[1:])}"
+        f"{named.quote(names[:1])} is best on {noun_phrase(quantity)}: on "
+        f"average {lead} {side} {named.quote(names[1:])}"
     )
 
 
-def _describe_case(result: SimulateResult, case: int, metric: str) -> str:
+def _describe_case(result: SimulateResult, case: int, metric: str, named: Mentions) -> str:
     """Describe one case, by a probability and by a median with its interval, where it has them.
 
     The probability is that of the first metric that is true or false, or else of a major outbreak.
@@ -147,7 +149,7 @@ def _describe_case(result: SimulateResult, case: int, metric: str) -> str:
         metric = result.size_metric
     if metric not in result.probabilities:
         parts.append(_describe_median(result, case, metric))
-    scenario = quoted([result.labels[case].scenario])
+    scenario = named.quote([result.labels[case].scenario])
     return (f"for {scenario}, " if len(result.plan.scenarios) > 1 else "") + ", and ".join(parts)
 
 

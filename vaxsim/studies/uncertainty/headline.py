@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     format_value,
     format_with_unit,
     noun_phrase,
-    quoted,
     sentence,
     superlative,
 )
@@ -50,18 +50,19 @@ def headline(result: UncertaintyResult) -> Headline:
             question, f"Some scenario has no value for {noun_phrase(quantity)} in any draw."
         )
     where = f"at {describe_point(plan, plan.point(point))}, " if plan.points > 1 else ""
+    named = Mentions()
     if len(summaries) == 1 or not direction:
-        whose = f"for {quoted([summaries[0].label.scenario])}, " if len(summaries) > 1 else ""
+        whose = f"for {named.quote([summaries[0].label.scenario])}, " if len(summaries) > 1 else ""
         median = _describe_interval(result, metric, summaries[0].interval)
         answer = sentence(f"{where}{whose}the draws put {noun_phrase(quantity)} at {median}")
-        return Headline(question, answer)
+        return Headline(question, answer, named.scenarios)
     aim = superlative(quantity, direction == MORE)
-    answer = " ".join(map(sentence, _compare_scenarios(result, metric, point, aim, where)))
-    return Headline(f"Which scenario has {aim}, given {parameters}?", answer)
+    answer = " ".join(map(sentence, _compare_scenarios(result, metric, point, aim, where, named)))
+    return Headline(f"Which scenario has {aim}, given {parameters}?", answer, named.scenarios)
 
 
 def _compare_scenarios(
-    result: UncertaintyResult, metric: str, point: int, aim: str, where: str
+    result: UncertaintyResult, metric: str, point: int, aim: str, where: str, named: Mentions
 ) -> Iterator[str]:
     """Yield the sentences that say which scenario is most often best, and by how much.
 
@@ -73,26 +74,28 @@ def _compare_scenarios(
     leads = wins[p_best.argmax(axis=0), np.arange(plan.points)] - wins
     is_best = leads.sum(axis=2) <= _TIE_Z_SCORE * np.sqrt((leads**2).sum(axis=2))
     if not is_best.all(axis=1).any():
-        yield f"which scenario most often has {aim} {describe_winner_changes(plan, is_best)[0]}"
+        changes, _ = describe_winner_changes(plan, is_best, named)
+        yield f"which scenario most often has {aim} {changes}"
 
     best, second = np.argsort(-p_best[:, point], kind="stable")[:2].tolist()
     summaries = result.summaries[metric][point :: plan.points]
     median = _describe_interval(result, metric, summaries[best].interval)
     if is_best[second, point]:
         label = noun_phrase(result.draws.quantities[metric])
-        yield f"{where}{quoted([names[best], names[second]])} are too close to call on {label}"
+        pair = named.quote([names[best], names[second]])
+        yield f"{where}{pair} are too close to call on {label}"
         yield f"the first has {median}"
     else:
         often = _how_often(wins[:, point], best)
-        yield f"{where}{quoted([names[best]])} has {aim} in {often}: {median}"
-        yield _describe_lead(result, metric, best, point)
+        yield f"{where}{named.quote([names[best]])} has {aim} in {often}: {median}"
+        yield _describe_lead(result, metric, best, point, named)
 
     if metric != DEATHS and DEATHS in result.summaries:
         p_fewest_deaths = _probability_best(result, DEATHS)[:, point]
         if p_fewest_deaths.max() > p_fewest_deaths[best]:
             other = int(p_fewest_deaths.argmax())
             often = _how_often(_wins(result, DEATHS)[:, point], other)
-            yield f"on deaths, {quoted([names[other]])} is best instead, in {often}"
+            yield f"on deaths, {named.quote([names[other]])} is best instead, in {often}"
 
 
 def _probability_best(result: UncertaintyResult, metric: str) -> Array:
@@ -139,7 +142,9 @@ def _describe_interval(result: UncertaintyResult, metric: str, interval: Interva
     return f"a median of {format_with_unit(median, quantity)} ({result.block.interval_name} {ends})"
 
 
-def _describe_lead(result: UncertaintyResult, metric: str, best: int, point: int) -> str:
+def _describe_lead(
+    result: UncertaintyResult, metric: str, best: int, point: int, named: Mentions
+) -> str:
     """Describe the best scenario's paired lead over the baseline, or else over the next best.
 
     If another scenario has a better mean, though it wins less often, say that instead.
@@ -150,11 +155,11 @@ def _describe_lead(result: UncertaintyResult, metric: str, best: int, point: int
     means = direction * np.nanmean(values, axis=1)
     rival = next(i for i in np.argsort(-means, kind="stable").tolist() if i != best)
     if means[rival] > means[best]:
-        return f"yet on average {quoted([names[rival]])} does better"
+        return f"yet on average {named.quote([names[rival]])} does better"
     if plan.file.baseline not in (None, names[best]):
         rival = names.index(str(plan.file.baseline))
     leads = np.nanquantile(
         direction * (values[best] - values[rival]), result.block.quantiles
     ).tolist()
     lead = _describe_interval(result, metric, Interval(*leads))
-    return f"its lead over {quoted([names[rival]])} has {lead}"
+    return f"its lead over {named.quote([names[rival]])} has {lead}"

@@ -72,6 +72,7 @@ def test_draws_are_paired_and_blank_ones_unbound_the_interval(tmp_path):
     page = (tmp_path / "o" / "report.html").read_text()
     assert "or more" in page
     assert "draws with nothing averted" in page
+    assert "averts nothing in 20.0% of the draws" in page
     assert (result.warnings, result.failures) == ([], [])
 
 
@@ -89,7 +90,9 @@ def test_it_can_be_optimised():
         "over": {"coverage": [0.01, 1]},
         "subject_to": ["cost_per_case >= 50"],
     }
-    found = row(vaxsim.optimise(scenario(optimise=keys)), 1)
+    result = vaxsim.optimise(scenario(optimise=keys))
+    found = row(result)
+    assert (result.summary["scenario"].tolist(), result.failures) == (["Vaccine"], [])
     assert found["coverage"] == pytest.approx(100 / (25_000 * ATTACK_RATE - 2000), rel=1e-4)
     assert found["nnv"] == pytest.approx(1 / ATTACK_RATE, rel=1e-5)
 

@@ -151,6 +151,21 @@ def test_people_keep_their_stage_on_the_page(opened):
     assert cells(page)["default", "infections"] == pytest.approx(582881.4, rel=1e-4)
 
 
+def test_a_metric_that_uses_a_comparison_follows_the_sliders(opened):
+    model = sir()
+    model["metrics"] = {"cases": "total(infection)"}
+    scenarios = {"None": {"gamma": 0.1}, "Treat": {}}
+    define = {"metrics": {"cost_per_case": "1000 * gamma / cases_averted"}}
+    keys = {"scenarios": scenarios, "baseline": "None", "define": define}
+    page = opened({"model": model, "explore": {"gamma": [0.05, 0.2]}} | keys)
+    move(page, gamma=0.16)
+    shown = cells(page)
+    averted = shown["None", "cases"] - shown["Treat", "cases"]
+    assert shown["Treat", "cost_per_case"] == pytest.approx(160 / averted)
+    move(page, gamma=0.08)
+    assert np.isnan(cells(page)["Treat", "cost_per_case"])
+
+
 def test_table_3_needs_no_explore_block(opened):
     page = opened(TABLE3, "#R0=2.1&vaccination_rate=0.007")
     expected = vaxsim.run(TABLE3, vary={"R0": [2.1]}, set={"vaccination_rate": 0.007}).summary

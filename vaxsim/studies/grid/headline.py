@@ -56,6 +56,8 @@ def headline(result: GridResult) -> Headline:
         answer += _deaths_caveat(result, metric, named)
     else:
         answer = _describe_scenarios(result, metric, named)
+    if metric in plan.derived_metrics():  # the baseline is not expected to have a ratio
+        values = values[np.array(list(plan.scenarios)) != plan.file.baseline]
     return Headline(
         question,
         answer + ("" if np.isfinite(values).all() else " Runs with no value are left out."),

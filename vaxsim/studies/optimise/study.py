@@ -94,6 +94,8 @@ def optimise(plan: Plan, block: OptimiseBlock, progress: Progress = no_progress)
     is_cheap = space.size < 4 and not (space.order or across)
     plan = plan.with_tolerance(1e-9 if is_cheap else 1e-7)
     optima, findings, failures, all_cases = [], [], [], cases(plan)
+    if block.goal.derived and len(plan.scenarios) > 1:  # the baseline averts nothing
+        all_cases = [case for case in all_cases if case.scenario != plan.file.baseline]
     for done, case in enumerate(all_cases, start=1):
         optima.append(optimum := describe_optimum(search_case(case, block), block))
         if optimum.error:

@@ -16,6 +16,7 @@ from vaxsim.report.output import Headline
 from vaxsim.report.units import describe_point, display_unit
 from vaxsim.studies.grid.winners import describe_winner_changes
 from vaxsim.studies.sampling.metric_guesses import DEATHS, is_count
+from vaxsim.studies.sampling.ratio_headline import ratio_headline
 from vaxsim.studies.shared.metric_direction import LESS, MORE, main_metric
 from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.studies.simulate.tables import with_error
@@ -34,6 +35,9 @@ def headline(result: SimulateResult) -> Headline:
     plan, quantities = result.plan, result.replicates.quantities
     point = (plan.points - 1) // 2
     metric = main_metric(plan, {k: each for k, each in quantities.items() if k in result.summaries})
+    if metric and any(each.blank for each in result.summaries[metric]):
+        summaries, interval = result.summaries[metric], result.block.interval_name
+        return ratio_headline(result.replicates, metric, summaries, interval, "replicates")
     if metric is None or math.isnan(result.summaries[metric][point].mean):
         return Headline(_QUESTION, "No replicate gave a value.")
     cases = _cases_at(result, point)

@@ -19,6 +19,7 @@ from vaxsim.studies.grid.headline import headline as grid_headline
 from vaxsim.studies.grid.winners import describe_winner_changes
 from vaxsim.studies.sampling.intervals import Interval
 from vaxsim.studies.sampling.metric_guesses import DEATHS
+from vaxsim.studies.sampling.ratio_headline import ratio_headline
 from vaxsim.studies.shared.metric_direction import MORE, main_metric
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 from vaxsim.system.graph.operations import Array
@@ -40,6 +41,9 @@ def headline(result: UncertaintyResult) -> Headline:
         return Headline(
             "How uncertain are the results?", "The model has no metrics; see its curves."
         )
+    if any(each.blank for each in result.summaries[metric]):
+        summaries = result.summaries[metric]
+        return ratio_headline(result.draws, metric, summaries, result.block.interval_name, "draws")
     parameters = count(len(result.block.names), "uncertain parameter")
     point = (plan.points - 1) // 2
     quantity, direction = result.draws.quantities[metric], result.draws.direction(metric)

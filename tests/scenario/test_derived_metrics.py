@@ -72,7 +72,7 @@ def test_draws_are_paired_and_blank_ones_unbound_the_interval(tmp_path):
     page = (tmp_path / "o" / "report.html").read_text()
     assert "or more" in page
     assert "draws with nothing averted" in page
-    assert "averts nothing in 20.0% of the draws" in page
+    assert f"averts nothing in {table['share_blank'][i]:.1%} of the draws" in page
     assert (result.warnings, result.failures) == ([], [])
 
 

@@ -81,6 +81,18 @@ def test_the_problems_of_every_block_are_reported_together(scenario):
     cli("check", "s.yaml", status=2)
 
 
+def test_a_rate_table_by_age_and_year_is_shown_briefly_and_as_regrouped():
+    rows = "".join(f"{year},{age},0.02\n" for year in (2005, 2006) for age in range(30))
+    write("m.csv", "Year,Age,mx\n" + rows)
+    demography = "{death_rate: {file: m.csv, scale: 1 per year}, birth_rate: 0, born_into: S}"
+    model = "groups: {age: [0, 15]}, ageing: continuous, compartments: {S: [1, 1]}"
+    text = f"start_date: 2005-01-01\ndays: 9 years\nmodel: {{{model}, demography: {demography}}}"
+    shown = flat(cli("check", write("s.yaml", text)).stdout)
+    assert shown.count("one of 30 groups") == 2
+    assert "death_rate[0] 0.02 death_rate[15] 0.02" in shown
+    assert "1 table" in shown
+
+
 def test_values_that_the_model_refuses_are_an_error():
     text = "model: {compartments: {S: 1 - a}, parameters: {a: 2}, flows: {x: {from: S, rate: 1}}}"
     assert refusal(text, vaxsim.check) == refusal(text)

@@ -9,8 +9,14 @@ from vaxsim.files.tables.reading_log import Reading
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.report.columns import Columns, Row, columns_of
 from vaxsim.report.sheet import Sheet
+from vaxsim.report.units import DisplayUnit, parameter_unit
+from vaxsim.scenario.plan import Plan
+from vaxsim.solver.times import is_long
 from vaxsim.studies.check.sparkline import sparkline
+from vaxsim.system.durations import YEAR, TimeRole
+from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed, count, in_full
+from vaxsim.system.parameters import specs
 
 Readings = Sequence[tuple[str, Reading]]  # each with what it is for
 _MAX_HEADINGS = 12
@@ -51,29 +57,46 @@ def _reasons(reading: Reading) -> str:
     return ", ".join(f"{n:,} {why}" for why, n in reading.log.skipped.items() if n)
 
 
-def sheets(readings: Readings) -> Iterator[Sheet]:
-    """Yield a sheet for each table."""
-    for name, reading in readings:
-        values, log, is_matrix = _by_row(reading), reading.log, reading.values.ndim > 1
+def unit_of(plan: Plan, name: str) -> DisplayUnit:
+    """Return the unit to show a parameter in. In a long run, a rate is shown per year."""
+    unit, spec = parameter_unit(plan, name), specs(plan.model.parameters).get(stem(name))
+    if unit.name or not spec or spec.role is not TimeRole.RATE:
+        return unit
+    return DisplayUnit("per year", 1 / YEAR) if is_long(plan.settings.days) else unit
 
-        def values_at(indices: range, reading: Reading = reading) -> str:
-            numbers = _by_row(reading)
-            return "; ".join(f"{_key(reading, i)}: {in_full(float(numbers[i]))}" for i in indices)
 
-        size, noun = len(values), "row sums" if is_matrix else "values"
-        rows = [
-            ["Columns used", _columns_used(reading)],
-            ["Columns ignored", _listed(_columns_ignored(reading))],
-            ["Rows kept", f"{reading.rows:,}, which give {count(reading.values.size, 'value')}"],
-            ["Rows dropped", _reasons(reading) or "none"],
-            [f"First {noun}", values_at(range(min(_END_VALUES, size)))],
-            [f"Last {noun}", values_at(range(max(size - _END_VALUES, 0), size))],
-            ["Total", in_full(reading.total)],
-            ["Range", f"{in_full(float(values.min()))} to {in_full(float(values.max()))}"],
-            ["Shape", sparkline(values)],
-        ]
-        rows += [["Remarks", "; ".join(dict.fromkeys(log.remarks))]] if log.remarks else []
-        yield Sheet(f"Table for {name}", ["File", reading.file], rows, prose=True)
+def sheets(plan: Plan) -> Iterator[Sheet]:
+    """Yield a sheet for each table. Of one with a series for each age, show the first and last."""
+    by_table: dict[tuple[str, str], list[tuple[str, Reading]]] = {}
+    for name, reading in plan.document.readings:
+        by_table.setdefault((stem(name), reading.file), []).append((name, reading))
+    for parts in by_table.values():
+        is_thinned = len(parts) > _END_VALUES and parts[0][0] != parts[-1][0]
+        for name, reading in (parts[0], parts[-1]) if is_thinned else parts:
+            title = f"Table for {name}" + f", one of {len(parts)} groups" * is_thinned
+            yield _sheet(title, reading, unit_of(plan, name))
+
+
+def _sheet(title: str, reading: Reading, unit: DisplayUnit) -> Sheet:
+    values, log = unit.convert(_by_row(reading)), reading.log
+
+    def values_at(indices: range) -> str:
+        return "; ".join(f"{_key(reading, i)}: {in_full(float(values[i]), 6)}" for i in indices)
+
+    size, noun = len(values), "row sums" if reading.values.ndim > 1 else "values"
+    rows = [
+        ["Columns used", _columns_used(reading)],
+        ["Columns ignored", _listed(_columns_ignored(reading))],
+        ["Rows kept", f"{reading.rows:,}, which give {count(reading.values.size, 'value')}"],
+        ["Rows dropped", _reasons(reading) or "none"],
+        [f"First {noun}", values_at(range(min(_END_VALUES, size)))],
+        [f"Last {noun}", values_at(range(max(size - _END_VALUES, 0), size))],
+        ["Total", in_full(unit.convert(reading.total))],
+        ["Range", f"{in_full(float(values.min()), 6)} to {in_full(float(values.max()), 6)}"],
+        ["Shape", sparkline(values)],
+    ]
+    rows += [["Remarks", "; ".join(dict.fromkeys(log.remarks))]] if log.remarks else []
+    return Sheet(unit.label(title), ["File", reading.file], rows, prose=True)
 
 
 def summary(readings: Readings) -> Columns:

@@ -12,10 +12,10 @@ import numpy as np
 
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.report.sheet import Sheet, evenly_spaced
-from vaxsim.report.units import parameter_unit
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.batch import Batch
+from vaxsim.studies.check.data_tables import unit_of
 from vaxsim.studies.check.sparkline import sparkline
 from vaxsim.system.functions import is_trigger
 from vaxsim.system.graph.expression import TIME, ZERO, Expr, Rewriter, nodes_with_op, wrap
@@ -46,6 +46,7 @@ def sheets(plan: Plan, start_date: int | None) -> Iterator[Sheet]:
     makers: list[Callable[[Plan, ModelInstance], Iterable[Sheet]]] = [
         _population,
         _contacts,
+        _values_by_group,
         functools.partial(_schedules, start_date=start_date),
     ]
     for make in makers:
@@ -118,6 +119,18 @@ def _contacts(plan: Plan, instance: ModelInstance) -> Iterator[Sheet]:
         yield Sheet(title, ["", *met, "All groups"], _both_ends(rows))
 
 
+def _values_by_group(plan: Plan, instance: ModelInstance) -> Iterator[Sheet]:
+    """Yield each parameter that a table gives by group, as the model has it on day 0."""
+    known = specs(plan.model.parameters)
+    for name in dict.fromkeys(stem(name) for name, _ in plan.document.readings):
+        entries = [x for x in instance.symbols.entries if stem(x) == name != x]
+        if entries and not known[name].is_matrix:
+            unit = unit_of(plan, name)
+            values = (_Course(instance, entry).values([0.0]).item() for entry in entries)
+            rows = [[k, in_full(unit.convert(x), 6)] for k, x in zip(entries, values, strict=True)]
+            yield Sheet(f"{name} on day 0, by group", ["", unit.name or "Value"], _both_ends(rows))
+
+
 def _schedules(plan: Plan, instance: ModelInstance, start_date: int | None) -> Iterator[Sheet]:
     """Yield each scheduled parameter's value on day 0 and at its changes, with triggers off."""
     symbols, end = instance.symbols, plan.settings.days
@@ -126,9 +139,11 @@ def _schedules(plan: Plan, instance: ModelInstance, start_date: int | None) -> I
         entries = [x for x in entries if x == name or x not in symbols.stacks]
         if not stack or not (entries or name in symbols.matrices):
             continue
-        entry, unit = (entries or [name])[0], parameter_unit(plan, name)
+        entry, unit = (entries or [name])[0], unit_of(plan, name)
         course = _Course(instance, entry)
         days = [0.0, *(day for day in course.change_days() if 0 < day < end)]
+        is_linear = bool(list(nodes_with_op([course.expression], TIME.op)))
+        days += [end] * is_linear
         shown = [days[i] for i in evenly_spaced(len(days), _MAX_CHANGES_SHOWN)]
         rows = [
             [_when(day, start_date), unit.after(in_full(unit.convert(value), 6))]
@@ -136,11 +151,10 @@ def _schedules(plan: Plan, instance: ModelInstance, start_date: int | None) -> I
         ]
         regular = np.linspace(0, end, _SPARKLINE_DAYS, endpoint=False).tolist()
         rows.append(["Over the run", sparkline(course.values(regular))])
+        summary = ": straight lines" if is_linear else f": {count(len(days) - 1, 'change')}"
         title = f"Schedule of {entry}" + " (as a factor)" * (not entries)
-        title += f": {count(len(days) - 1, 'change')}" + ", of which some are shown" * (
-            shown != days
-        )
-        yield Sheet(title, ["From", "Value"], rows, prose=True)
+        title += summary + ", of which some are shown" * (shown != days)
+        yield Sheet(title, ["On" if is_linear else "From", "Value"], rows, prose=True)
 
 
 def _when(day: float, start_date: int | None) -> str:

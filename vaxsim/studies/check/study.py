@@ -14,6 +14,7 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.studies.check import data_tables, resolved
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.grid.solving import refusal_error
+from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed, count
 
 
@@ -39,11 +40,11 @@ def perform(plan: Plan, request: Request) -> Output:
     if problems:
         raise InputError(*dict.fromkeys(problems))
     readings = plan.document.readings
-    assumptions = [*_assumptions_of_file(plan), *remarks.assumptions]
+    assumptions = [*dict.fromkeys(_assumptions_of_file(plan)), *remarks.assumptions]
     warnings = list(dict.fromkeys(plan.warnings + remarks.warnings))
 
     def sheets() -> Iterator[Sheet]:
-        yield from data_tables.sheets(readings)
+        yield from data_tables.sheets(plan)
         yield from resolved.sheets(plan, remarks.start_date)
         if assumptions:
             header = ["In", "It was assumed that", "To say so, add"]
@@ -65,7 +66,8 @@ def perform(plan: Plan, request: Request) -> Output:
 
 
 def _headline(plan: Plan, warnings: int) -> Headline:
-    sizes = count(len(plan.scenarios), "scenario"), count(len(plan.document.readings), "table")
+    tables = {(stem(name), reading.file) for name, reading in plan.document.readings}
+    sizes = count(len(plan.scenarios), "scenario"), count(len(tables), "table")
     answer = f"The file is valid, with {sizes[0]} and {sizes[1]}, and {count(warnings, 'warning')}."
     return Headline("Is the file valid?", f"{answer} Nothing was solved or written.")
 
@@ -76,7 +78,7 @@ def _assumptions_of_file(plan: Plan) -> Iterator[tuple[str, str, str]]:
         yield "the file", f"the run lasts {days} days, as the model's do", f"days: {days}"
     for name, reading in plan.document.readings:
         for key, assumption in reading.log.assumptions.items():
-            yield f"{reading.file}, for {name}", assumption, key
+            yield f"{reading.file}, for {stem(name)}", assumption, key
 
 
 def _check_start(plan: Plan, remarks: _Remarks) -> None:

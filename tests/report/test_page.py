@@ -7,11 +7,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from programmes import perform, programmes
 from support import CONFIGS, TABLE3, cli, write
 
 import vaxsim
 
 NAMES = ["<b>", "</pre><script>console.error(1)</script>", "$x^$", "_x", "{{ 7 * 7 }}", "w" * 90]
+HEADINGS = ["Results", "What could change the answer", "Further results", "Methods"]
+HEADINGS += ["Parameters", "Warnings", "Running it again"]
 
 
 @pytest.fixture
@@ -26,7 +29,7 @@ def opened(browser):
         page.on("pageerror", complaints.append)
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
-        page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+        page.evaluate("document.querySelectorAll('.unfold input').forEach(b => b.checked = true)")
         assert complaints == []
         assert [url for url in requests if not url.startswith("data:")] == [address]
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
@@ -61,13 +64,9 @@ def test_each_studys_report_leads_with_its_answer(opened, arguments, answer):
     cli(*arguments, "--report", "--out", "o")
     page = opened()
     assert answer in page.inner_text(".answer")
-    assert page.locator("h2").all_inner_texts() == [
-        "Results",
-        "The model",
-        "Parameters",
-        "Warnings",
-        "Running it again",
-    ]
+    headings = page.locator("h2").all_inner_texts()
+    assert {"Results", *HEADINGS[3:]} <= set(headings)
+    assert headings == sorted(headings, key=HEADINGS.index)
     assert page.locator("svg.diagram rect").count() >= 2
     assert page.locator("img").count() == len(list(Path("o").glob("*.png")))
 
@@ -92,6 +91,20 @@ def test_every_column_of_a_wide_table_is_seen(opened):
         "[...document.querySelectorAll('.scroll:has(table)')].every(d "
         "=> d.scrollWidth <= d.clientWidth)"
     )
+
+
+def test_economics_leads_and_long_tables_fold_except_in_print(opened):
+    perform("net benefit", programmes(30) | {"curves": ["I"]}, out="o", report=True)
+    page = opened()
+    assert page.locator("h2").all_inner_texts() == HEADINGS
+    table = page.locator("table").first
+    assert "ICER" in table.locator("thead").inner_text()
+    assert table.locator("tbody tr:visible").count() == 30
+    page.locator(".unfold input").first.uncheck()
+    assert table.locator("tbody tr:visible").count() < 16
+    assert "Winner" in table.inner_text()
+    page.emulate_media(media="print")
+    assert table.locator("tbody tr:visible").count() == 30
 
 
 def test_users_text_stays_text_on_the_page(opened):

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PREFERRED_COLUMNS = ("deaths", "ours", "reproduction_number")  # columns to plot first
-_MAX_RUNS = 2 * MAX_LINES
+_MAX_RUNS = 16
 
 
 def figure_of(
@@ -54,7 +54,7 @@ def figure_of(
 
 def _plots(output: Output | None, summary: Columns, timeseries: Columns) -> Iterator[Plot]:
     """Yield the study's own plots or, failing those, plain plots of its time series or summary."""
-    study_plots = in_order(output.plots) if output else iter(())
+    study_plots = in_order(output.selected_plots) if output else iter(())
     if first := next(study_plots, None):
         yield first
         yield from study_plots

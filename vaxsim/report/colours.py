@@ -1,3 +1,10 @@
-"""Okabe and Ito's colours, which colour-blind readers can tell apart, less the yellow."""
+"""Colours that colour-blind readers can tell apart.
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
+The first eight are Okabe and Ito's, with grey for their yellow. The rest are from Paul Tol's muted
+and dark schemes.
+"""
+
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777"),
+    *("#882255", "#999933", "#332288", "#225522"),
+)

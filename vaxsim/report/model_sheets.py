@@ -83,12 +83,12 @@ def defaults_sheet(plan: Plan) -> Sheet:
     return Sheet("Parameters", ["Name", "Default", "Meaning; range; origin"], rows, prose=True)
 
 
-def values_sheet(plan: Plan, chosen: Mapping[str, str]) -> Sheet:
-    """Tabulate the parameter values that a study used, and where each came from.
+def values_sheet(plan: Plan, chosen: Mapping[str, str], scenarios: list[str]) -> Sheet:
+    """Tabulate the parameter values that these scenarios used, and where each came from.
 
     `chosen` names the parameters that the study itself set, each with a word such as "found".
     """
-    instances = {name: plan.first_instance(name) for name in list(plan.scenarios)[:12]}
+    instances = {name: plan.first_instance(name) for name in scenarios}
     changing = {**chosen, **dict.fromkeys(plan.axes, "varied")}
     layers = [*plan.common_layers, *plan.scenarios.values()]
     origins = origins_of(plan.first_instance().parameters)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from vaxsim.report.columns import Columns
+from vaxsim.report.selection import Selection
 from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.system.graph.operations import Array
@@ -55,7 +56,7 @@ class Output:
     summary: Columns  # summary.csv
     headline: Callable[[], Headline]
     sheets: Callable[[], Iterable[Sheet]]
-    plots: Callable[[], list[Iterator[Plot]]]  # an iterator for each kind
+    plots: Callable[[Selection], list[Iterator[Plot]]]  # an iterator for each kind
     checked: Columns | None = None  # what `expect` reads, if not the summary
     tables: dict[str, Columns] = field(default_factory=dict)  # further CSV files
     timeseries: TimeSeries | None = None
@@ -70,6 +71,14 @@ class Output:
     prints_headline: bool = True
     # The parameters that the study itself gave values to, with a word for how: "found".
     chosen: Mapping[str, str] = field(default_factory=dict)
+
+    def selection(self) -> Selection:
+        """Return the choice of scenarios to show, which has all that the headline names."""
+        return Selection(self.plan, self.headline().scenarios)
+
+    def selected_plots(self) -> list[Iterator[Plot]]:
+        """Return the plots of that choice, with an iterator for each kind."""
+        return self.plots(self.selection())
 
 
 def in_sentence(label: str) -> str:

@@ -10,14 +10,18 @@ import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vaxsim.errors import shorten
-from vaxsim.report.plot_files import PlotKind
+from vaxsim.report.plot_files import PlotKind, section_of
 from vaxsim.report.plots.backend import mpl
 from vaxsim.report.plots.canvas import STYLE, Plot, png_of
+from vaxsim.report.sections import Section
+from vaxsim.report.selection import Drawn
 
 _MAX_OF_A_KIND = 12
+_MAX_PLOTS = 48
+MAX_BYTES = 2_800_000  # of a page's PNG files, which take a third more as text
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,22 @@ class Picture:
     title: str
     png: bytes
     is_wide: bool
+    drawn: Drawn
+    section: Section
+
+
+@dataclass
+class Drawing:
+    """The plots that were rendered, and what kept others from being."""
+
+    pictures: list[Picture] = field(default_factory=list)
+    unfinished: list[PlotKind] = field(default_factory=list)  # kinds that ran out of room
+    warnings: list[str] = field(default_factory=list)  # of failures and missing letters
+
+    @property
+    def size(self) -> int:
+        """The bytes of all the pictures."""
+        return sum(len(picture.png) for picture in self.pictures)
 
 
 def in_order(kinds: Callable[[], list[Iterator[Plot]]]) -> Iterator[Plot]:
@@ -37,21 +57,32 @@ def in_order(kinds: Callable[[], list[Iterator[Plot]]]) -> Iterator[Plot]:
 
 
 def draw(
-    kinds: Callable[[], list[Iterator[Plot]]], most: int = 24, most_of_a_kind: int = _MAX_OF_A_KIND
-) -> tuple[list[Picture], list[str]]:
-    """Render up to `most` plots. Also return warnings of failures and missing letters."""
-    pictures: list[Picture] = []
-    failures = []
+    kinds: Callable[[], list[Iterator[Plot]]],
+    most: int = _MAX_PLOTS,
+    most_of_a_kind: int = _MAX_OF_A_KIND,
+    most_bytes: int = MAX_BYTES,
+) -> Drawing:
+    """Render the plots of each kind in turn, until there is no more room."""
+    drawing, failures = Drawing(), []
     with mpl.rc_context(STYLE), warnings.catch_warnings(record=True, action="always") as caught:
         for kind in kinds():
             try:
-                for plot in itertools.islice(kind, min(most_of_a_kind, most - len(pictures))):
-                    picture = Picture(plot.kind, plot.title, png_of(plot.figure), plot.is_wide)
-                    pictures.append(picture)
+                for done, plot in enumerate(kind):
+                    is_full = len(drawing.pictures) >= most or drawing.size >= most_bytes
+                    if is_full or done >= most_of_a_kind:
+                        drawing.unfinished.append(plot.kind)
+                        break
+                    drawing.pictures.append(_render(plot))
             except Exception as error:  # Matplotlib raises many kinds, and none may cost a result
                 reason = shorten(f"{type(error).__name__}: {error}", 200)
                 failures.append(f"some plots could not be drawn, and are left out ({reason})")
-    return pictures, [*dict.fromkeys(failures), *_missing_letters(caught)]
+    drawing.warnings = [*dict.fromkeys(failures), *_missing_letters(caught)]
+    return drawing
+
+
+def _render(plot: Plot) -> Picture:
+    section = plot.section or section_of(plot.kind)
+    return Picture(plot.kind, plot.title, png_of(plot.figure), plot.is_wide, plot.drawn, section)
 
 
 def _missing_letters(caught: list[warnings.WarningMessage]) -> list[str]:

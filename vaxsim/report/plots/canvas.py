@@ -14,6 +14,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from vaxsim.errors import shorten
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plot_files import PlotKind
+from vaxsim.report.sections import Section
+from vaxsim.report.selection import Drawn
 from vaxsim.report.units import display_unit, parameter_unit
 from vaxsim.scenario.layers import spec_of
 from vaxsim.scenario.plan import Plan
@@ -33,6 +35,7 @@ STYLE: Any = {
 }
 MAX_LINES = len(COLOURS)
 _DASHES = ("-", "--", "-.", ":")
+_NO_CASES = Drawn()
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Plot:
     title: str
     figure: Figure
     is_wide: bool = False  # it has several panels
+    drawn: Drawn = _NO_CASES
+    section: Section | None = None  # of the report, if not that of its kind
 
 
 def with_unit(quantity: Quantity) -> str:
@@ -137,11 +142,18 @@ class Canvas:
         self.axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         self.axes.grid(visible=False, axis="y")
 
-    def finish(self, kind: PlotKind) -> Plot:
+    def share_scale(self, *values: Any) -> None:
+        """Make the y axis span these arrays too, so that plots of their parts have one scale."""
+        every = np.concatenate([np.ravel(each) for each in values])
+        if len(finite := every[np.isfinite(every)]):
+            self.axes.update_datalim([(0, finite.min()), (0, finite.max())], updatex=False)
+            self.axes.autoscale(axis="y")
+
+    def finish(self, kind: PlotKind, drawn: Drawn = _NO_CASES) -> Plot:
         """Add the legend, if there is more than one entry, and return the plot."""
         if len(self.legend_entries) > 1:
             legend_below(self.figure, self.legend_entries)
-        return Plot(kind, self.title, self.figure)
+        return Plot(kind, self.title, self.figure, drawn=drawn)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, bars, parameter_label, titled
 from vaxsim.report.plots.grids import against_parameter, long_axes
+from vaxsim.report.selection import Drawn, Selection
 from vaxsim.report.units import describe_point, parameter_unit
 from vaxsim.studies.analyse.result import AnalyseResult, Analysis, Stability, SteadyState
 from vaxsim.studies.analyse.tables import measures
@@ -19,27 +20,27 @@ _MIN_AXIS_VALUES = 4  # to plot against a varied parameter
 _MAX_BARS = 12
 
 
-def plots(result: AnalyseResult) -> list[Iterator[Plot]]:
+def plots(result: AnalyseResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return a lazy sequence of plots for each kind of plot."""
-    kinds = [_reproduction_numbers(result)]
-    if long_axes(result.plan, _MIN_AXIS_VALUES):
+    kinds = [_reproduction_numbers(result, selection)]
+    if long_axes(selection, _MIN_AXIS_VALUES):
         by_name = measures(result)
         state = "equilibrium" if result.block.period is None else "cycle"
         quantity = Quantity(0, f"Reproduction number at the disease-free {state}")
         disease_free = replace(by_name["disease_free_reproduction_number"], quantity=quantity)
         drawn = [disease_free, by_name["reproduction_number"]]
-        kinds.insert(0, against_parameter(result.plan, drawn))
-        kinds.insert(0, _bifurcation_diagrams(result))
+        kinds.insert(0, against_parameter(selection, drawn))
+        kinds.insert(0, _bifurcation_diagrams(result, selection))
     return kinds
 
 
-def _bifurcation_diagrams(result: AnalyseResult) -> Iterator[Plot]:
+def _bifurcation_diagrams(result: AnalyseResult, selection: Selection) -> Iterator[Plot]:
     """Plot the prevalence at each equilibrium against the parameter with the most values.
 
     Any other varied parameter is at its middle value.
     """
     plan = result.plan
-    along = long_axes(plan, _MIN_AXIS_VALUES)[0]
+    along = long_axes(selection, _MIN_AXIS_VALUES)[0]
     name, axis = list(plan.axes.items())[along]
     order, unit = np.argsort(axis.values), parameter_unit(plan, name)
     grid_index = tuple(order if i == along else n // 2 for i, n in enumerate(plan.shape))
@@ -66,7 +67,7 @@ def _bifurcation_diagrams(result: AnalyseResult) -> Iterator[Plot]:
                 unit.convert(threshold.value), color=COLOURS[7], linestyle=":"
             )
             canvas.legend_entries.append((mark, f"Threshold, {unit.show(threshold.value)}"))
-        yield canvas.finish("equilibria")
+        yield canvas.finish("equilibria", Drawn((scenario,)))
 
 
 def _branch_segments(
@@ -101,12 +102,19 @@ def _branch_segments(
     return x, y
 
 
-def _reproduction_numbers(result: AnalyseResult) -> Iterator[Plot]:
-    """Plot a bar for each case's R0 and its reproduction number on day 0, if there are few."""
-    known = [a for a in result.analyses if math.isfinite(a.reproduction_number)]
-    if 0 < len(known) <= _MAX_BARS:
+def _reproduction_numbers(result: AnalyseResult, selection: Selection) -> Iterator[Plot]:
+    """Plot a bar for each case's R0 and its reproduction number on day 0.
+
+    Many cases along a long axis are left to the plots against that parameter.
+    """
+    if len(result.analyses) > _MAX_BARS and long_axes(selection, _MIN_AXIS_VALUES):
+        return
+    analyses = {case: result.analyses[case] for case in selection.cases(_MAX_BARS)}
+    if known := {
+        i: each for i, each in analyses.items() if math.isfinite(each.reproduction_number)
+    }:
         numbers = {}
-        for each in known:
+        for each in known.values():
             case = f"{each.label.text}: " if len(result.analyses) > 1 else ""
             numbers[f"{case}R0"] = each.reproduction_number
             if math.isfinite(each.reproduction_number_at_start):
@@ -114,4 +122,4 @@ def _reproduction_numbers(result: AnalyseResult) -> Iterator[Plot]:
         axis = "Infections per case (an outbreak grows above 1)"
         canvas = bars("R0, and the reproduction number with day 0's immunity", axis, numbers)
         canvas.axes.axvline(1, color=COLOURS[6], linestyle="--")
-        yield canvas.finish("reproduction")
+        yield canvas.finish("reproduction", selection.drawn(known))

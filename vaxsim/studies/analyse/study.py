@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.batch import Batch
@@ -113,7 +114,7 @@ def _with_case_names(text: str, names: list[str], case_count: int) -> str:
     return text if len(names) == case_count else f"{text} ({'; '.join(names[:3])}{more})"
 
 
-def _plots(result: AnalyseResult) -> list[Iterator[Plot]]:
+def _plots(result: AnalyseResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.analyse.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

@@ -59,7 +59,7 @@ def perform(plan: Plan, request: Request) -> Output:
         tables={name: table for name, table in tables.items() if table},
         headline=lambda: _headline(plan, len(warnings)),
         sheets=sheets,
-        plots=list,
+        plots=lambda _: [],
         notes=list(dict.fromkeys(remarks.notes)),
         warnings=warnings,
     )

@@ -7,6 +7,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vaxsim.report.output import Output
+from vaxsim.report.sections import Section
+from vaxsim.report.selection import Selection
+from vaxsim.report.sheet import Sheet
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.economics import tables
 from vaxsim.studies.economics.appraisal import Appraisal
@@ -46,12 +49,18 @@ def with_economics(plan: Plan, perform: Callable[[], Output]) -> Output:
             benefit = block.threshold * block.sign * summary[block.effect] - summary[block.cost]
             summary = summary | {"net_benefit": benefit}
 
-    def plots() -> list[Iterator[Plot]]:
+    def plots(selection: Selection) -> list[Iterator[Plot]]:
         from vaxsim.studies.economics.plots import plots
 
-        return [plots(appraisal, is_stochastic), *output.plots()]
+        return [plots(appraisal, selection, is_stochastic), *output.plots(selection)]
 
     has_alternatives = len(plan.scenarios) > 1
+
+    def sheets() -> list[Sheet]:
+        if not has_alternatives:
+            return [*output.sheets(), tables.sheet(appraisal)]
+        return [tables.sheet(appraisal), *map(_as_detail, output.sheets())]
+
     return replace(
         output,
         summary=summary,
@@ -61,8 +70,13 @@ def with_economics(plan: Plan, perform: Callable[[], Output]) -> Output:
         if has_alternatives
         else output.headline,
         prints_headline=has_alternatives or output.prints_headline,
-        sheets=lambda: [*output.sheets(), tables.sheet(appraisal)],
+        sheets=sheets,
         plots=plots,
         notes=output.notes + ([_STOCHASTIC_NOTE] if is_stochastic else []),
         warnings=[*output.warnings, *appraisal.warnings()],
     )
+
+
+def _as_detail(sheet: Sheet) -> Sheet:
+    """Move a table that would have supported the study's own answer to the further results."""
+    return replace(sheet, section=Section.DETAIL) if sheet.section is Section.ANSWER else sheet

@@ -1,11 +1,14 @@
 """The cost-effectiveness plane, the acceptability curves and the value of information."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import MAX_LINES, Canvas, Plot, titled, with_unit
+from vaxsim.report.sections import Section
+from vaxsim.report.selection import Selection
 from vaxsim.report.sheet import evenly_spaced
 from vaxsim.report.units import describe_point
 from vaxsim.studies.economics.appraisal import Appraisal
@@ -13,19 +16,22 @@ from vaxsim.system.numbers import show
 
 _MAX_POINTS = 3  # grid points that get plots
 _MAX_DOTS = 500  # draws of each scenario on the plane
-_MARKERS = "osD^vP<>"
+_MARKERS = "osD^vP<>Xp*h"
 
 
-def plots(appraisal: Appraisal, is_stochastic: bool) -> Iterator[Plot]:
+def plots(appraisal: Appraisal, selection: Selection, is_stochastic: bool) -> Iterator[Plot]:
     """Yield the plots for a few grid points. The curves by threshold need draws."""
-    for point in evenly_spaced(appraisal.plan.points, _MAX_POINTS):
+    scenarios = selection.scenarios(MAX_LINES)
+    for point in selection.points(_MAX_POINTS):
         if appraisal.frontier.is_efficient[:, point].any():
-            yield _cost_effectiveness_plane(appraisal, point)
+            drawn = selection.drawn(s * appraisal.plan.points + point for s in scenarios)
+            yield replace(_cost_effectiveness_plane(appraisal, scenarios, point), drawn=drawn)
             if appraisal.draws > 1:
-                yield from _threshold_plots(appraisal, point, is_stochastic)
+                for plot in _threshold_plots(appraisal, scenarios, point, is_stochastic):
+                    yield replace(plot, drawn=drawn, section=Section.SENSITIVITY)
 
 
-def _cost_effectiveness_plane(appraisal: Appraisal, point: int) -> Plot:
+def _cost_effectiveness_plane(appraisal: Appraisal, scenarios: list[int], point: int) -> Plot:
     """Plot the cost-effectiveness plane, with the frontier and the threshold.
 
     Costs and effects are differences from the baseline, or else from the cheapest scenario, taken
@@ -41,12 +47,13 @@ def _cost_effectiveness_plane(appraisal: Appraisal, point: int) -> Plot:
     )
     effect = f"{block.quantities[block.effect].label} {'gained' if block.sign > 0 else 'averted'}"
     canvas = Canvas(title, effect, f"Incremental {with_unit(block.quantities[block.cost])}")
-    for s, name in enumerate(names[:MAX_LINES]):
+    for place, s in enumerate(scenarios):
         if appraisal.draws > 1:
             dots = evenly_spaced(appraisal.draws, _MAX_DOTS)
-            canvas.axes.scatter(x[s, dots], y[s, dots], 6, COLOURS[s], alpha=0.25, linewidths=0)
-        style = {"marker": _MARKERS[s % len(_MARKERS)], "markersize": 8, "markeredgecolor": "black"}
-        canvas.line(mean_x[s], mean_y[s], name, s, linestyle="", zorder=4, **style)
+            colour = COLOURS[place % MAX_LINES]
+            canvas.axes.scatter(x[s, dots], y[s, dots], 6, colour, alpha=0.25, linewidths=0)
+        style = {"marker": _MARKERS[place % len(_MARKERS)], "ms": 8, "markeredgecolor": "black"}
+        canvas.line(mean_x[s], mean_y[s], names[s], place, linestyle="", zorder=4, **style)
     on_frontier = np.flatnonzero(appraisal.frontier.is_efficient[:, point])
     on_frontier = on_frontier[np.argsort(mean_x[on_frontier])]
     canvas.line(
@@ -60,7 +67,9 @@ def _cost_effectiveness_plane(appraisal: Appraisal, point: int) -> Plot:
     return canvas.finish("economics")
 
 
-def _threshold_plots(appraisal: Appraisal, point: int, is_stochastic: bool) -> Iterator[Plot]:
+def _threshold_plots(
+    appraisal: Appraisal, scenarios: list[int], point: int, is_stochastic: bool
+) -> Iterator[Plot]:
     """Plot the cost-effectiveness acceptability curves and the EVPI against the threshold."""
     thresholds, where = (
         appraisal.thresholds(),
@@ -71,9 +80,10 @@ def _threshold_plots(appraisal: Appraisal, point: int, is_stochastic: bool) -> I
     acceptability = Canvas(
         titled("Cost-effectiveness acceptability", where), x_label, "Probability of being best (%)"
     )
-    for s, name in enumerate(list(appraisal.plan.scenarios)[:MAX_LINES]):
+    names = list(appraisal.plan.scenarios)
+    for s in scenarios:
         acceptability.line(
-            thresholds, [100 * each.probability_best[s, point] for each in decisions], name
+            thresholds, [100 * each.probability_best[s, point] for each in decisions], names[s]
         )
     acceptability.axes.set_ylim(-2, 102)
     title = (

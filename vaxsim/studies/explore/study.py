@@ -48,7 +48,7 @@ def perform(plan: Plan, request: Request) -> Output:
         headline=partial(headline, start),
         prints_headline=False,
         sheets=lambda: [_sliders_sheet(block)],
-        plots=list,
+        plots=lambda _: [],
         estimate=start.estimate,
         notes=start.notes,
         warnings=start.warnings + grid.parameter_warnings() + past,

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.fit import tables
@@ -113,7 +114,7 @@ def _bayes(
     return fit_bayes(problem, [*free, *problem.step_sds], progress)
 
 
-def _plots(result: FitResult) -> list[Iterator[Plot]]:
+def _plots(result: FitResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.fit.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

@@ -20,7 +20,7 @@ from vaxsim.solver.batch import Batch
 from vaxsim.studies.grid.baseline import compare, derive
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.shared.cases import CaseLabel, label_of
-from vaxsim.studies.shared.metric_direction import direction
+from vaxsim.studies.shared.metric_direction import direction, main_metric
 from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.expression import wrap
 from vaxsim.system.graph.operations import Array
@@ -177,14 +177,15 @@ class GridResult:
         return MetricGrid(self.quantities[name], values, trivial_in)
 
     def plotted(self) -> list[MetricGrid]:
-        """Return the metrics to plot.
+        """Return the metrics to plot, with the headline's first.
 
         A count averted is left out unless the file lists it, as its curve is its metric's upside
         down. So is a metric that only repeats a varied parameter.
         """
+        main = main_metric(self.plan, self.quantities)
         return [
             self.measure(name)
-            for name in self.shown_with_averted
+            for name in dict.fromkeys(filter(None, [main, *self.shown_with_averted]))
             if (
                 self.comparison_kind(name) is not ComparisonKind.AVERTED
                 or name in self.plan.file.metrics

@@ -14,14 +14,38 @@ from vaxsim.report.plots.canvas import (
     titled,
     with_unit,
 )
+from vaxsim.report.selection import Drawn, Selection
 from vaxsim.report.units import DisplayUnit, display_unit, parameter_unit
-from vaxsim.studies.optimise.result import Choice, ChoiceKind, OptimiseResult, Optimum, Slice
+from vaxsim.studies.optimise.result import ChoiceKind, OptimiseResult, Optimum, Slice
 from vaxsim.studies.optimise.space import Variable
 from vaxsim.system.graph.operations import Array
 
 
-def plots(result: OptimiseResult) -> list[Iterator[Plot]]:
-    return [_controls(result), _choices(result), _slices(result)]
+def plots(result: OptimiseResult, selection: Selection) -> list[Iterator[Plot]]:
+    """Return a lazy sequence of plots of each kind, the most telling first."""
+    if result.block.space.by_group or result.block.across:
+        kinds = [_controls(result), _choices(result), _slices(result)]
+    else:
+        kinds = [_controls(result), _slices(result), _choices(result)]
+    return [*kinds, _optima(result, selection)]
+
+
+def _drawn(optimum: Optimum) -> Drawn:
+    return Drawn((optimum.label.scenario,))
+
+
+def _optima(result: OptimiseResult, selection: Selection) -> Iterator[Plot]:
+    """Plot a bar for the best value of the objective in each case, if there are several."""
+    if len(result.optima) < 2:
+        return
+    objective, cases = result.block.goal.quantity, selection.cases(MAX_LINES)
+    unit = display_unit(objective)
+    values = {
+        optimum.label.text: np.nan if optimum.error else unit.convert(optimum.best.objective)
+        for optimum in (result.optima[case] for case in cases)
+    }
+    canvas = bars(f"{objective.label}, at the best choice", with_unit(objective), values)
+    yield canvas.finish("summary", selection.drawn(cases))
 
 
 def _controls(result: OptimiseResult) -> Iterator[Plot]:
@@ -42,7 +66,7 @@ def _controls(result: OptimiseResult) -> Iterator[Plot]:
                 for choice in filter(None, (optimum.best, *others)):
                     levels = unit.convert(choice.levels[variable.name])
                     canvas.line(days, np.repeat(levels, 2), choice.name)
-            yield canvas.finish("controls")
+            yield canvas.finish("controls", _drawn(optimum))
 
 
 def _stack_shares(canvas: TimeCanvas, variable: Variable, days: Array, optimum: Optimum) -> None:
@@ -60,15 +84,15 @@ def _stack_shares(canvas: TimeCanvas, variable: Variable, days: Array, optimum: 
 
 
 def _choices(result: OptimiseResult) -> Iterator[Plot]:
-    """Plot a bar for each choice, for a search over groups or under uncertainty."""
-    space, objective = result.block.space, result.block.goal.quantity
-    for optimum in result.optima if space.by_group or result.block.across else ():
+    """Plot a bar for the best choice, and for each that it is compared with."""
+    objective = result.block.goal.quantity
+    for optimum in (each for each in result.optima if each.others):
         values = {
             choice.name: display_unit(objective).convert(choice.objective)
             for choice in (optimum.best, *optimum.others)
         }
         title = titled(objective.label, optimum.label.text)
-        yield bars(title, with_unit(objective), values).finish("choices")
+        yield bars(title, with_unit(objective), values).finish("choices", _drawn(optimum))
 
 
 def _slices(result: OptimiseResult) -> Iterator[Plot]:
@@ -82,19 +106,22 @@ def _slices(result: OptimiseResult) -> Iterator[Plot]:
             canvas = Canvas(title, along, with_unit(goal.quantity))
             if goal.text != scan.along:  # else it is plotted against itself
                 objective = display_unit(goal.quantity).convert(scan.evaluation.objective)
-                yield _draw_slice(canvas, scan, unit, objective, optimum.best)
+                yield _draw_slice(canvas, scan, unit, objective, optimum)
             for text, slack in zip(goal.constraints, scan.evaluation.slack, strict=True):
                 title = titled(text, optimum.label.text)
                 canvas = Canvas(title, along, "Room to spare (below 0 breaks it)")
-                yield _draw_slice(canvas, scan, unit, slack, optimum.best)
+                yield _draw_slice(canvas, scan, unit, slack, optimum)
 
 
-def _draw_slice(canvas: Canvas, scan: Slice, x_unit: DisplayUnit, y: Array, best: Choice) -> Plot:
+def _draw_slice(
+    canvas: Canvas, scan: Slice, x_unit: DisplayUnit, y: Array, optimum: Optimum
+) -> Plot:
     """Draw `y` along a slice, marking the infeasible part and the best point."""
     x, feasible = x_unit.convert(scan.values[scan.along]), scan.evaluation.feasible
     canvas.line(x, np.where(feasible, y, np.nan), "Searched" if feasible.all() else "Feasible")
     if not feasible.all():
         canvas.line(x, np.where(feasible, np.nan, y), "Breaks a constraint", 7)
+    best = optimum.best
     i = int(np.argmin(np.abs(scan.values[scan.along] - best.values[scan.along])))
     canvas.line(x[i], y[i], best.name, 1, marker="o", linestyle="", markersize=9)
-    return canvas.finish("objective")
+    return canvas.finish("objective", _drawn(optimum))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.scaling_warnings import choice_scaling_warnings
 from vaxsim.studies.execution.request import Progress, Request, no_progress
@@ -110,7 +111,7 @@ def optimise(plan: Plan, block: OptimiseBlock, progress: Progress = no_progress)
     return OptimiseResult(plan, block, optima, findings, failures)
 
 
-def _plots(result: OptimiseResult) -> list[Iterator[Plot]]:
+def _plots(result: OptimiseResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.optimise.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from vaxsim import limits
 from vaxsim.report.metric_grid import MAX_BLOCKS
 from vaxsim.report.output import Output, TimeSeries
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.times import spaced_days
 from vaxsim.studies.execution.request import Progress, Request, no_progress
@@ -93,7 +94,7 @@ def _check_size(plan: Plan) -> None:
         )
 
 
-def _plots(result: RunResult) -> list[Iterator[Plot]]:
+def _plots(result: RunResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.run.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from vaxsim.report.plots.canvas import Plot, TimeCanvas, titled
-from vaxsim.report.sheet import evenly_spaced
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.observations.observed import Observed
 from vaxsim.studies.sampling.band_names import BandNames
@@ -17,7 +15,7 @@ _PREDICTIVE_ALPHA, _MEAN_ALPHA = 0.14, 0.42
 
 
 def forecast_plots(
-    plan: Plan,
+    selection: Selection,
     forecast: Forecast | None,
     labels: list[CaseLabel],
     levels: Sequence[float],
@@ -29,7 +27,7 @@ def forecast_plots(
     """
     if forecast is None:
         return
-    shown = list(evenly_spaced(len(labels), _MAX_CASES))
+    plan, shown = selection.plan, selection.cases(_MAX_CASES)
     for group in [shown, *([case] for case in shown if len(shown) > 1)]:
         for each in forecast.series.values():
             where = labels[group[0]].text if len(group) == 1 else ""
@@ -43,11 +41,9 @@ def forecast_plots(
                 canvas.line(each.mean.days, median, label, shown.index(case), linewidth=1.3)
             for case in group:
                 _draw_bands(canvas, each, case, shown.index(case), levels, names, case == group[0])
-            # One scale, so that the scenarios compare.
-            highest = np.nanmax((each.predictive or each.mean).at(levels)[shown], initial=0)
-            if (top := max(highest, np.nanmax(data.values))) > 0:
-                canvas.axes.set_ylim(top=1.05 * top)
-            yield canvas.finish("projection")
+            bands = (x.at(levels)[shown] for x in (each.mean, each.predictive) if x)
+            canvas.share_scale(*bands)
+            yield canvas.finish("projection", selection.drawn(group))
 
 
 def _draw_bands(

@@ -6,7 +6,7 @@ import numpy as np
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
-from vaxsim.report.sheet import evenly_spaced
+from vaxsim.report.selection import Selection
 from vaxsim.report.units import display_unit
 from vaxsim.studies.sampling.forecast_plots import forecast_plots
 from vaxsim.studies.simulate.result import SimulateResult
@@ -15,13 +15,13 @@ from vaxsim.system.graph.operations import Array
 _MAX_CASES, _BINS = 4, 60
 
 
-def plots(result: SimulateResult) -> list[Iterator[Plot]]:
+def plots(result: SimulateResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return the plots, in one lazy group for each kind."""
     levels, names = result.block.quantiles, result.block.band_names
     return [
-        forecast_plots(result.plan, result.forecast, result.labels, levels, names),
-        _histograms(result),
-        _trajectory_plots(result),
+        forecast_plots(selection, result.forecast, result.labels, levels, names),
+        _histograms(result, selection),
+        _trajectory_plots(result, selection),
     ]
 
 
@@ -34,8 +34,8 @@ def _bin_edges(values: Array) -> Array:
     return np.arange(low - 0.5, high + width, width)
 
 
-def _histograms(result: SimulateResult) -> Iterator[Plot]:
-    """Yield a histogram for each of a few cases, on shared bins.
+def _histograms(result: SimulateResult, selection: Selection) -> Iterator[Plot]:
+    """Yield a histogram for each of a few cases, on shared bins and one scale.
 
     It is of the final size if any case has major outbreaks, with a line where those begin.
     Otherwise it is of the first shown metric that is not true or false.
@@ -48,27 +48,26 @@ def _histograms(result: SimulateResult) -> Iterator[Plot]:
     )
     if metric is None or not np.isfinite(table := result.values(metric)).any():
         return
-    quantity, cases = (
-        result.replicates.quantities[metric],
-        evenly_spaced(len(table), 2 * _MAX_CASES),
-    )
+    quantity, cases = result.replicates.quantities[metric], selection.cases(2 * _MAX_CASES)
     table = display_unit(quantity).convert(table)
     edges = _bin_edges(table[np.isfinite(table)])
-    for i in cases:
+    heights = [100 * np.histogram(table[i], edges)[0] / table.shape[1] for i in cases]
+    for i, percentages in zip(cases, heights, strict=True):
         title = titled(f"{quantity.label} in stochastic replicates", result.labels[i].text)
         canvas = Canvas(title, with_unit(quantity), "Replicates (%)")
-        percentages = 100 * np.histogram(table[i], edges)[0] / table.shape[1]
         canvas.legend_entries.append(
             (canvas.axes.stairs(percentages, edges, fill=True, color=COLOURS[0]), "Replicates")
         )
         if major := result.major_outbreaks[i]:
             line = canvas.axes.axvline(major.above + 0.5, color=COLOURS[1], linestyle="--")
             canvas.legend_entries.append((line, f"Major outbreaks: {major.probability}"))
-        yield canvas.finish("histogram")
+        canvas.share_scale(heights)
+        yield canvas.finish("histogram", selection.drawn([i]))
 
 
-def _trajectory_plots(result: SimulateResult) -> Iterator[Plot]:
+def _trajectory_plots(result: SimulateResult, selection: Selection) -> Iterator[Plot]:
     """Yield each curve's median and pointwise interval, with single replicates drawn over them."""
+    cases = selection.cases(_MAX_CASES)
     for name, curve in result.curves.quantiles.items():
         bands, examples = curve.at(result.block.quantiles), result.curves.examples[name]
         quantity = result.plan.curve_quantity(name)
@@ -76,8 +75,7 @@ def _trajectory_plots(result: SimulateResult) -> Iterator[Plot]:
         changes = np.flatnonzero(np.diff(np.vstack([*bands, *examples])).any(axis=0))
         kept = slice(int(1.1 * changes.max(initial=0)) + 10)
         days = curve.days[kept]
-        top = max(np.nanmax(each, initial=0) for each in (bands, examples))
-        for i in evenly_spaced(len(result.labels), _MAX_CASES):
+        for i in cases:
             title = titled(quantity.label, result.labels[i].text)
             canvas = TimeCanvas(title, with_unit(quantity), days, result.plan.place.start_date)
             for run in examples[i]:
@@ -94,6 +92,5 @@ def _trajectory_plots(result: SimulateResult) -> Iterator[Plot]:
             canvas.line(days, bands[i, 0, kept], "Median", 0)
             canvas.band(days, bands[i, 1:, kept], result.block.interval_name)
             mark_thresholds(canvas.axes, quantity)
-            if top > 0:  # one scale, so that the scenarios compare
-                canvas.axes.set_ylim(top=1.05 * max(top, quantity.threshold or 0))
-            yield canvas.finish("runs")
+            canvas.share_scale(bands[cases], examples[cases])
+            yield canvas.finish("runs", selection.drawn([i]))

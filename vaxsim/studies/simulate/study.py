@@ -17,6 +17,7 @@ import numpy as np
 
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.comparisons import ComparisonKind
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.execution.journal import Journal
@@ -200,7 +201,7 @@ def _describe_start(plan: Plan, block: SimulateBlock) -> list[str]:
     ]
 
 
-def _plots(result: SimulateResult) -> list[Iterator[Plot]]:
+def _plots(result: SimulateResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.simulate.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.execution.journal import Journal
 from vaxsim.studies.execution.request import Progress, Request, no_progress
@@ -58,8 +59,11 @@ def sweep(
     return replace(result, warnings=result.warnings + grid.parameter_warnings())
 
 
-def _plots(result: GridResult) -> list[Iterator[Plot]]:
-    from vaxsim.report.plots.grids import against_parameter, heat_maps
+def _plots(result: GridResult, selection: Selection) -> list[Iterator[Plot]]:
+    from vaxsim.report.plots.grids import against_parameter, by_scenario, heat_maps, without_idle
 
     measures = result.plotted()
-    return [heat_maps(result.plan, measures), against_parameter(result.plan, measures)]
+    selection = without_idle(selection, measures)
+    if len(selection.idle) == len(result.plan.axes):
+        return [by_scenario(selection, measures)]
+    return [heat_maps(selection, measures), against_parameter(selection, measures)]

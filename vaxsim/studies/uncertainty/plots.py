@@ -7,30 +7,34 @@ import numpy as np
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
-from vaxsim.report.sheet import evenly_spaced
+from vaxsim.report.selection import Selection
 from vaxsim.report.units import display_unit
 from vaxsim.studies.sampling.forecast_plots import forecast_plots
+from vaxsim.studies.shared.metric_direction import main_metric
 from vaxsim.studies.uncertainty.result import QUARTILES, UncertaintyResult
 
 _MAX_CASES = 4  # with a plot of their own
 _MAX_INTERVAL_METRICS, _MAX_INTERVAL_CASES = 2, 12
 
 
-def plots(result: UncertaintyResult) -> list[Iterator[Plot]]:
+def plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return the plots, in one lazy group for each kind."""
     levels, names = result.block.quantiles, result.band_names
     return [
-        forecast_plots(result.plan, result.forecast, result.labels, levels, names),
-        _interval_plots(result),
+        forecast_plots(selection, result.forecast, result.labels, levels, names),
+        _interval_plots(result, selection),
         _sobol_charts(result),
-        _fan_charts(result),
+        _fan_charts(result, selection),
     ]
 
 
-def _interval_plots(result: UncertaintyResult) -> Iterator[Plot]:
+def _interval_plots(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:
     """Yield a forest plot for each of the first metrics: the median and interval of each case."""
-    for metric in result.draws.shown[: _MAX_INTERVAL_METRICS if result.block.names else 0]:
-        summaries = result.summaries[metric][:_MAX_INTERVAL_CASES]
+    main = main_metric(result.plan, result.draws.quantities)
+    metrics = list(dict.fromkeys(filter(None, [main, *result.draws.shown])))
+    cases = selection.cases(_MAX_INTERVAL_CASES)
+    for metric in metrics[: _MAX_INTERVAL_METRICS if result.block.names else 0]:
+        summaries = [result.summaries[metric][case] for case in cases]
         quantity = result.draws.quantities[metric]
         title = f"{quantity.label}: median and {result.block.interval_name}"
         canvas = Canvas(title, with_unit(quantity), "", 1.6 + 0.45 * len(summaries))
@@ -39,7 +43,7 @@ def _interval_plots(result: UncertaintyResult) -> Iterator[Plot]:
             canvas.axes.plot(ends, [i, i], color=COLOURS[0], linewidth=2.5)
             canvas.axes.plot(centre, i, "o", color=COLOURS[6])
         canvas.categories([summary.label.heading for summary in summaries])
-        yield canvas.finish("intervals")
+        yield canvas.finish("intervals", selection.drawn(cases))
 
 
 def _sobol_charts(result: UncertaintyResult) -> Iterator[Plot]:
@@ -61,12 +65,13 @@ def _sobol_charts(result: UncertaintyResult) -> Iterator[Plot]:
         yield canvas.finish("ranking")
 
 
-def _fan_charts(result: UncertaintyResult) -> Iterator[Plot]:
-    """Yield a fan chart of each curve, for a few cases."""
+def _fan_charts(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:
+    """Yield a fan chart of each curve, for a few cases, on one scale."""
+    cases = selection.cases(_MAX_CASES)
     for name, fan in result.curves.quantiles.items():
         bands = fan.at([*result.block.quantiles, *QUARTILES])
         quantity = result.plan.curve_quantity(name)
-        for i in evenly_spaced(len(result.labels), _MAX_CASES):
+        for i in cases:
             median, low, high, lower, upper = bands[i]
             title = titled(quantity.label, result.labels[i].text)
             canvas = TimeCanvas(title, with_unit(quantity), fan.days, result.plan.place.start_date)
@@ -75,7 +80,5 @@ def _fan_charts(result: UncertaintyResult) -> Iterator[Plot]:
                 canvas.band(fan.days, (lower, upper), "Interquartile range", alpha=0.4)
                 canvas.band(fan.days, (low, high), result.band_names.curve)
             mark_thresholds(canvas.axes, quantity)
-            # One scale, so that the scenarios compare.
-            if (top := np.nanmax(bands, initial=0)) > 0:
-                canvas.axes.set_ylim(top=1.05 * max(top, quantity.threshold or 0))
-            yield canvas.finish("fan")
+            canvas.share_scale(bands[cases])
+            yield canvas.finish("fan", selection.drawn([i]))

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vaxsim.report.output import Output
+from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.grid.result import GridResult
@@ -137,7 +138,7 @@ def _sensitivities(
             yield Sensitivity(label, first_order, total)
 
 
-def _plots(result: UncertaintyResult) -> list[Iterator[Plot]]:
+def _plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.studies.uncertainty.plots import plots
 
-    return plots(result)
+    return plots(result, selection)

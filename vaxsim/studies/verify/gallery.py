@@ -51,10 +51,8 @@ def write_gallery(
         absent = study.absent_data(file.plan)
         if not absent or data:
             output = study.perform(file.plan, Request(data=data if absent else None, report=True))
-            section.answer, (section.plots, _) = (
-                output.headline().answer,
-                draw(output.plots, most=6),
-            )
+            section.answer = output.headline().answer
+            section.plots = draw(output.selected_plots, most=6).pictures
             if study.name != "sweep":  # whose plots say it all
                 section.sheet = next(iter(output.sheets()))
             write_plots(section.plots, folder, number)

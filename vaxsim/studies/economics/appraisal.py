@@ -111,6 +111,21 @@ class Appraisal:
         steps = np.linspace(0, math.ceil((top or 1) / magnitude) * magnitude, _THRESHOLD_COUNT)
         return np.unique([float(f"{x:.12g}") for x in (*steps, given or 0)])
 
+    def stand_in_threshold(self, point: int) -> tuple[float, str]:
+        """Return a threshold for a file that has none, with the reason for it.
+
+        It is one at which the choice is open, so that it shows what could change that choice.
+        """
+        icers = self.frontier.icer[:, point]
+        if np.isfinite(icers).any():
+            reason = "the lowest ICER, rounded up, where the choice is closest"
+            return _rounded_up(float(np.nanmin(icers))), reason
+        with np.errstate(all="ignore"):
+            ratio = float(np.ptp(self.mean_costs[:, point]) / np.ptp(self.mean_gains[:, point]))
+        if 0 < ratio < math.inf:
+            return _rounded_up(ratio), "there is no ICER, and this weighs cost and effect equally"
+        return 1.0, "there is no ICER to go by"
+
     def error_of_lead(self, one: int, other: int, point: int, threshold: float) -> float:
         """Return the error in one scenario's mean NMB minus another's.
 
@@ -165,6 +180,12 @@ class Appraisal:
         """Return the solver's absolute error in a metric: 0 if it depends only on parameters."""
         is_solved = wrap(self.block.quantities[metric].value).dynamic
         return np.abs(values) * (self.relative_error if is_solved else 0)
+
+
+def _rounded_up(value: float) -> float:
+    """Return the next number above `value` that has three significant figures."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return float(f"{(math.floor(value / step + 1e-9) + 1) * step:.3g}")
 
 
 def mean_over_draws(values: Array) -> Array:

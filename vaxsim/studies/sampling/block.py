@@ -149,14 +149,12 @@ def read_block(
             samples = len(rows) * (math.ceil(samples / len(rows)) if distributions or walks else 1)
         if keys.sobol and with_sobol:
             notes.append(
-                "there is no sensitivity analysis: Sobol indices need independent parameters, and "
-                "those in a row of 'draws' may be correlated"
+                "sobol.csv is left out: Sobol indices need independent parameters, and those in a "
+                "row of 'draws' may be correlated"
             )
     elif walks:
         if distributions and keys.sobol and with_sobol:
-            notes.append(
-                "there is no sensitivity analysis, as the steps of a random walk are drawn"
-            )
+            notes.append("there are no Sobol indices, as the steps of a random walk are drawn")
     elif samples.bit_count() > 1:
         warnings.append("a power of two for 'samples' spreads the draws more evenly")
     _check_size(plan, samples * (len(distributions) + 2 if sobol else 1))

@@ -1,9 +1,7 @@
-"""The plots of `uncertainty`: forecasts, intervals, Sobol indices and fan charts."""
+"""The plots of `uncertainty`: forecasts, intervals, the sensitivity analysis and fan charts."""
 
 from collections.abc import Iterator
 from dataclasses import astuple
-
-import numpy as np
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
@@ -12,6 +10,7 @@ from vaxsim.report.units import display_unit
 from vaxsim.studies.sampling.forecast_plots import forecast_plots
 from vaxsim.studies.shared.metric_direction import main_metric
 from vaxsim.studies.uncertainty.result import QUARTILES, UncertaintyResult
+from vaxsim.studies.uncertainty.sensitivity_plots import sensitivity_plots
 
 _MAX_CASES = 4  # with a plot of their own
 _MAX_INTERVAL_METRICS, _MAX_INTERVAL_CASES = 2, 12
@@ -23,7 +22,7 @@ def plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot
     return [
         forecast_plots(selection, result.forecast, result.labels, levels, names),
         _interval_plots(result, selection),
-        _sobol_charts(result),
+        sensitivity_plots(result),
         _fan_charts(result, selection),
     ]
 
@@ -44,25 +43,6 @@ def _interval_plots(result: UncertaintyResult, selection: Selection) -> Iterator
             canvas.axes.plot(centre, i, "o", color=COLOURS[6])
         canvas.categories([summary.label.heading for summary in summaries])
         yield canvas.finish("intervals", selection.drawn(cases))
-
-
-def _sobol_charts(result: UncertaintyResult) -> Iterator[Plot]:
-    """Yield bar charts of the first shown metric's Sobol indices, the largest at the top."""
-    metric = result.draws.shown[0]
-    for sensitivity in result.sensitivities.get(metric, [])[:_MAX_CASES]:
-        names = sensitivity.ranked
-        metric_label = result.draws.quantities[metric].label
-        title = titled(f"Sensitivity analysis of {metric_label}", sensitivity.label.text)
-        canvas = Canvas(title, "Sobol index (share of the variance)", "", 1.6 + 0.45 * len(names))
-        bars = (sensitivity.total, "Total"), (sensitivity.first_order, "First-order")
-        for i, (by_name, label) in enumerate(bars):
-            positions = np.arange(len(names)) + 0.36 * i - 0.18
-            centres, lows, highs = zip(*(astuple(by_name[name]) for name in names), strict=True)
-            drawn = canvas.axes.barh(positions, centres, 0.34, color=COLOURS[4 * i])
-            canvas.axes.hlines(positions, lows, highs, color=COLOURS[6])
-            canvas.legend_entries.append((drawn, label))
-        canvas.categories(names)
-        yield canvas.finish("ranking")
 
 
 def _fan_charts(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:

@@ -1,6 +1,6 @@
 """Runs `uncertainty`: solves each case for every draw of the parameters, and summarises them.
 
-The summaries are intervals, the probability that each scenario is best, and Sobol indices.
+The summaries are intervals, the probability that each scenario is best, and a sensitivity analysis.
 """
 
 from __future__ import annotations
@@ -16,6 +16,9 @@ import numpy as np
 from vaxsim.report.output import Output
 from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
+from vaxsim.studies.economics import block as economics_block
+from vaxsim.studies.economics.block import EconomicsBlock
+from vaxsim.studies.economics.keys import Economics
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
@@ -23,11 +26,12 @@ from vaxsim.studies.sampling.block import UncertaintyBlock, read_block
 from vaxsim.studies.sampling.curve_samples import DRAWS_KEY, sample_curves
 from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
 from vaxsim.studies.sampling.forecast import forecast, observing_plan
-from vaxsim.studies.sampling.intervals import Interval, summarise_metrics
-from vaxsim.studies.shared.cases import CaseLabel
-from vaxsim.studies.uncertainty import sobol, tables
+from vaxsim.studies.sampling.intervals import summarise_metrics
+from vaxsim.studies.uncertainty import tables
 from vaxsim.studies.uncertainty.headline import headline
-from vaxsim.studies.uncertainty.result import Sensitivity, UncertaintyResult
+from vaxsim.studies.uncertainty.outcome import metric_outcome, net_benefit_outcome
+from vaxsim.studies.uncertainty.result import UncertaintyResult
+from vaxsim.studies.uncertainty.sensitivity import decision_sensitivity, metric_indices
 from vaxsim.system.graph.operations import Array
 
 if TYPE_CHECKING:
@@ -40,10 +44,15 @@ def perform(plan: Plan, request: Request) -> Output:
     request.reserve("intervals.csv", "quantiles.csv", *(["sobol.csv"] if block.sobol else []))
     if block.observations:
         request.reserve("forecast.csv")
-    result = uncertainty(plan, block, request)
+    is_appraised = plan.block("economics", Economics) and len(plan.scenarios) > 1
+    economics = economics_block.read_block(plan) if is_appraised else None
+    if block.draw_table or block.distributions:
+        request.reserve("tornado.csv", *(["evppi.csv"] if economics else []))
+    result = uncertainty(plan, block, economics, request)
     inputs = plan.inputs | {"uncertainty": plan.inputs.get("uncertainty", {}) | block.stored()}
     summary = tables.summary(result)
-    notes = block.notes + result.draws.notes + result.draws.thinning_notes + result.curves.notes
+    notes = (result.decision.notes if result.decision else []) + block.notes
+    notes += result.draws.notes + result.draws.thinning_notes + result.curves.notes
     return Output(
         study="uncertainty",
         plan=replace(plan, inputs=inputs),
@@ -62,7 +71,9 @@ def perform(plan: Plan, request: Request) -> Output:
     )
 
 
-def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> UncertaintyResult:
+def uncertainty(
+    plan: Plan, block: UncertaintyBlock, economics: EconomicsBlock | None, request: Request
+) -> UncertaintyResult:
     """Solve every case with the same draws, so that differences between scenarios are paired."""
     values = block.values()
     grid = Grid(plan, values, draws_key=DRAWS_KEY)
@@ -81,17 +92,27 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
         )
     # NumPy warns of an empty slice if every draw of a case has failed.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        summaries = summarise_metrics(
+            draws, labels, list(draws.metrics), block.samples, block.quantiles
+        )
+        outcome = (
+            net_benefit_outcome(draws, economics, block.samples)
+            if economics
+            else metric_outcome(draws, summaries)
+        )
+        decision = None
+        if outcome and (block.draw_table or block.distributions):
+            decision = decision_sensitivity(grid, draws, block, labels, outcome, workers)
         return UncertaintyResult(
             block=block,
             draws=draws,
             labels=labels,
-            summaries=summarise_metrics(
-                draws, labels, list(draws.metrics), block.samples, block.quantiles
-            ),
+            summaries=summaries,
             sensitivities={
-                name: list(_sensitivities(draws, block, labels, name))
+                name: list(metric_indices(draws, block, labels, name))
                 for name in (draws.shown if block.sobol else ())
             },
+            decision=decision,
             curves=curves,
             forecast=forecasts,
             warnings=[
@@ -99,6 +120,7 @@ def uncertainty(plan: Plan, block: UncertaintyBlock, request: Request) -> Uncert
                 *fitted_period_warnings(plan, block.study_values()),
                 *dict.fromkeys(draws.warnings + curves.warnings),
                 *grid.parameter_warnings(),
+                *(decision.warnings if decision else []),
             ],
         )
 
@@ -113,29 +135,6 @@ def _subsample(block: UncertaintyBlock, values: dict[str, Array], size: int) -> 
     if block.draw_table:
         rows = np.random.default_rng(1).permutation(block.samples)[:size]
     return {name: drawn[rows] for name, drawn in values.items()}
-
-
-def _sensitivities(
-    draws: GridResult, block: UncertaintyBlock, labels: list[CaseLabel], metric: str
-) -> Iterator[Sensitivity]:
-    """Yield a metric's Sobol indices for each case in which it varies.
-
-    A parameter is left out where its draws do not reach the scenario, which fixes its value.
-    """
-    by_case = draws.metrics[metric].reshape(len(labels), -1, block.samples)
-    for label, values in zip(labels, by_case, strict=True):
-        if (estimates := sobol.indices(values, block.level, block.seed)) is None:
-            continue
-        first_order, total = (
-            {
-                name: Interval(*ends)
-                for name, ends in zip(block.distributions, index.T.tolist(), strict=True)
-                if draws.plan.is_reached_by(label.scenario, name)
-            }
-            for index in estimates
-        )
-        if total:
-            yield Sensitivity(label, first_order, total)
 
 
 def _plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot]]:

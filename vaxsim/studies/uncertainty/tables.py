@@ -11,14 +11,13 @@ from vaxsim.studies.sampling.intervals import (
     Interval,
     blank_rows,
     describe_ends,
-    interval_cells,
     interval_rows,
 )
 from vaxsim.studies.uncertainty.result import UncertaintyResult
+from vaxsim.studies.uncertainty.sensitivity_tables import sensitivity_sheets, sensitivity_tables
 from vaxsim.system.equations import Quantity
 
 _MAX_POINTS = 4  # of the grid, in the printed intervals
-_MAX_SOBOL_CASES = 6  # in the printed sensitivity analysis
 
 
 def summary(result: UncertaintyResult) -> Columns:
@@ -29,46 +28,19 @@ def summary(result: UncertaintyResult) -> Columns:
 
 
 def further_tables(result: UncertaintyResult) -> dict[str, Columns]:
-    """Return `intervals.csv` and `quantiles.csv`, and any `sobol.csv` and `forecast.csv`."""
-    indices = []
-    for metric, sensitivities in result.sensitivities.items():
-        for sensitivity in sensitivities:
-            for name in sensitivity.total:
-                row = sensitivity.label.columns | {"metric": metric, "parameter": name}
-                row |= interval_cells(sensitivity.first_order[name], "first_order", "first_order_")
-                indices.append(row | interval_cells(sensitivity.total[name], "total", "total_"))
-    tables = {"intervals": columns_of(interval_rows(result.summaries))}
-    if indices:
-        tables["sobol"] = columns_of(indices)
+    """Return `intervals.csv`, `quantiles.csv`, any `forecast.csv` and the sensitivity analysis."""
+    tables = {"intervals": columns_of(interval_rows(result.summaries))} | sensitivity_tables(result)
     tables |= result.curves.tables(result.plan)
     return tables | (result.forecast.tables(result.plan) if result.forecast else {})
 
 
 def sheets(result: UncertaintyResult) -> Iterator[Sheet]:
-    """Yield the table of intervals, then the sensitivity analysis of the first shown metric."""
+    """Yield the table of intervals, then the sensitivity analysis."""
     if not result.block.names:
         yield from grid_tables.sheets(result.draws, MAX_BLOCKS)
         return
     yield _intervals_sheet(result)
-    metric, level = result.draws.shown[0], result.block.interval_name
-    if sensitivities := result.sensitivities.get(metric):
-        title = f"Sensitivity analysis of {result.draws.quantities[metric].label} (Sobol indices)"
-        sheet = Sheet(title, ["", f"First-order ({level})", f"Total ({level})"])
-        for sensitivity in sensitivities[:_MAX_SOBOL_CASES]:
-            sheet.rows.append([sensitivity.label.text])
-            for name in sensitivity.ranked:
-                sheet.rows.append(
-                    [
-                        name,
-                        _format_index(sensitivity.first_order[name]),
-                        _format_index(sensitivity.total[name]),
-                    ]
-                )
-        yield sheet
-
-
-def _format_index(index: Interval) -> str:
-    return f"{index.centre:z.3f} ({index.low:z.3f} to {index.high:z.3f})"
+    yield from sensitivity_sheets(result)
 
 
 def _intervals_sheet(result: UncertaintyResult) -> Sheet:

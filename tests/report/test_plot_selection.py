@@ -89,6 +89,11 @@ def test_draws_stay_off_the_page():
     assert again.summary["infections"].tolist() == first.summary["infections"].tolist()
 
 
+def test_the_methods_say_what_was_read():
+    perform("fit", programmes(1), out="o", report=True)
+    assert "4 rows kept, 0 skipped; first value 150, total 920" in page_text().split("<h2>Meth")[1]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_report_of_100_scenarios_is_under_5_mb(study):

@@ -1,15 +1,19 @@
-"""`Mentions`, a record of the scenarios that a headline names as it is written."""
+"""`Mentions`, a record of the scenarios and the leads that a headline gives as it is written."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from vaxsim.report.metric_phrases import MAX_QUOTED, quoted
+from vaxsim.report.output import Headline
+from vaxsim.report.sections import Section
+from vaxsim.report.sheet import Sheet
 
 
 class Mentions:
-    """The scenarios that have been named so far."""
+    """The scenarios that have been named so far, and the tables of any leads."""
 
     def __init__(self) -> None:
         self.scenarios: tuple[str, ...] = ()
+        self._leads: list[Sheet] = []
 
     def add(self, *names: str) -> None:
         self.scenarios = tuple(dict.fromkeys((*self.scenarios, *names)))
@@ -19,3 +23,17 @@ class Mentions:
         names = list(names)
         self.add(*(names if len(names) <= MAX_QUOTED else names[: MAX_QUOTED - 1]))
         return quoted(names, last)
+
+    def tabulate(self, best: str, measure: str, where: str, leads: Mapping[str, str]) -> None:
+        """Record how `best` compares with each rival, so that the lead that is quoted has a table.
+
+        `where` describes the case or the point of the grid, or is empty.
+        """
+        title = f"The lead of {quoted([best])}" + (f" ({where})" if where else "")
+        rows = [list(each) for each in leads.items()]
+        if rows:
+            self._leads.append(Sheet(title, ["Over", measure], rows, section=Section.DETAIL))
+
+    def headline(self, question: str, answer: str) -> Headline:
+        """Return the headline, with all that was recorded."""
+        return Headline(question, answer, self.scenarios, tuple(self._leads))

@@ -24,6 +24,7 @@ class Headline:
     question: str
     answer: str
     scenarios: tuple[str, ...] = ()  # those that the answer names, which the plots must draw
+    leads: tuple[Sheet, ...] = ()  # tables of the differences that it quotes, for the report
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from vaxsim.report.output import Output
 from vaxsim.report.plot_files import PlotKind, plot_file, plural_of, section_of
 from vaxsim.report.plots import MAX_BYTES, Drawing, Picture, draw
 from vaxsim.report.plots.inputs import input_plots
+from vaxsim.report.readings import readings_sheets
 from vaxsim.report.scenario_text import scenario_text
 from vaxsim.report.sections import Section
 from vaxsim.report.sheet import Sheet
@@ -87,13 +88,13 @@ def _draw_all(output: Output) -> Drawing:
     )
 
 
-def _parts(output: Output, drawing: Drawing) -> dict[Section, _Part]:
+def _parts(output: Output, leads: Sequence[Sheet], drawing: Drawing) -> dict[Section, _Part]:
     """Share the tables and plots among the sections, each with what its plots leave out.
 
     The answer keeps only the first kind of plot that supports it. The others are further results.
     """
     parts = {section: _Part() for section in Section}
-    for sheet in output.sheets():
+    for sheet in (*output.sheets(), *leads, *readings_sheets(output.plan)):
         parts[sheet.section].sheets.append(sheet)
     leading = next((x.kind for x in drawing.pictures if x.section is Section.ANSWER), None)
     sections: dict[PlotKind, Section] = {}  # the first that has each kind
@@ -131,7 +132,9 @@ def write_report(output: Output, folder: Path) -> None:
         title=plan.title,
         output=output,
         headline=headline,
-        parts={section.name: part for section, part in _parts(output, drawing).items()},
+        parts={
+            section.name: part for section, part in _parts(output, headline.leads, drawing).items()
+        },
         fold=functools.partial(fold, named=headline.scenarios),
         diagram=diagram(equations),
         group_moves=moves_between_groups(equations),

@@ -26,7 +26,7 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
     named = Mentions()
     if block.threshold is None:
         answer = f"{where}{_describe_frontier(appraisal, point, named)}."
-        return Headline(question, answer, named.scenarios)
+        return named.headline(question, answer)
     names, decision = list(plan.scenarios), appraisal.decide(block.threshold)
     if plan.axes:
         margin = 1e-12 * np.abs(np.nan_to_num(decision.net_benefit)).max(axis=0)
@@ -34,9 +34,14 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
         if not is_best.all(axis=1).any():
             changes, _ = describe_winner_changes(plan, is_best, named)
             where = f"The most cost-effective scenario {changes}. {where}"
-    best, second = np.argsort(-decision.net_benefit[:, point], kind="stable")[:2].tolist()
+    best, *rivals = np.argsort(-decision.net_benefit[:, point], kind="stable").tolist()
+    second = rivals[0]
     named.add(names[best], names[second])
-    lead = decision.net_benefit.item(best, point) - decision.net_benefit.item(second, point)
+    benefits = decision.net_benefit[:, point]
+    leads = {names[i]: show(benefits.item(best) - benefits.item(i), 3) for i in rivals}
+    setting = describe_point(plan, plan.point(point))
+    named.tabulate(names[best], "Net monetary benefit", setting, leads)
+    lead = benefits.item(best) - benefits.item(second)
     answer = f"{where}{'at' if where else 'At'} a threshold of {show(block.threshold)} "
     answer += f"per {block.unit}, "
     if lead <= 2 * appraisal.error_of_lead(best, second, point, block.threshold):
@@ -51,7 +56,7 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
         if not is_stochastic:
             evpi = show(decision.evpi.item(point), 3)
             answer += f", and the expected value of perfect information (EVPI) is {evpi}"
-    return Headline(question, f"{answer}.", named.scenarios)
+    return named.headline(question, f"{answer}.")
 
 
 def _describe_frontier(appraisal: Appraisal, point: int, named: Mentions) -> str:

@@ -58,10 +58,9 @@ def headline(result: GridResult) -> Headline:
         answer = _describe_scenarios(result, metric, named)
     if metric in plan.derived_metrics():  # the baseline is not expected to have a ratio
         values = values[np.array(list(plan.scenarios)) != plan.file.baseline]
-    return Headline(
+    return named.headline(
         question,
         answer + ("" if np.isfinite(values).all() else " Runs with no value are left out."),
-        named.scenarios,
     )
 
 
@@ -236,6 +235,10 @@ def _describe_lead(
     names, direction = list(result.plan.scenarios), result.direction(metric)
     is_behind = ~result.is_best(metric, values) & np.isfinite(values)
     behind = [i for i in np.argsort(-direction * values, kind="stable").tolist() if is_behind[i]]
+    ours = values.item(best)
+    leads = {names[i]: describe_difference(ours, values.item(i), quantity) for i in behind}
+    where = describe_point(result.plan, result.plan.point(point))
+    named.tabulate(names[best], quantity.label, where, leads)
     last = [i for i in behind if names[i] == result.plan.file.baseline] or behind[-1:]
     best_value, parts = values.item(best), []
     for i in list(dict.fromkeys([*behind[:1], *last]))[:max_rivals]:

@@ -2,6 +2,7 @@
 
 import math
 
+from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     describe_difference,
     format_value,
@@ -46,16 +47,31 @@ def headline(result: OptimiseResult) -> Headline:
         return Headline(
             question, "There was nothing to search: the scenarios set every searched value."
         )
-    parts = []
+    parts, named = [], Mentions()
     for optimum in optima[:_MAX_CASES]:
+        named.add(optimum.label.scenario)
+        _tabulate_leads(result, optimum, named)
         prefix = f"for {quoted([optimum.label.text])}, " if len(result.optima) > 1 else ""
         if prefix and len(result.plan.scenarios) == 1:
             prefix = f"at {optimum.label.text}, "
         parts.append(prefix + _describe_optimum(result, optimum, aim))
     if len(optima) > _MAX_CASES:
         parts.append(f"the table has {len(optima) - _MAX_CASES} more")
-    named = dict.fromkeys(optimum.label.scenario for optimum in optima[:_MAX_CASES])
-    return Headline(question, " ".join(map(sentence, parts)), tuple(named))
+    return named.headline(question, " ".join(map(sentence, parts)))
+
+
+def _tabulate_leads(result: OptimiseResult, optimum: Optimum, named: Mentions) -> None:
+    """Record how the best choice compares with each feasible one that differs from it."""
+    best, quantity = optimum.best, result.block.goal.quantity
+    if optimum.error:
+        return
+    leads = {
+        each.name: describe_difference(best.objective, each.objective, quantity)
+        for each in optimum.others
+        if not each.violations and abs(best.objective - each.objective) > 1e-6 * abs(best.objective)
+    }
+    where = optimum.label.text if len(result.optima) > 1 else ""
+    named.tabulate(best.name, quantity.label, where, leads)
 
 
 def _describe_optimum(result: OptimiseResult, optimum: Optimum, aim: str) -> str:

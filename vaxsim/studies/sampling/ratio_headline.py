@@ -41,4 +41,4 @@ def ratio_headline(
         parts.append(f"{name} averts nothing in {chosen.blank:.1%} of the {noun}")
     if plan.points > 1:
         parts[0] = f"at {describe_point(plan, plan.point(point))}, {parts[0]}"
-    return Headline(question, " ".join(map(sentence, parts)), named.scenarios)
+    return named.headline(question, " ".join(map(sentence, parts)))

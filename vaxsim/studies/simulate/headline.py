@@ -55,7 +55,7 @@ def headline(result: SimulateResult) -> Headline:
         parts[0] = f"at {describe_point(plan, plan.point(point))}, {parts[0]}"
         if direction:
             parts[:0] = _change_of_winner(result, metric, direction, named)
-    return Headline(_QUESTION, " ".join(map(sentence, parts)), named.scenarios)
+    return named.headline(_QUESTION, " ".join(map(sentence, parts)))
 
 
 def _cases_at(result: SimulateResult, point: int) -> list[int]:
@@ -123,16 +123,33 @@ def _describe_lead(
     difference, error = _paired_difference(result, metric, best, second)
     if _is_tie(difference, error):
         return f"{named.quote(names)} are too close to call on {noun_phrase(quantity)}"
-    lead = f"{with_error(abs(difference), error)} {quantity.unit}".strip()
-    if (unit := display_unit(quantity)).name:
-        lead = with_error(abs(difference), error, unit)
-    if metric in result.probabilities:
-        lead = f"{with_error(100 * abs(difference), 100 * error)} percentage points"
+    point = best % result.plan.points
+    leads = {
+        result.labels[case].scenario: _format_lead(result, metric, best, case)
+        for case in _ranked(result, metric, _cases_at(result, point), direction)[1:]
+    }
+    where = describe_point(result.plan, result.plan.point(point))
+    named.tabulate(names[0], f"{quantity.label}, on average", where, leads)
+    lead = leads[names[1]]
     side = "above" if direction == MORE else "below"
     return (
         f"{named.quote(names[:1])} is best on {noun_phrase(quantity)}: on "
         f"average {lead} {side} {named.quote(names[1:])}"
     )
+
+
+def _format_lead(result: SimulateResult, metric: str, best: int, other: int) -> str:
+    """Format the mean difference between two cases, with its standard error and unit."""
+    quantity = result.replicates.quantities[metric]
+    difference, error = _paired_difference(result, metric, best, other)
+    if not math.isfinite(error):
+        return "-"
+    lead = f"{with_error(abs(difference), error)} {quantity.unit}".strip()
+    if (unit := display_unit(quantity)).name:
+        lead = with_error(abs(difference), error, unit)
+    if metric in result.probabilities:
+        lead = f"{with_error(100 * abs(difference), 100 * error)} percentage points"
+    return lead
 
 
 def _describe_case(result: SimulateResult, case: int, metric: str, named: Mentions) -> str:

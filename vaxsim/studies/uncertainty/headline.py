@@ -59,10 +59,10 @@ def headline(result: UncertaintyResult) -> Headline:
         whose = f"for {named.quote([summaries[0].label.scenario])}, " if len(summaries) > 1 else ""
         median = _describe_interval(result, metric, summaries[0].interval)
         answer = sentence(f"{where}{whose}the draws put {noun_phrase(quantity)} at {median}")
-        return Headline(question, answer, named.scenarios)
+        return named.headline(question, answer)
     aim = superlative(quantity, direction == MORE)
     answer = " ".join(map(sentence, _compare_scenarios(result, metric, point, aim, where, named)))
-    return Headline(f"Which scenario has {aim}, given {parameters}?", answer, named.scenarios)
+    return named.headline(f"Which scenario has {aim}, given {parameters}?", answer)
 
 
 def _compare_scenarios(
@@ -162,8 +162,11 @@ def _describe_lead(
         return f"yet on average {named.quote([names[rival]])} does better"
     if plan.file.baseline not in (None, names[best]):
         rival = names.index(str(plan.file.baseline))
-    leads = np.nanquantile(
-        direction * (values[best] - values[rival]), result.block.quantiles
-    ).tolist()
-    lead = _describe_interval(result, metric, Interval(*leads))
-    return f"its lead over {named.quote([names[rival]])} has {lead}"
+    leads = {}
+    for name, theirs in zip(names, values, strict=True):
+        if name != names[best]:
+            ends = np.nanquantile(direction * (values[best] - theirs), result.block.quantiles)
+            leads[name] = _describe_interval(result, metric, Interval(*ends.tolist()))
+    label, where = result.draws.quantities[metric].label, describe_point(plan, plan.point(point))
+    named.tabulate(names[best], f"{label}, draw by draw", where, leads)
+    return f"its lead over {named.quote([names[rival]])} has {leads[names[rival]]}"

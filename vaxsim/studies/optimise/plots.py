@@ -86,6 +86,8 @@ def _stack_shares(canvas: TimeCanvas, variable: Variable, days: Array, optimum: 
 def _choices(result: OptimiseResult) -> Iterator[Plot]:
     """Plot a bar for the best choice, and for each that it is compared with."""
     objective = result.block.goal.quantity
+    if result.searched_names == [result.block.goal.text]:  # the bars would repeat the choices
+        return
     for optimum in (each for each in result.optima if each.others):
         values = {
             choice.name: display_unit(objective).convert(choice.objective)

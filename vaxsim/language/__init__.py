@@ -29,5 +29,6 @@ Parameter values, in model files and scenario files alike:
 
 - `parameter_values`: numbers, tables, schedules and periods.
 - `schedule_file`: a schedule read from a table.
+- `interpolation`: where a table's values lie in time, and warnings about lines between them.
 - `formulas`, `formula_schedules`: values and schedules that are expressions of other parameters.
 """

@@ -13,6 +13,7 @@ from vaxsim.files.place import Place
 from vaxsim.files.tables.formats.dataframes import Frame
 from vaxsim.files.tables.keys import SeriesFile
 from vaxsim.language.guesses import has_daily_unit, is_named_as_total
+from vaxsim.language.interpolation import linear_warning, values_by_day
 from vaxsim.system.numbers import show
 from vaxsim.system.parameters import ParameterSpec
 
@@ -49,14 +50,17 @@ def read_schedule(
     place.document.record(spec.name, series.reading)
     notes, warnings = place.document.notes, place.document.warnings
     is_cumulative = options.cumulate or options.cumulative
-    days = series.instants if is_cumulative else np.fmin(series.starts, series.days)
     if options.period == "ending" and np.isnan(series.starts[0]):
         raise Fault(
             "the rows are unevenly spaced, so the first one's period has no known start",
             "Add an earlier row with no value, to mark it.",
             ("period",),
         )
-    rows = dict(zip(days.tolist(), series.values.tolist(), strict=True))
+    days = series.instants
+    if is_cumulative:
+        rows = dict(zip(days.tolist(), series.values.tolist(), strict=True))
+    else:
+        rows = values_by_day(series, options, is_stepwise)
     if is_differenced:
         increases = np.diff(series.values) / np.diff(days)
         rows = dict(zip(days.tolist(), [*increases.tolist(), 0.0], strict=True))
@@ -72,6 +76,8 @@ def read_schedule(
     notes.append(f"{spec.name}: {series.account[0].lower()}{series.account[1:]} {between_rows}")
     warnings.extend(series.warnings)
     warnings.extend(_misreading_warnings(series, options, spec, path.name, is_stepwise))
+    if not is_stepwise and (warning := linear_warning(rows, series, options, path.name)):
+        warnings.append(warning)
     period_rows = _period_rows(series, options, spec, path.name)
     if period_rows and has_daily_unit(spec):  # so there is no need to wait for the equations
         warnings.append(period_rows.warning)

@@ -44,6 +44,11 @@ def first_ages(labels: Sequence[str]) -> list[float] | None:
     return ages if len(ages) == len(labels) else None
 
 
+def is_first_age(label: str) -> bool:
+    """Return whether a label is one age, such as `15` or `9 months`, and not a range."""
+    return bool(re.fullmatch(rf"[0-9.]+(\s*{UNIT})?", label))
+
+
 def is_rising(ages: Sequence[float]) -> bool:
     return all(b - a > SAME_AGE for a, b in itertools.pairwise(ages))
 
@@ -64,8 +69,8 @@ def table_grid(
         raise Fault(cause, "Give a row for every age.", key)
     bands = parse_bands(labels)
     for i, j in itertools.pairwise(order):
-        band, is_first_age = bands[i], re.fullmatch(rf"[0-9.]+(\s*{UNIT})?", labels[i])
-        if ages[j] - ages[i] < SAME_AGE or (band and not is_first_age and band.stop != ages[j]):
+        band, is_range = bands[i], not is_first_age(labels[i])
+        if ages[j] - ages[i] < SAME_AGE or (band and is_range and band.stop != ages[j]):
             cause = f"the ages '{shorten(labels[j])}' do not follow on from '{shorten(labels[i])}'"
             raise Fault(cause, "Give every age once. 'where' can leave rows out.", key)
     return [ages[i] for i in order], order
@@ -75,7 +80,7 @@ def last_age(labels: Sequence[str]) -> float:
     """Return the age at which a table ends, which is infinite unless its last label is as 45-49."""
     bands = zip(labels, parse_bands(labels), strict=True)
     label, band = max(((x, y) for x, y in bands if y), key=lambda x: x[1].start, default=("", None))
-    is_closed = band and band.stop < OPEN_END and not re.fullmatch(rf"[0-9.]+(\s*{UNIT})?", label)
+    is_closed = band and band.stop < OPEN_END and not is_first_age(label)
     return band.stop if band and is_closed else math.inf
 
 

@@ -19,9 +19,6 @@ from vaxsim.files.tables.timeseries import calendars
 from vaxsim.system.ages import parse_band
 from vaxsim.system.groups import tidy_label
 
-_TIME_WORDS = {"time", "date", "period"}
-_VALUE_WORDS = {"per", "rate", "lived", "expectancy"}  # as in `deaths per year`
-
 
 @dataclass(frozen=True, eq=False)
 class RowsInMemory(Frame):
@@ -56,14 +53,13 @@ def layout_of(path: TableSource, options: RateFile, parameter: str) -> RateLayou
         free = [name for name in table.header if name not in (*options.where, named)]
         is_wide = calendars.are_time_headings(free)
         age = options.label or _age_heading(table, free)
-        has_times = (
-            bool(options.date) or is_wide or any(_is_time_heading(x) for x in free if x != age)
-        )
+        has_times = bool(options.date) or is_wide
+        has_times |= any(calendars.is_time_heading(x) for x in free if x != age)
         value = named or life_tables.column_for(parameter, free)
         across = [
             i
             for i, name in enumerate(table.header)
-            if parse_band(name) and not calendars.parse_span(name)
+            if parse_band(name) and not calendars.parse_year_pair(name)
         ]
         if age or value or not has_times or len(across) < 2:
             return RateLayout(age, [], has_times, value, [])
@@ -109,14 +105,7 @@ def _age_heading(table: Table, names: list[str]) -> str | None:
             return name
     for i, name in enumerate(table.header):
         texts = [row[i] for row in table.sample]
-        are_others = all(map(cells.is_number, texts)) or any(map(calendars.parse_span, texts))
+        are_others = all(map(cells.is_number, texts)) or any(calendars.parse_spans(texts))
         if name in names and not are_others and are_ages(texts):
             return name
     return None
-
-
-def _is_time_heading(name: str) -> bool:
-    words = cells.heading_words(name)
-    if not _VALUE_WORDS.isdisjoint(words):
-        return False
-    return bool(calendars.unit_in_heading(name)) or not _TIME_WORDS.isdisjoint(words)

@@ -10,10 +10,10 @@ import numpy as np
 from vaxsim.errors import shorten
 from vaxsim.files.tables import cells, totals
 from vaxsim.files.tables.columns import Column, Indices, Mask, combine_codes
-from vaxsim.files.tables.keys import TableFile
+from vaxsim.files.tables.keys import RateFile, TableFile
 from vaxsim.files.tables.reading_log import ReadingLog
 from vaxsim.files.tables.table import Table
-from vaxsim.files.tables.timeseries.calendars import unit_in_heading
+from vaxsim.files.tables.timeseries import calendars
 from vaxsim.system.graph.operations import Array
 
 _ROWS_PER_DUPLICATE = 20  # duplicates look accidental if at most one row in this many is one
@@ -63,7 +63,20 @@ class Entries:
         key_count = len(np.unique(self.keys))
         return [c for c in labels if combine_codes(self.keys, c.codes).max() + 1 > key_count]
 
-    def refuse_repeats(self, describe_key: Callable[[int], str], extra_remedy: str = "") -> None:
+    def time_labels(self) -> list[Column]:
+        """Return the columns of times that alone distinguish some rows with the same key."""
+        labels = self.label_columns()
+
+        def row_count(columns: Iterable[Column]) -> int:
+            return int(combine_codes(self.keys, *(c.codes for c in columns)).max())
+
+        times = [c for c in labels if _has_times(c)]
+        has_effect = times and row_count(c for c in labels if c not in times) < row_count(labels)
+        return times if has_effect else []
+
+    def refuse_repeats(
+        self, options: TableFile, describe_key: Callable[[int], str], extra_remedy: str = ""
+    ) -> None:
         """Raise an error if any key has several rows, pointing to a column in which they differ.
 
         `describe_key` names a key in the message, and `extra_remedy` is added to the remedy.
@@ -77,11 +90,12 @@ class Entries:
         differing_text = [
             c for c in differing if cells.is_text(c.text_at(a)) or cells.is_text(c.text_at(b))
         ]
-        year_columns = [
-            c for c in self.other_columns if len(c.texts) > 1 and unit_in_heading(c.name) == "year"
-        ]
+        year_columns = [c for c in self.other_columns if len(c.texts) > 1 and _has_years(c)]
         adding = ", or add them up with 'sum: true' if they are parts of one count"
-        if any(c in differing for c in year_columns):
+        are_rates_apart = isinstance(options, RateFile) and not any(
+            totals.do_rates_add(c.name) for c in differing
+        )
+        if are_rates_apart or any(c in differing for c in year_columns):
             adding = ""
         if year_columns:
             heading = shorten(year_columns[0].name)
@@ -146,6 +160,20 @@ class Entries:
             log.warnings.append(f"{place} repeats an earlier one, and both were added")
 
 
+def _has_times(column: Column) -> bool:
+    """Return whether a column says when the values were counted, which a year of birth does not."""
+    is_birth = not cells.heading_words(column.name).isdisjoint(("birth", "born", "cohort"))
+    are_times = all(calendars.is_time(x) or calendars.parse_year_pair(x) for x in column.texts)
+    is_code = all(map(cells.is_number, column.texts)) and not calendars.is_time_heading(column.name)
+    return are_times and not (is_birth or is_code)
+
+
+def _has_years(column: Column) -> bool:
+    if calendars.unit_in_heading(column.name) == "year":
+        return True
+    return all(map(calendars.is_year, column.texts)) and _has_times(column)
+
+
 def _quote_names(names: Iterable[str]) -> str:
     first, *rest = (f"'{shorten(name)}'" for name in names)
     return ", ".join([first, *rest[:3]]) + (" and more" if rest[3:] else "")
@@ -159,4 +187,21 @@ def parse_column(table: Table, column: Column, lines: Indices, options: TableFil
     ]
     numbers = np.full(len(distinct), np.nan)
     numbers[present] = table.parse_numbers([distinct[i] for i in present], options.decimal)
+    warning = _percent_warning(column.texts, numbers, options.scale)
+    if warning and warning not in table.log.warnings:
+        table.log.warnings.append(warning)
     return np.asarray(numbers[codes] * options.scale)
+
+
+def _percent_warning(texts: list[str], numbers: Array, scale: float) -> str:
+    """Return a warning if percentages are scaled twice, or only some have their sign; or ""."""
+    signed = next((text for text in texts if text.endswith("%")), None)
+    if signed is None:
+        return ""
+    for text, number in zip(texts, numbers, strict=True):
+        if abs(number) > 1 and not text.endswith("%"):
+            return (
+                f"'{signed}' is read as a fraction, but '{text}' as {number:g}. If they are all "
+                "percentages, give each its % sign" + ", and remove 'scale'" * (scale == 0.01)
+            )
+    return "10% is read as 0.1 already, and 'scale' makes that 0.001. Remove it" * (scale == 0.01)

@@ -56,7 +56,9 @@ def table_at(origin: Origin, head: list[Row], index: int, upper: Sequence[str] =
     if lacks_one_heading and not pairs and _are_row_names([row[0] for row in body], header):
         header, width = ["", *header], width + 1
     sample = [(row + [""] * width)[:width] for row in body]
-    return Table(origin, head[index][0], header, iter(head[index + 1 :]), sample, pairs[:width])
+    titles = [", ".join(filter(None, map(tidy, row))) for _, row in head[:index]]
+    rows = iter(head[index + 1 :])
+    return Table(origin, head[index][0], header, rows, sample, pairs[:width], titles)
 
 
 def _are_row_names(names: list[str], header: list[str]) -> bool:

@@ -41,6 +41,7 @@ class Table:
     sample: list[list[str]]  # the first rows, tidied, at the header's width
     # Each column's upper and lower heading, if the header takes two rows.
     heading_pairs: list[tuple[str, str]] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)  # the lines above the header
     log: ReadingLog = field(default_factory=ReadingLog)
     # The decimal marks shown by the values of rows that were left out.
     marks_left_out: set[str] = field(default_factory=set)

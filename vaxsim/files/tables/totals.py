@@ -53,6 +53,7 @@ _TOTAL_OR_NAME = re.compile(
     rf"(?:{_ALL_WORDS}) (?!.*(?:\d|\b(?:{_SUM_WORDS}|(?:age|group|region|area|district|state"
     r"|province|cause|case|type|adult|person|vaccine|dose|gender|race)s?|sexes|people|countries)\b)).*"
 )
+_EVENT_WORDS = {"cause", "causes", "causa", "todesursache", "disease", "icd", "order", "parity"}
 _SEX_WORDS = {"sex", "gender", "sexe", "sexo", "sesso", "geschlecht", "geslacht"}
 # Matches in headings such as `age`, `agegroup`, `altersgruppe`, `edad` and `年齢`; not `agency`.
 _AGE_HEADING = re.compile(
@@ -77,6 +78,11 @@ def is_explicit_total(text: str) -> bool:
 
 def is_sex_heading(heading: str) -> bool:
     return not _SEX_WORDS.isdisjoint(cells.heading_words(heading))
+
+
+def do_rates_add(heading: str) -> bool:
+    """Return whether a column divides the events and not the people, as cause of death does."""
+    return not _EVENT_WORDS.isdisjoint(cells.heading_words(heading))
 
 
 def is_age_heading(heading: str) -> bool:

@@ -193,7 +193,7 @@ ADVICE = {
     "rates of the sexes, added up": (
         deaths, rows("sex,x,mx", *(f"{s},{x},{m}" for x in (0, 20) for s, m in
                                    (("M", 0.03), ("F", 0.012), ("T", 0.02)))),
-        {"sum": True}, "both with 'where'", {"where": {"sex": "T"}}, [0.02, 0.02],
+        {"sum": True}, "everyone, with 'where'", {"where": {"sex": "T"}}, [0.02, 0.02],
     ),
     "name the times of rates": (
         deaths, rows("as of,age,r", "2020-01-01,0-19,.01", "2020-01-01,20+,.03"),

@@ -195,7 +195,7 @@ class GroupTable:
             if not (self.contents == "people" and are_sexes):
                 is_guess = self.options.label is None and len(distinct) > 1
                 remedy = " Or name the column of labels with 'label'." * is_guess
-                rows.refuse_repeats(lambda key: f"'{shorten(distinct[key])}'", remedy)
+                rows.refuse_repeats(self.options, lambda key: f"'{shorten(distinct[key])}'", remedy)
             self.log.assumptions["sum: true"] = "the rows of the sexes are to be added up"
         if (row_counts := np.bincount(keys)).min() < row_counts.max():
             fewest, most = distinct[row_counts.argmin()], distinct[row_counts.argmax()]
@@ -203,7 +203,19 @@ class GroupTable:
                 f"'{shorten(fewest)}' has fewer rows to add up than '{shorten(most)}', "
                 "and any that it lacks count as 0"
             )
+        if self.contents == "people" and "dose" not in self.parameter.casefold():
+            self._warn_of_summed_times(rows)
         return distinct, self._summed(rows, values)
+
+    def _warn_of_summed_times(self, rows: Entries) -> None:
+        """Warn that people are counted once for each time, unless `where` lists those times."""
+        listed = [self.table.header[self.table.column_index(x)] for x in self.options.where]
+        for column in [c for c in rows.time_labels() if c.name not in listed][:1]:
+            self.log.warnings.append(
+                f"the people were added up over the {len(column.texts)} times under "
+                f"'{shorten(column.name)}'. Pick one with 'where', or list them there if they are "
+                "different people"
+            )
 
     def _summed(self, rows: Entries, values: Array) -> Array:
         """Add up the rows with each key. All cells are evidence of which rows are totals."""

@@ -1,6 +1,7 @@
 """Rules for tables of population counts: which columns cover everyone, and plausibility checks."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -13,11 +14,18 @@ from vaxsim.system.numbers import show
 
 # Matches in headings such as `Population (thousands)`, `Pop ('000)` and `人口(千人)`.
 _MULTIPLES = (
-    ("millions", 1_000_000, r"(?i)million|000[,' ]?000|百万人"),
+    ("millions", 1_000_000, r"(?i)million|\bmio\b|(?:1[,' ]?)?000[,' ]?000|百万人"),
     ("hundred thousands", 100_000, r"\b100[,' ]?000s?\b"),
     ("ten thousands", 10_000, r"\b10[,' ]?000s?\b|万人"),
-    ("thousands", 1000, r"(?i)thousand|tausend|millier|migliaia|\b1?[,']?000s?\b|千人"),
+    (
+        "thousands",
+        1000,
+        r"(?i)thousand|tausend|millier|migliaia|\bths\b|\b(?:1 ?)?[,']?000s?\b|千人",
+    ),
 )
+# Splits a title into phrases, of which one may be a unit: `Population, 2020 (in thousands)`.
+_PHRASE_BREAK = re.compile(r"(?i)[()\[\];:]|[,.] | - |\b(?:in|en) ")
+_PEOPLE = r"(?:s|en)?(?: of| de| d')? ?(?:per|persons|people|inhabitants|personen|personnes)?\.?"
 _MALE_AND_FEMALE_WORDS = (
     "m male males men h hommes manner mannlich maschi hombres 男",
     "f female females women w femmes frauen weiblich femmine mujeres 女",
@@ -59,18 +67,34 @@ def population_columns(groups: GroupTable, candidates: list[int]) -> list[int]:
     return both
 
 
-def check_counts(groups: GroupTable, numbers: Array, indices: list[int]) -> None:
-    """Refuse negative counts, and warn of counts in thousands, in the columns at `indices`."""
+def refuse_negative(groups: GroupTable, numbers: Array) -> None:
     if len(negative := np.flatnonzero((numbers < 0).any(axis=1))):
         remedy = "Remove the minus signs that draw a population pyramid."
         raise groups.table.error(int(groups.lines[negative[0]]), "a count is negative", remedy)
+
+
+def warn_of_multiples(groups: GroupTable) -> None:
+    """Warn if the values' heading, a title or a column of units says thousands or the like."""
     if "scale" in groups.options.model_fields_set:
         return
-    for name in (groups.table.header[i] for i in indices):
-        for unit, factor, pattern in _MULTIPLES:
-            if re.search(pattern, name):
-                groups.log.warnings.append(
-                    f"'{shorten(name)}' seems to be in {unit}, but was read as a number of people. "
-                    f"To convert it, set 'scale' to {factor}"
-                )
-                break
+    headings = [name for name, role in groups.log.roles.items() if role == "values"]
+    constants = [c.texts[0] for c in groups.columns if len(c.texts) == 1]
+    remarks = [*groups.table.titles, *filter(cells.is_text, constants)]
+    for unit, factor, pattern in _MULTIPLES:
+        found = [f"'{shorten(x)}' seems to be" for x in headings if re.search(pattern, x)]
+        found += [
+            f"'{shorten(x)}' suggests that the table is" for x in remarks if _has_unit(x, pattern)
+        ]
+        if found:
+            groups.log.warnings.append(
+                f"{found[0]} in {unit}, but it was read as a number of people. "
+                f"To convert it, set 'scale' to {factor}"
+            )
+            return
+
+
+def _has_unit(text: str, pattern: str) -> bool:
+    """Return whether a phrase of the text is only this multiple, as `Thousand Oaks` is not."""
+    phrases = _PHRASE_BREAK.split(cells.fold(unicodedata.normalize("NFKC", text)))
+    unit = re.compile(rf"'?(?:{pattern.removeprefix('(?i)')}){_PEOPLE}")
+    return any(unit.fullmatch(phrase.strip()) for phrase in phrases)

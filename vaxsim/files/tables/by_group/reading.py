@@ -119,6 +119,7 @@ def _read_any_layout(
     labels = list(values) if isinstance(values, dict) else []
     _assume_first_ages(groups, labels)
     if contents == "people" and (people := _as_array(values)).ndim == 1:
+        population.warn_of_multiples(groups)
         own_totals.warn_of_unlabelled_total(groups, people, labels)
     return values, source, row_count - (log.skipped.total() - skipped_earlier)
 
@@ -251,9 +252,9 @@ def _read_column(groups: GroupTable, label: int, summed: list[int]) -> dict[str,
     if are_ages(labels) and not all(map(str.isdecimal, labels)):
         groups.check_heading(label, labels)
     if groups.contents == "people":
-        population.check_counts(groups, numbers, summed)
-    if text := life_tables.wrong_column_warning(groups.parameter, groups.columns[summed[0]].name):
-        groups.log.warnings.append(text)
+        population.refuse_negative(groups, numbers)
+    heading = groups.columns[summed[0]].name
+    groups.log.warnings += life_tables.wrong_column_warnings(groups.parameter, heading)
     labels, values = groups.rows_by_label(labels, numbers.sum(axis=1)[:, None], [label, *summed])
     stated = own_totals.numbers_of(total_rows, summed).sum(axis=1)
     own_totals.check(groups, stated, values, numbers)
@@ -332,13 +333,17 @@ def _value_columns(groups: GroupTable, label_columns: tuple[int, ...]) -> list[i
             return both_sexes
     if len(candidates) == 1:
         return candidates
-    choices = shorten(", ".join(table.header[i] for i in candidates), 300)
+    names = [table.header[i] for i in candidates]
+    choices = shorten(", ".join(life_tables.columns_for(groups.parameter, names) or names), 300)
+    is_square = len(names) == len(groups.columns[label_columns[0]].texts)
     if not candidates:
         cause, remedy = "the file has no column of values", "Add one, with a heading."
     elif groups.contents == "people":
         cause = "which column has the people?"
         remedy = f"Set 'column' to one that counts everyone: {choices}. If none does, add one."
-    elif len(label_columns) > 1:
+    elif needed := life_tables.missing_column(groups.parameter, names):
+        cause, remedy = f"{groups.parameter} needs {needed}", "Add that column."
+    elif len(label_columns) > 1 or not (is_square or groups.contents == "contacts"):
         cause, remedy = "which column has the values?", f"Set 'column' to one of: {choices}."
     else:
         cause = "the columns' names are not the rows' labels, so this is not a matrix"

@@ -6,6 +6,7 @@ year.
 """
 
 import datetime
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -36,6 +37,8 @@ _UNIT_SUBSTRINGS = {
     "year": "year|jahr|年(?!月)",
 }
 
+_TIME_WORDS = {"time", "date", "period"}
+_VALUE_WORDS = {"per", "rate", "lived", "expectancy"}  # as in `deaths per year`
 _MAX_PERIOD_LENGTH = 40
 
 # These patterns match text that has been through `dates.normalise`.
@@ -101,9 +104,24 @@ def parse_period(text: str) -> NamedPeriod | None:
 
 def parse_span(text: str) -> tuple[int, int] | None:
     """Return the two years of a span such as `2005-2010`, or None. `2020-2021` may be a season."""
+    years = parse_year_pair(text)
+    return years if years and years[1] > years[0] + 1 else None
+
+
+def parse_year_pair(text: str) -> tuple[int, int] | None:
+    """Return the two years of a span or a season, or None."""
     match = _SPAN.fullmatch(dates.normalise(text))
-    first, last = map(int, match.groups()) if match else (0, 0)
-    return (first, last) if last > first + 1 else None
+    return (int(match[1]), int(match[2])) if match and match[2] > match[1] else None
+
+
+def parse_spans(texts: Sequence[str]) -> list[tuple[int, int] | None]:
+    """Return the span of years in each text, or None.
+
+    `2005-2006` is one if it adjoins another, as `2007-2008`, and shares no year as seasons do.
+    """
+    pairs = list(map(parse_year_pair, texts))
+    gaps = {b[0] - a[1] for a, b in itertools.pairwise(sorted(set(filter(None, pairs))))}
+    return pairs if min(gaps, default=0) == 1 else list(map(parse_span, texts))
 
 
 def part_of_year(heading: str) -> tuple[str, int] | None:
@@ -122,7 +140,7 @@ def is_year(text: str) -> bool:
 
 def are_time_headings(headings: Sequence[str]) -> bool:
     """Return whether several headings are times or spans of years, as in a wide table."""
-    return sum(is_time(name) or bool(parse_span(name)) for name in headings) > 1
+    return sum(map(is_time, headings)) + sum(map(bool, parse_spans(headings))) > 1
 
 
 def is_time(text: str) -> bool:
@@ -143,6 +161,14 @@ def unit_in_heading(heading: str) -> str | None:
         ):
             return unit
     return None
+
+
+def is_time_heading(heading: str) -> bool:
+    """Return whether a heading says that its column holds times."""
+    words = heading_words(heading)
+    if not _VALUE_WORDS.isdisjoint(words):
+        return False
+    return bool(unit_in_heading(heading)) or not _TIME_WORDS.isdisjoint(words)
 
 
 def is_period_heading(heading: str) -> bool:

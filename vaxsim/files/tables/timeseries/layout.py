@@ -203,10 +203,11 @@ def _dates_each_day(table: Table, column: int, day: int) -> bool:
 def _has_years(table: Table, column: int, must_differ: bool) -> bool:
     """Return whether a column has spans of years, or years under a heading such as `Period`."""
     is_period = calendars.is_period_heading(table.header[column])
+    sample = table.sample_cells(column)
     found = {
         cell
-        for cell in table.sample_cells(column)
-        if calendars.parse_span(cell) or (is_period and calendars.is_year(strip_zeros(cell)))
+        for cell, span in zip(sample, calendars.parse_spans(sample), strict=True)
+        if span or (is_period and calendars.is_year(strip_zeros(cell)))
     }
     return len(found) > must_differ
 

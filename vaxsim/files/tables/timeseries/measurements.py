@@ -54,10 +54,6 @@ class Measurements:
             self._refuse_ranges()
             values = parse_column(table, self.values, lines, options)
             entries = Entries(table, lines, keys, values, others)
-        if options.scale == 0.01 and any(text.endswith("%") for text in self.values.texts):
-            self.log.warnings.append(
-                "10% is read as 0.1 already, and 'scale' makes that 0.001. Remove it"
-            )
         self._log_missing(np.isnan(entries.values))
         return entries if self.trials is None else self._with_trials(entries, self.trials)
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vaxsim.errors import Fault, shorten
+from vaxsim.errors import Fault, InputError, shorten
 from vaxsim.files.tables import cells
 from vaxsim.files.tables.columns import Indices, Mask
 from vaxsim.files.tables.entries import Entries
 from vaxsim.files.tables.formats.dataframes import TableSource
 from vaxsim.files.tables.keys import ObservedFile, SeriesFile
 from vaxsim.files.tables.reading_log import Reading, ReadingLog, as_yaml
-from vaxsim.files.tables.timeseries import censoring, cumulative, dates
+from vaxsim.files.tables.timeseries import calendars, censoring, cumulative, dates
 from vaxsim.files.tables.timeseries.measurements import Measurements, check_keys
 from vaxsim.files.tables.timeseries.periods import TIME_TOLERANCE, TimeGrid, build_time_grid
 from vaxsim.files.tables.timeseries.timed_rows import TimedRows, read_timed_rows
@@ -23,7 +23,12 @@ from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import as_typed, count
 
 _MISSING_VALUE_CODES = [-99, -999, -9999, -99999]  # read as numbers, but with a warning
+_NEW_YEAR_DAYS = 3  # week 1 starts within this many days of 1 January
 _MAX_SHOWN = 100_000  # distinct values outside the dates that are examined for a decimal mark
+
+
+class NoValuesError(InputError):
+    """The error for a series whose wanted rows are all blank."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,7 @@ class Series:
     lower: Array | None = None
     upper: Array | None = None
     trials: Array | None = None  # what each value is a count out of
+    named_unit: str | None = None  # of the periods that the rows name, such as "year" or "span"
     reading: Reading | None = None  # None if it is a stored copy
 
     def __getitem__(self, rows: Mask) -> Series:
@@ -104,7 +110,23 @@ def read_series(
         log.assume("period", grid.assumed_side, f"the rows are {grid.description}")
     if rows.times.dated and not options.date and cells.fold(rows.time_heading) != "date":
         log.warnings += _day_column_warnings(rows, day_zero)
+    if day_zero and not rows.times.dated and not options.time_unit:
+        log.warnings += _lost_year_warnings(rows, day_zero)
     return _SeriesBuilder(path, options, rows, grid, log).build(day_zero, is_total, are_counts)
+
+
+def _lost_year_warnings(rows: TimedRows, day_zero: int) -> list[str]:
+    """Return a warning if weeks or months count from a day 0 that does not begin their year."""
+    year, unit = rows.value_heading, rows.times.unit
+    if not calendars.is_year(year) or unit not in ("week", "month"):
+        return []
+    if abs(day_zero - calendars.month_start(12 * int(year))) <= _NEW_YEAR_DAYS:
+        return []
+    return [
+        f"the {unit}s under '{year}' were counted from day 0, {dates.iso(day_zero)}. If they are "
+        f"of {year}, say 'date: {as_yaml([year, rows.time_heading])}'. If not, say "
+        f"'time_unit: {unit}'"
+    ]
 
 
 def _day_column_warnings(rows: TimedRows, day_zero: int | None) -> list[str]:
@@ -179,7 +201,8 @@ class _SeriesBuilder:
             self.log.remarks.append(f"{count(censored_count, 'censored value')} read as ranges")
         if not kept.any():
             remedy = "Check 'value', 'from' and 'until'."
-            raise self.rows.table.error(0, "no row with a value is left", remedy)
+            error = self.rows.table.error(0, "no row with a value is left", remedy)
+            raise NoValuesError(*error.problems)
 
         indices = np.flatnonzero(kept)
         gaps = absent_rows or self._describe_blanks(values, indices)
@@ -235,6 +258,7 @@ class _SeriesBuilder:
             lower=lower,
             upper=upper,
             trials=trials,
+            named_unit=self.rows.times.unit if self.rows.times.dated else None,
             reading=reading,
         )[kept]
 
@@ -366,7 +390,7 @@ class _SeriesBuilder:
         values = entries.values
         if options.sum and not np.isnan(values).all():
             return entries.prepare_sum(options.totals, log)
-        entries[~np.isnan(values)].refuse_repeats(self._time_label, rows.repeat_remedy)
+        entries[~np.isnan(values)].refuse_repeats(options, self._time_label, rows.repeat_remedy)
         return entries
 
     def _sum_by_time(self, entries: Entries) -> Array:

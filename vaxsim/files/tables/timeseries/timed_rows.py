@@ -120,7 +120,7 @@ def read_timed_rows(
         value_heading=value_heading,
         time_heading=layout.time_heading,
         time_source=layout.time_source,
-        repeat_remedy=_repeat_remedy(options, times, time_column.name, values, others),
+        repeat_remedy=_repeat_remedy(options, times, layout, values, others),
     )
 
 
@@ -159,7 +159,7 @@ def _read_times(
 def _repeat_remedy(
     options: SeriesFile,
     times: Times,
-    time_heading: str,
+    layout: Layout,
     values: Column | None,
     others: list[Column],
 ) -> str:
@@ -167,8 +167,8 @@ def _repeat_remedy(
     finer = [
         c.name for c in others if calendars.unit_in_heading(c.name) in ("week", "month", "quarter")
     ]
-    if times.unit == "year" and finer:
-        return f" Or name both columns: 'date: {as_yaml([time_heading, finer[0]])}'."
+    if times.unit == "year" and finer and layout.time_parts:
+        return f" Or name both columns: 'date: {as_yaml([layout.time_heading, finer[0]])}'."
     if values is not None and (values.texts == ["1"] or options.value is None):
         instead = " in place of 'value'" if options.value else ""
         return f" If each row is a case, say 'count: true'{instead}."
@@ -193,7 +193,7 @@ def _data_rows(times: Column, values: Column | None, lines: Indices, log: Readin
     Any other row is kept, so that a mistyped date with a value is an error and is not dropped.
     """
     is_time = times.mask(
-        cells.is_number(text) or calendars.is_time(text) or bool(calendars.parse_span(text))
+        cells.is_number(text) or calendars.is_time(text) or bool(calendars.parse_year_pair(text))
         for text in times.texts
     )
     is_undated = times.mask(map(_is_missing_date, times.texts))

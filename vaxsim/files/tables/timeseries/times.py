@@ -78,8 +78,10 @@ class TimeColumn:
         texts = [text for _, text in self.cells]
         if any(dates.is_date(text, dates.ORDERS) for text in texts):
             return self._read_dates()
-        if any(map(calendars.parse_span, texts)):
-            return self._read_spans()
+        if any(spans := calendars.parse_spans(texts)):
+            return self._read_spans(spans)
+        if calendars.parse_year_pair(texts[0]):
+            raise self._season_error()
         periods = [calendars.parse_period(text) for text in texts]
         are_numbers = all(map(cells.is_number, texts))
         if are_numbers and not self._are_periods(texts, periods):
@@ -116,19 +118,23 @@ class TimeColumn:
         error.text = text
         return error
 
-    def _read_spans(self) -> Times:
+    def _season_error(self) -> Exception:
+        return self._column_error(
+            "is a season or a financial year, and does not say when it begins",
+            "Write the first day of each, such as 2020-07-01, and say 'period: starting'.",
+        )
+
+    def _read_spans(self, parsed: list[tuple[int, int] | None]) -> Times:
         """Read spans of years, each from 1 January of its first year.
 
         A span includes its last year, as 2005-2009 does before 2010-2014, unless the next begins in
         that year, as after 2005-2010. Spans with no neighbour include it unless the two years are a
         multiple of five apart.
         """
-        spans = []
-        for cell in self.cells:
-            if not (span := calendars.parse_span(cell[1])):
-                remedy = "Keep one kind with 'where'."
-                raise self._cell_error(cell, "is not a span of years, as other times are", remedy)
-            spans.append(span)
+        if None in parsed:
+            cell, remedy = self.cells[parsed.index(None)], "Keep one kind with 'where'."
+            raise self._cell_error(cell, "is not a span of years, as other times are", remedy)
+        spans = list(filter(None, parsed))
         if self.options.time_unit:
             raise self._column_error("is a span of years", "Remove 'time_unit'.")
         pairs = list(itertools.pairwise(sorted(set(spans))))
@@ -168,6 +174,10 @@ class TimeColumn:
             del readings["year-first"]
             order = next(iter(readings))
             self.table.log.assume("date_order", order, f"'{self.cells[0][1]}' is {order}")
+        if len(readings) > 1 and len(shown := self._orders_shown(list(readings))) == 1:
+            (order,) = shown
+            readings = {order: readings[order]}
+            self.table.log.assume("date_order", order, f"'{self.cells[0][1]}' is {order}")
         if len(readings) > 1:
             by_cell = zip(self.cells, *readings.values(), strict=True)
             line, text = next(cell for cell, *days in by_cell if len(set(days)) > 1)
@@ -175,6 +185,19 @@ class TimeColumn:
             cause = f"'{text}' could be {' or '.join(readings)}, and so could every date here"
             raise self.table.error(line, cause, f"Which is it? Say {keys}.")
         return Times(next(iter(readings.values())), "dates")
+
+    def _orders_shown(self, orders: list[str]) -> list[str]:
+        """Return the orders that agree with the most columns of days, months or years."""
+        table, scores = self.table, dict.fromkeys(orders, 0)
+        for own in table.matching_columns(self.heading)[:1]:
+            for order, (i, name) in itertools.product(orders, enumerate(table.header)):
+                if (unit := calendars.unit_in_heading(name)) in ("day", "month", "year"):
+                    scores[order] += all(
+                        getattr(datetime.date.fromordinal(day), unit) == cells.parse_number(row[i])
+                        for row in table.sample
+                        if (day := dates.parse_date(row[own], order))
+                    )
+        return [order for order in orders if scores[order] == max(scores.values())]
 
     def _are_periods(self, texts: list[str], periods: list[NamedPeriod | None]) -> bool:
         """Return whether numbers such as 202101, 10.2020 and 2021.03 name weeks or months.
@@ -206,10 +229,7 @@ class TimeColumn:
         # In 2008/09 and 2009/10, the second number is the following year.
         is_split_year = all(period.number == (period.year + 1) % 100 for period in periods)
         if not units and len(periods) > 1 and is_split_year:
-            remedy = "Write the first day of each, such as 2020-07-01, and say 'period: starting'."
-            raise self._column_error(
-                "is a season or a financial year, and does not say when it begins", remedy
-            )
+            raise self._season_error()
         if _FORTNIGHT.search(self.heading):
             raise self._column_error(
                 "is in a unit that vaxsim does not support", "Give dates, or decimal years."

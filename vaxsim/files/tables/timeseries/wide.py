@@ -1,7 +1,7 @@
 """Reshapes a wide table, whose headings are times, to one time in each row.
 
-The headings are dates, named periods or spans of years; or else months or quarters, beside a column
-of years.
+The headings are dates, named periods or spans of years; or else they give half of each time, and a
+column gives the other: months or quarters beside years, or years beside weeks, months or quarters.
 """
 
 import itertools
@@ -32,18 +32,21 @@ def wide_layout(
     table: Table, options: SeriesFile, row_filter: RowFilter, default_column: str
 ) -> Layout | None:
     """Return the layout if the table is wide, or else None. `value` may name a row."""
-    times, year = _time_headings(table, options), None
-    if not times and (year := _year_column(table, options)) is not None:
-        times = _parts_of_year(table, year, table.matching_columns(options.value or default_column))
+    times, partner = _split_times(table, options, default_column)
+    times = times or _time_headings(table, options)
     if not times:
         return None
-    _check_headings(table, options, list(times), year)
-    labels = [i for i in range(len(table.header)) if i not in times and i != year]
-    stated = [i for i in labels if year is not None and totals.is_explicit_total(table.header[i])]
-    wanted = options.value
-    if year is not None and wanted and (named := table.matching_columns(wanted)):
-        times, wanted, stated = {i: times[i] for i in named if i in times}, None, []
-    labels += [] if year is None else [year]
+    has_years_down = partner is not None and not any(map(calendars.is_year, times.values()))
+    _check_headings(table, options, list(times), has_years_down)
+    labels = [i for i in range(len(table.header)) if i not in times and i != partner]
+    wanted, stated = options.value, []
+    if partner is not None:
+        names = [wanted] if wanted and table.has_column(wanted) else options.date
+        if named := {i: times[i] for x in names for i in table.matching_columns(x) if i in times}:
+            times, wanted = named, None if wanted in names else wanted
+        else:
+            stated = [i for i in labels if totals.is_explicit_total(table.header[i])]
+        labels.append(partner)
 
     def rows() -> Iterator[Row]:
         is_checked = len(stated) == 1
@@ -56,7 +59,12 @@ def wide_layout(
                 )
             row_labels = [row[i] for i in labels]
             for i, time in times.items():
-                whole = time if year is None else join_time([row[year], time])
+                whole = time
+                if partner is not None:
+                    own = row[partner]
+                    whole = join_time([own, time] if has_years_down else [time, _tidy_part(own)])
+                    if whole.endswith("53") and cells.is_blank(tidy(row[i])):
+                        continue  # most years have no week 53
                 yield line, [*row_labels, whole, row[i]]
 
     row_filter.watched = list(times)
@@ -67,11 +75,72 @@ def wide_layout(
     picked = filter(None, [options.value, *itertools.chain(*options.where.values())])
     header = [*(table.header[i] for i in labels), "date", ", ".join(picked) or "value"]
     time, value = len(labels), len(labels) + 1
-    if year is None:
+    if partner is None:
         return Layout(header, rows(), time, value, [], _unit_heading(table, times), "the headings")
-    table.log.roles[table.header[year]] = "times"
-    source = f"'{shorten(table.header[year])}' and the headings"
-    return Layout(header, rows(), time, value, [time - 1], "date", source)
+    name = table.header[partner]
+    table.log.roles[name] = "times"
+    heading = name if calendars.unit_in_heading(name) and not has_years_down else "date"
+    source = f"'{shorten(name)}' and the headings"
+    return Layout(header, rows(), time, value, [time - 1], heading, source)
+
+
+def _split_times(
+    table: Table, options: SeriesFile, default_column: str
+) -> tuple[dict[int, str], int | None]:
+    """Return the headings that are half of a time by column, and the column of the other half."""
+    named = table.matching_columns(options.value or default_column)
+    periods = {i: calendars.parse_period(name) for i, name in enumerate(table.header)}
+    years = {i: str(x.year) for i, x in periods.items() if x and x.unit == "year"}
+    if years and all(i in years for i in named):
+        part = _part_column(table, options, list(years))
+        if part is not None:
+            return years, part
+    if not _time_headings(table, options) and (year := _year_column(table, options)) is not None:
+        return (parts, year) if (parts := _parts_of_year(table, year, named)) else ({}, None)
+    return {}, None
+
+
+def _part_column(table: Table, options: SeriesFile, years: list[int]) -> int | None:
+    """Return the one column of weeks, months or quarters beside the columns of `years`, or None.
+
+    Plain numbers beside a single year, or one that `value` picks, count from day 0 as they do in a
+    long table, unless `date` names the year too. Rows that are summed, or of which one is picked,
+    give a value for each year, unless `date` names their column.
+    """
+    found = {i: x for i in range(len(table.header)) if (x := _numbers_in_year(table, i))}
+    if len(found) != 1 or likely_time_columns(table) - {*found, *years}:
+        return None
+    ((part, numbers),) = found.items()
+    named = set(map(table.column_index, options.date))
+    has_value_column = bool(options.value and table.has_column(options.value))
+    may_be_elapsed = len(years) == 1 or has_value_column or options.time_unit
+    if named - {part, *years} or (table.has_numbers(part) and may_be_elapsed and named <= {part}):
+        return None
+    picked = [table.column_index(name) for name, values in options.where.items() if not values[1:]]
+    is_annual = options.sum or options.value or part in picked
+    if is_annual and not (has_value_column or named):
+        return None
+    _refuse_seasons(table, numbers, "rows")
+    return part
+
+
+def _numbers_in_year(table: Table, column: int) -> list[int]:
+    """Return the distinct numbers of a column's weeks, months or quarters, if most cells are so."""
+    name, sample = table.header[column], dict.fromkeys(table.sample_cells(column))
+    is_headed = calendars.unit_in_heading(name) in ("week", "month", "quarter")
+    is_other = name and not (calendars.is_time_heading(name) or calendars.is_period_heading(name))
+    if is_other or totals.is_age_heading(name) or len(cells.heading_words(name)) > 2:
+        return []
+    periods = [calendars.parse_period(join_time(["2000", _tidy_part(x)])) for x in sample]
+    numbers = [x.number for x in periods if x and x.unit != "year" and (x.unit or is_headed)]
+    # One name alone may be a place or a code, as `Mar` and `Q1` may.
+    return numbers if 2 * len(numbers) > len(sample) and (is_headed or numbers[1:]) else []
+
+
+def _tidy_part(cell: str) -> str:
+    """Write a month or a quarter as `M3` or `Q1`. Other text is unchanged."""
+    part = calendars.part_of_year(tidy(cell))
+    return f"{part[0]}{part[1]}" if part else cell
 
 
 def _time_headings(table: Table, options: SeriesFile) -> dict[int, str]:
@@ -79,7 +148,7 @@ def _time_headings(table: Table, options: SeriesFile) -> dict[int, str]:
     times = {i: name for i, name in enumerate(table.header) if calendars.is_time(name)}
     if len(times) > 1:
         return {} if _has_time_column(table, options, list(times)) else times
-    spans = {i: name for i, name in enumerate(table.header) if calendars.parse_span(name)}
+    spans = {i: table.header[i] for i, x in enumerate(calendars.parse_spans(table.header)) if x}
     return spans if len(spans) > 1 and not (options.date or likely_time_columns(table)) else {}
 
 
@@ -96,7 +165,7 @@ def _parts_of_year(table: Table, year: int, named: list[int]) -> dict[int, str]:
         is_run = any(n + 1 in numbers.values() for n in numbers.values())
         may_be_quartiles = letter == "Q" and bool(named) and 4 not in numbers.values()
         if is_run and all(i in numbers for i in named) and not may_be_quartiles:
-            _refuse_seasons(table, numbers)
+            _refuse_seasons(table, list(numbers.values()), "headings")
             return {i: f"{letter}{n}" for i, n in numbers.items()}
     return {}
 
@@ -127,17 +196,16 @@ def _year_column(table: Table, options: SeriesFile) -> int | None:
     return next(iter(headed or [i for i in years if i == 0]), None)
 
 
-def _refuse_seasons(table: Table, numbers: dict[int, int]) -> None:
-    """Refuse months that run on from December to January, as a row then spans two years."""
-    order = list(numbers.values())
+def _refuse_seasons(table: Table, order: list[int], parts: str) -> None:
+    """Refuse rows or headings that run on from December to January, and so span two years."""
     falls = [(a, b) for a, b in itertools.pairwise(order) if b < a]
     if falls == [(max(order), 1)]:
-        cause = "the headings run past the end of a year, so the year of each is not clear"
-        remedy = "Give each calendar year a row, with its columns in order."
+        cause = f"the {parts} run past the end of a year, so the year of each is not clear"
+        remedy = f"Give each calendar year its own values, with the {parts} in order."
         raise table.error(table.header_line, cause, remedy)
 
 
-def _check_headings(table: Table, options: SeriesFile, times: list[int], year: int | None) -> None:
+def _check_headings(table: Table, options: SeriesFile, times: list[int], are_parts: bool) -> None:
     """Refuse the keys that need a long table, and a heading that is nearly one of the times."""
     if options.count:
         cause = "the dates are columns here, so no row is a case"
@@ -146,11 +214,11 @@ def _check_headings(table: Table, options: SeriesFile, times: list[int], year: i
         cause = "the dates are columns here, so no column can hold the trials"
         raise Fault(cause, "Give the table a row for each date.", ("trials",))
     for i, name in enumerate(table.header):
-        is_subtotal = year is not None and (calendars.part_of_year(name) or ("M",))[0] == "Q"
+        is_subtotal = are_parts and (calendars.part_of_year(name) or ("M",))[0] == "Q"
         if i in times or totals.is_total(name) or is_subtotal:
             continue
         bare = re.sub(_FOOTNOTE_MARK, "", name)
-        is_part = year is not None and calendars.part_of_year(bare)
+        is_part = are_parts and calendars.part_of_year(bare)
         is_marked = (
             is_part or calendars.is_time(bare) or (bare != name and calendars.parse_span(bare))
         )

@@ -22,7 +22,7 @@ def plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot
     return [
         forecast_plots(selection, result.forecast, result.labels, levels, names),
         _interval_plots(result, selection),
-        sensitivity_plots(result),
+        sensitivity_plots(result, selection),
         _fan_charts(result, selection),
     ]
 

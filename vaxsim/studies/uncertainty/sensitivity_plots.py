@@ -4,7 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,11 @@ from vaxsim.errors import shorten
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.metric_phrases import noun_phrase
 from vaxsim.report.plots.canvas import Canvas, Plot, titled, with_unit
+from vaxsim.report.selection import Selection
 from vaxsim.report.sheet import format_cell
 from vaxsim.report.units import display_unit
 from vaxsim.scenario.plan import Plan
+from vaxsim.studies.shared.cases import CaseLabel
 from vaxsim.studies.uncertainty import sensitivity_tables as words
 from vaxsim.studies.uncertainty.evppi import InformationValue
 from vaxsim.studies.uncertainty.result import DecisionSensitivity, Sensitivity, UncertaintyResult
@@ -29,16 +31,24 @@ _MARKERS = "DosP^vX*"  # for the scenarios that take the lead
 _ZERO_WITHIN = 3  # a tornado's axis extends to 0 if that is within this many spans of its bars
 
 
-def sensitivity_plots(result: UncertaintyResult) -> Iterator[Plot]:
+def sensitivity_plots(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:
     """Yield the plots of the outcome at the headline's point of the grid."""
     if not (decision := result.decision):
         return
+
+    def recorded(plot: Plot, label: CaseLabel) -> Plot:
+        """Record the case drawn. A net benefit is about the choice, and not one scenario."""
+        drawn = selection.drawn([next(i for i, x in enumerate(result.labels) if x is label)])
+        if decision.outcome.comparison:
+            drawn = replace(drawn, scenarios=())
+        return replace(plot, drawn=drawn)
+
     if tornado := decision.main_tornado:
-        yield _tornado_plot(result, decision, tornado)
+        yield recorded(_tornado_plot(result, decision, tornado), tornado.label)
     if decision.information and decision.information.evpi[decision.point] > 0:
-        yield _evppi_plot(result, decision, decision.information)
+        yield recorded(_evppi_plot(result, decision, decision.information), decision.main_case)
     for case in decision.main_sobol(_MAX_SOBOL_CASES):
-        yield _sobol_chart(result, decision, case)
+        yield recorded(_sobol_chart(result, decision, case), case.label)
 
 
 def _row_label(name: str) -> str:

@@ -101,11 +101,12 @@ def setting(
 
 
 def tornado_title(result: UncertaintyResult, decision: DecisionSensitivity, case: Tornado) -> str:
-    """Say what a tornado shows: "Deaths: Vaccine", or "Incremental net benefit of 'A' over 'B'"."""
-    label = decision.outcome.quantity.label
+    """Say what a tornado shows: a metric in one case, or a comparison of two scenarios."""
+    quantity = decision.outcome.quantity
     if case.versus:
-        return f"{label} of {subject(case)}{setting(result, decision)}"
-    return label if case.label.is_default else f"{label}: {subject(case)}"
+        return f"{quantity.label} of {subject(case)}{setting(result, decision)}"
+    title = f"What moves {noun_phrase(quantity)}"
+    return title if case.label.is_default else f"{title}: {subject(case)}"
 
 
 def tornado_method(result: UncertaintyResult, decision: DecisionSensitivity) -> str:

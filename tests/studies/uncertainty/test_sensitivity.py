@@ -190,17 +190,31 @@ def test_without_economics_the_analysis_is_of_the_headlines_metric():
     assert "evppi" not in result.tables
 
 
-@pytest.mark.parametrize("block", [{"over": NORMAL, "samples": 64}, {"draws": posterior(300)}])
-def test_a_headline_metric_that_is_sometimes_blank(block):
+def ratio(**block):
+    """Run a file whose headline's metric is blank in the baseline, and wherever x is below -1."""
     model = formula("9 - a * max(x + 1, 0)", a=0, x=0, y=0, z=0)
     keys = {"model": model, "scenarios": {"None": {}, "A": {"a": 1}}, "baseline": "None"}
     keys |= {"define": {"metrics": {"nnv": "a * (9 + z) / f_averted"}}, "metrics": ["nnv"]}
-    result = vaxsim.uncertainty(keys | {"uncertainty": block}, out="o", report=True)
+    return vaxsim.uncertainty(keys | {"uncertainty": block})
+
+
+def test_a_ratio_that_is_sometimes_blank_has_a_one_way_tornado_but_no_moments():
+    result = ratio(over=NORMAL, samples=64)
     assert set(result.tables["tornado"]["scenario"]) == {"A"}
     bar = by_parameter(result, "tornado", metric="nnv")["x"]
-    assert np.isnan(bar["at_low"])
-    assert bar["at_high"] > 0
-    assert any("leave out the draws" in text for text in result.warnings) == ("over" in block)
+    assert [bar["at_low"], bar["at_high"]] == pytest.approx([np.nan, 9 / (1 + Z)], nan_ok=True)
+    assert "sobol" not in result.tables
+    assert any("no Sobol indices" in text for text in result.notes)
+    result = ratio(draws=posterior(300))
+    assert "tornado" not in result.tables
+    assert any("no tornado" in text for text in result.notes)
+
+
+def test_a_ratio_that_is_blank_only_in_the_baseline_has_the_whole_analysis():
+    result = ratio(over={"z": NORMAL["z"]}, samples=64)
+    assert set(result.tables["sobol"]["scenario"]) == {"A"}
+    bar = by_parameter(ratio(draws={"z": [-1, 0, 1]}), "tornado", scenario="A")["z"]
+    assert [bar["at_low"], bar["at_centre"], bar["at_high"]] == pytest.approx([8, 9, 10])
 
 
 def test_the_analysis_is_printed_saved_and_drawn():

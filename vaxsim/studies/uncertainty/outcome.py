@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vaxsim.studies.economics.appraisal import Appraisal, mean_over_draws
 from vaxsim.studies.economics.block import EconomicsBlock
@@ -60,6 +61,23 @@ def tie_margins(runs: GridResult, weights: Mapping[str, float]) -> Array:
     """Return the difference in a weighted sum that could be the solver's error, as [point]."""
     margins = (abs(w) * runs.tie_margin(x, _by_case(runs, x)) for x, w in weights.items())
     return np.asarray(np.median(sum(margins), axis=-1))
+
+
+def is_unbounded(draws: GridResult, metric: str) -> NDArray[np.bool_]:
+    """Return the cases, [scenario, point], in which a ratio is blank in some draws but not all.
+
+    Its denominator reaches 0 there, so it has no mean and no variance.
+    """
+    if metric not in draws.plan.derived_metrics():
+        return np.zeros((len(draws.plan.scenarios), draws.plan.points), bool)
+    return is_partly_blank(draws, _by_case(draws, metric))
+
+
+def is_partly_blank(draws: GridResult, values: Array) -> NDArray[np.bool_]:
+    """Return the cases that have a value in some runs, and none in others that did not fail."""
+    is_blank = ~np.isfinite(values)
+    is_blank.flat[list(draws.errors)] = False
+    return np.asarray(is_blank.any(axis=-1) & np.isfinite(values).any(axis=-1))
 
 
 def _by_case(runs: GridResult, metric: str) -> Array:

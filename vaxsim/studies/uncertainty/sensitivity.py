@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from vaxsim.scenario.layers import spec_of
 from vaxsim.studies.execution.workers import Workers
 from vaxsim.studies.grid.result import GridResult
@@ -14,7 +12,7 @@ from vaxsim.studies.sampling.intervals import Interval
 from vaxsim.studies.shared.cases import CaseLabel
 from vaxsim.studies.uncertainty import sobol, tornado
 from vaxsim.studies.uncertainty.evppi import information_value
-from vaxsim.studies.uncertainty.outcome import Outcome, relative_to
+from vaxsim.studies.uncertainty.outcome import Outcome, is_partly_blank, is_unbounded, relative_to
 from vaxsim.studies.uncertainty.regression import Regressors
 from vaxsim.studies.uncertainty.result import DecisionSensitivity, Sensitivity
 from vaxsim.system.graph.operations import Array
@@ -38,6 +36,11 @@ def decision_sensitivity(
     regressors = Regressors(parameters, block.distributions, is_sole=len(grid.draws) == 1)
     is_one_way = not (block.draw_table or any(walks.values()))
     notes = list(_notes(outcome, walks)) if parameters else []
+    if (block.sobol or not is_one_way) and is_unbounded(draws, outcome.name).any():
+        notes.append(
+            f"where {outcome.name} is blank in some draws it has no mean or variance, and so no "
+            + ("Sobol indices" if is_one_way else "tornado")
+        )
     warnings = list(_blank_warnings(draws, block, outcome))
     distinct = min(block.samples, len(block.draw_table) or block.samples)
     few = f"only {count(distinct, 'draw')}" if distinct < _ENOUGH_DRAWS else ""
@@ -77,8 +80,10 @@ def metric_indices(
 ) -> Iterator[Sensitivity]:
     """Yield a metric's Sobol indices for each case in which it varies."""
     by_case = draws.metrics[metric].reshape(len(labels), -1)
+    has_variance = ~is_unbounded(draws, metric).ravel()
     for case, (label, values) in enumerate(zip(labels, by_case, strict=True)):
-        yield from _indices(draws, block, values, Sensitivity(label, case % draws.plan.points))
+        if has_variance[case]:
+            yield from _indices(draws, block, values, Sensitivity(label, case % draws.plan.points))
 
 
 def _outcome_indices(
@@ -129,10 +134,8 @@ def _notes(outcome: Outcome, walks: Mapping[str, str]) -> Iterator[str]:
 
 def _blank_warnings(draws: GridResult, block: UncertaintyBlock, outcome: Outcome) -> Iterator[str]:
     """Warn that Sobol indices are biased if the outcome is blank in some runs that did not fail."""
-    is_blank = ~np.isfinite(outcome.levels(draws))
-    is_blank.flat[list(draws.errors)] = False
-    is_partly_blank = is_blank.any(axis=-1) & np.isfinite(outcome.levels(draws)).any(axis=-1)
-    if block.sobol and is_partly_blank.any():
+    is_biased = is_partly_blank(draws, outcome.levels(draws)) & ~is_unbounded(draws, outcome.name)
+    if block.sobol and is_biased.any():
         yield (
             f"the Sobol indices of {outcome.name} leave out the draws in which it is blank, so "
             "they understate the parameters that make it so"

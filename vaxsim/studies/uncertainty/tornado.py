@@ -17,7 +17,7 @@ from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.sampling.block import UncertaintyBlock
 from vaxsim.studies.sampling.curve_samples import DRAWS_KEY
 from vaxsim.studies.shared.cases import CaseLabel
-from vaxsim.studies.uncertainty.outcome import Outcome, relative_to, tie_margins
+from vaxsim.studies.uncertainty.outcome import Outcome, is_unbounded, relative_to, tie_margins
 from vaxsim.studies.uncertainty.regression import Regressors
 from vaxsim.system.graph.operations import Array
 
@@ -90,6 +90,7 @@ def conditional(
     both = np.stack([outcome.values(draws), leads])
     if outcome.comparison:  # as in the rest of a cost-effectiveness analysis
         both = np.where(np.isfinite(leads).all(axis=0), both, np.nan)
+    both[:, is_unbounded(draws, outcome.name)] = np.nan
     lowest, highest = np.fmin.reduce(both, axis=-1), np.fmax.reduce(both, axis=-1)
     ends, means = {}, [mean_over_draws(both)]
     for name, fitted in regressors.conditional_means(both):

@@ -13,6 +13,7 @@ from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.random_walks import unfinished_walks
 from vaxsim.scenario.scaling_warnings import check_scaling
 from vaxsim.scenario.schedule_checks import check_schedules
+from vaxsim.scenario.uncounted_pulses import uncounted_pulse_warnings
 from vaxsim.scenario.unused_parameters import unused_setting_warnings
 from vaxsim.system.assembly.unmarked_infections import unmarked_infection_warnings
 from vaxsim.system.groups import stem
@@ -44,6 +45,7 @@ def check_plan(plan: Plan, problems: list[Problem]) -> None:
         document.warnings.extend(warnings)
     document.warnings.extend(unused_setting_warnings(plan))
     for system in {id(each.system): each.system for each in instances}.values():
+        document.warnings.extend(uncounted_pulse_warnings(system.written))
         if system.equations.on_request:  # Rt and incidence count only the marked infections
             document.warnings.extend(unmarked_infection_warnings(system))
     document.notes.extend(_forward_series_notes(instances))

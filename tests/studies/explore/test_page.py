@@ -328,3 +328,17 @@ def test_a_long_run_is_in_years_and_a_slider_in_its_unit(opened):
     assert page.text_content("td[data-metric]") == "2"  # the peak is at 1 / rate
     assert_matches_run(page)
     assert {"2000", "2010", "Year"} <= set(page.locator("svg.chart text").all_text_contents())
+
+
+def test_the_address_stops_at_a_negative_rate_and_a_combination_is_reported(opened):
+    model = sir(parameters={"beta": 0.3, "gamma": 0.1, "masks": 0.2, "closure": 0.3})
+    model["flows"]["infection"] = {
+        "from": "S",
+        "to": "I",
+        "rate": "(1 - masks - closure) * beta * I",
+    }
+    page = opened({"model": model, "explore": {"masks": [0, 1], "closure": [0, 1]}}, "#masks=0.9")
+    assert page.input_value("#number-0") == "0.7"
+    assert "negative" not in page.text_content("#messages")
+    move(page, closure=0.31)
+    assert "flow 'infection' is negative" in page.text_content("#messages")

@@ -23,6 +23,7 @@ from vaxsim.system.functions import maximum, where
 from vaxsim.system.graph.expression import Expr, Value, apply, node, wrap
 from vaxsim.system.graph.matrices import parameter_leaf
 from vaxsim.system.graph.operations import ARRAY_OPERATIONS, SCALAR_OPERATIONS
+from vaxsim.system.graph.tape import Tape
 from vaxsim.system.graph.timing import RUN_DAYS, SAME_DAY, STEP_DAYS
 
 _CHANGES_MATRIX = "it changes a matrix or an eigenvalue, which the page cannot compute"
@@ -53,18 +54,8 @@ def symbolic_setup(
     `Batch.__init__`: it reads the rows in the same order, and makes the same checks. Raises a
     `Fault` if a slider changes something that the page cannot compute.
     """
-    values: dict[str, Any] = {**numbers, RUN_DAYS.value: days, STEP_DAYS.value: 0.0}
-    inputs = {name: node("input", value=i) for i, name in enumerate(sliders) if name}
-    inputs[FLOOR_INFLOW_PARAMETER.value] = node("input", value=len(sliders))
-
-    def leaf(op: str, key: Any) -> Any:
-        return inputs[key] if op == "param" and key in inputs else parameter_leaf(values, op, key)
-
-    rows = iter(
-        program.setup.evaluate(
-            leaf, {op: functools.partial(_fold_constants, op) for op in ARRAY_OPERATIONS}
-        )
-    )
+    values, inputs = _values(numbers, days), _inputs(sliders)
+    rows = iter(evaluate_with_sliders(program.setup, numbers, sliders, days))
 
     def take(count: int) -> list[Expr]:
         return [wrap(x) for x in itertools.islice(rows, count)]
@@ -119,6 +110,30 @@ def symbolic_setup(
     return Setup(
         parts, [report for _, report in checks], _fixed_jumps(program, values, inputs, jumps, days)
     )
+
+
+def evaluate_with_sliders(
+    tape: Tape, numbers: Mapping[str, float], sliders: Sequence[str], days: float
+) -> list[Any]:
+    """Evaluate a tape of parameters. Each result is a number, or an expression of the sliders."""
+    values, inputs = _values(numbers, days), _inputs(sliders)
+
+    def leaf(op: str, key: Any) -> Any:
+        return inputs[key] if op == "param" and key in inputs else parameter_leaf(values, op, key)
+
+    operations: dict[str, Any] = {
+        op: functools.partial(_fold_constants, op) for op in ARRAY_OPERATIONS
+    }
+    return list(tape.evaluate(leaf, operations))
+
+
+def _values(numbers: Mapping[str, float], days: float) -> dict[str, Any]:
+    return {**numbers, RUN_DAYS.value: days, STEP_DAYS.value: 0.0}
+
+
+def _inputs(sliders: Sequence[str]) -> dict[str, Expr]:
+    inputs = {name: node("input", value=i) for i, name in enumerate(sliders) if name}
+    return inputs | {FLOOR_INFLOW_PARAMETER.value: node("input", value=len(sliders))}
 
 
 def _fold_constants(op: str, *values: Value) -> Any:

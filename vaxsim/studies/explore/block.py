@@ -13,6 +13,7 @@ from vaxsim.scenario.axes import Axis
 from vaxsim.scenario.instances import ModelBuilder
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.explore.default_sliders import choose_sliders
+from vaxsim.studies.explore.slider_limits import within_limits
 from vaxsim.studies.explore.sliders import ExploreBlock, Slider, check_slider, starting_value
 from vaxsim.studies.shared.parameter_ranges import check_searchable, overlaps, read_end
 from vaxsim.system.assembly.assemble import assemble_unrolled
@@ -44,7 +45,7 @@ def read_block(full_plan: Plan) -> ExploreBlock:
     if not sliders:
         cause = "no parameter that a slider could move changes the results"
         raise plan.document.error((), cause, "Add one, and a block such as explore: {R0: [1, 3]}.")
-    return ExploreBlock.of(plan, sliders)
+    return within_limits(ExploreBlock.of(plan, sliders), is_stated=bool(ranges))
 
 
 def _read_sliders(plan: Plan, ranges: dict[str, object]) -> Iterator[Slider]:

@@ -150,7 +150,7 @@ def _programs(block: ExploreBlock, days: Array) -> list[dict[str, Any]]:
         data = export_program(
             first.program,
             first.numbers,
-            list(map(block.setup, scenarios)),
+            list(map(block.page_setup, scenarios)),
             plan.settings,
             days,
         )

@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vaxsim.errors import Fault
 from vaxsim.scenario.instances import ModelInstance
 from vaxsim.scenario.plan import Plan
-from vaxsim.solver.web.setup import Setup, symbolic_setup
+from vaxsim.solver.web.setup import Setup, evaluate_with_sliders, symbolic_setup
+from vaxsim.studies.explore.rate_factors import rate_factors
+from vaxsim.system.graph.expression import Expr, wrap
+from vaxsim.system.graph.operations import ARRAY_OPERATIONS, Array
+from vaxsim.system.graph.tape import Tape
 
 _KEY = ("explore",)
+_NEGATIVE = -1e-14  # a factor between this and 0 is rounding error, as in 1 - 0.9 - 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +55,36 @@ class ExploreBlock:
 
     def setup(self, scenario: str) -> Setup:
         """Return a scenario's set-up as expressions of the sliders."""
-        instance = self.instance(scenario)
-        # The parameter that each slider sets in this scenario, or "" if it sets none.
-        names = [next(iter(self.plan.run_values(scenario, {x: 0})), "") for x in self.starts]
+        instance, names = self.instance(scenario), self._parameters(scenario)
         return symbolic_setup(instance.program, instance.numbers, names, self.plan.settings.days)
+
+    def page_setup(self, scenario: str) -> Setup:
+        """Return a scenario's set-up, with a warning for each rate that can turn negative."""
+        setup, tests = self.setup(scenario), self.rate_tests(scenario)
+        parts = setup.parts | {"checks": [*setup.parts["checks"], *tests]}
+        warnings = [(f"{text}, so these results mean nothing", True) for text in tests.values()]
+        return replace(setup, parts=parts, checks=setup.checks + warnings)
+
+    def rate_tests(self, scenario: str) -> dict[Expr, str]:
+        """Return tests of the sliders that fail where a rate is negative, each with a message.
+
+        A factor that is negative at the start is left out, as another one must offset it.
+        """
+        instance, names = self.instance(scenario), self._parameters(scenario)
+        days = self.plan.settings.days
+        if not (factors := rate_factors(instance, names, days)):
+            return {}
+        values = evaluate_with_sliders(Tape.record(factors), instance.numbers, names, days)
+        tests = {
+            1 - (wrap(value) < _NEGATIVE): f"the rate of flow '{flow}' is negative"
+            for value, flow in zip(values, factors.values(), strict=True)
+        }
+        holds = evaluate_tests(list(tests), list(self.starts.values()))[:, 0]
+        return {test: tests[test] for test, is_kept in zip(tests, holds, strict=True) if is_kept}
+
+    def _parameters(self, scenario: str) -> list[str]:
+        """Return the parameter that each slider sets in this scenario, or "" if it sets none."""
+        return [next(iter(self.plan.run_values(scenario, {x: 0})), "") for x in self.starts]
 
     def no_effect_warnings(self) -> Iterator[str]:
         """Yield a warning for each slider that changes nothing in any scenario."""
@@ -60,6 +94,14 @@ class ExploreBlock:
                 yield f"the slider of {name} has no effect with these settings"
             elif all(name in instance.replaced_by_schedules for instance in free):
                 yield f"the slider of {name} has no effect, as its schedule replaces it from day 0"
+
+
+def evaluate_tests(tests: list[Expr], sliders: Sequence[float | Array]) -> NDArray[np.bool_]:
+    """Return whether each test holds, as [test, setting]. A slider has one value or an array."""
+    inputs = np.broadcast_arrays(*sliders, np.zeros(1))  # the last input is as `Setup` describes
+    with np.errstate(all="ignore"):
+        results = Tape.record(tests).evaluate(lambda _, i: inputs[i], ARRAY_OPERATIONS)
+    return np.array([np.broadcast_to(each, inputs[0].shape) for each in results], bool)
 
 
 def starting_value(plan: Plan, name: str) -> float | None:

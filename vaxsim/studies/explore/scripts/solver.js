@@ -74,7 +74,7 @@ export class Solver {
       smallestStart,
       extinctAtFloor,
       error: failed.find(([, onlyWarns]) => !onlyWarns)?.[0] ?? "",
-      warnings: failed.map(([message]) => message),
+      warnings: [...new Set(failed.map(([message]) => message))],
     };
     try {
       if (!setup.error) this.addBreakpoints(setup, data.fixedJumps);

@@ -3,36 +3,76 @@
 A metric that differs by group gets a value for each group, and usually an overall value too.
 """
 
+import graphlib
+
+from vaxsim.errors import Fault, shorten
 from vaxsim.language.builder import EquationsBuilder
-from vaxsim.language.interpret import ExprArray
+from vaxsim.language.interpret import ExprArray, scalar_array
 from vaxsim.language.overall_values import divides_by_group, overall_value
 from vaxsim.language.parser import Tree, parse
 from vaxsim.system import groups
 from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.expression import BLANK, Value
 
+_UNREADABLE = scalar_array(1)  # stands for a metric with an error, so that its users add no more
+
 
 def build_metrics(builder: EquationsBuilder) -> dict[groups.Name, Quantity]:
     """Return the metrics by name: the overall values first, and then those by group.
 
+    They may use each other, in any order.
     If the file lists none, they are each compartment's final value and each flow's total.
     """
     texts = {name: entry.value for name, entry in builder.file.metrics.items()} or (
         {f"final_{name}": f"final({name})" for name in builder.file.compartments}
         | {f"total_{name}": f"total({name})" for name in builder.scope.totals}
     )
-    overall: dict[groups.Name, Value] = {}
-    by_group: dict[groups.Name, Value] = {}
+    scope, trees = builder.scope, dict[str, Tree]()
     for name, text in texts.items():
         with builder.at("metrics", name):
-            tree = parse(text)
-            values = builder.scope.metric_interpreter()(tree)
+            trees[name] = parse(text)
+    scope.metric_values |= dict.fromkeys(texts.keys() - trees.keys(), _UNREADABLE)
+    overall: dict[str, Value] = {}
+    for name in _in_dependency_order(builder, trees):
+        values = _UNREADABLE
+        with builder.at("metrics", name):
+            values = scope.metric_interpreter()(trees[name])
             if values.size == 1:
                 overall[name] = values.item()
-                continue
-            by_group[builder.strata.names(name, values.shape)] = values.expr
-            overall.update(_overall(builder, name, tree, values).items())
-    return {name: _described(builder, name, value) for name, value in (overall | by_group).items()}
+            else:
+                overall |= _overall(builder, name, trees[name], values)
+        scope.metric_values[name] = values
+        if overall.get(name, BLANK) is not BLANK:
+            scope.overall_metrics[name] = scalar_array(overall[name])
+    entries: dict[groups.Name, Value] = {name: overall[name] for name in texts if name in overall}
+    for name in texts:
+        if (values := scope.metric_values.get(name, _UNREADABLE)).size > 1:
+            entries[builder.strata.names(name, values.shape)] = values.expr
+    return {name: _described(builder, name, value) for name, value in entries.items()}
+
+
+def _in_dependency_order(builder: EquationsBuilder, trees: dict[str, Tree]) -> list[str]:
+    """Return the metrics, each after those that it uses. A cycle is reported, and gives none."""
+    scope = builder.scope
+    uses = {
+        name: [
+            used
+            for used in scope.metrics_named(tree)
+            # In `cases: cases`, the mistake is to leave out final() or total().
+            if used in trees and not (used == name and (used in scope.names or used in scope.rates))
+        ]
+        for name, tree in trees.items()
+    }
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+    with builder.at("metrics", cycle[0]):
+        raise Fault(
+            f"a cycle in 'metrics': {shorten(' -> '.join(cycle), 200)}",
+            "Define one without the others.",
+        )
+    return []
 
 
 def _described(builder: EquationsBuilder, name: groups.Name, value: Value) -> Quantity:

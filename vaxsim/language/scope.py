@@ -7,7 +7,7 @@ There are two contexts. `Scope.evaluate` reads expressions that may change with 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from vaxsim.errors import Fault, unknown
@@ -22,7 +22,7 @@ from vaxsim.language.interpret import (
     scalar_array,
 )
 from vaxsim.language.mixing import CONTACTS, Mixing, spectral_radius
-from vaxsim.language.parser import Call, Name
+from vaxsim.language.parser import Call, Name, Tree, subtrees
 from vaxsim.language.stratifications import Stratifications
 from vaxsim.system import functions as f
 from vaxsim.system.durations import DAYS_IN, TimeRole
@@ -55,6 +55,9 @@ class Scope:
         # By flow or pulse: the people a day that it moves, and its cumulative count.
         self.rates: dict[str, ExprArray] = {}
         self.totals: dict[str, ExprArray] = {}
+        # The metrics that have been read, for others to use; and those with one overall value.
+        self.metric_values: dict[str, ExprArray] = {}
+        self.overall_metrics: dict[str, ExprArray] = {}
         self.lags: list[Expr] = []  # the lag lengths that the builder has not yet checked
         self.functions = {
             **MATH_FUNCTIONS,
@@ -173,11 +176,28 @@ class Scope:
             "Use it under 'metrics', and not inside another peak() or final().",
         )
 
+    def is_constant(self, name: str) -> bool:
+        """Return whether this is a constant, such as a parameter, which hides a metric's name."""
+        return name in self.names and not self.names[name].expr.dynamic
+
+    def metrics_named(self, tree: Tree) -> Iterator[str]:
+        """Yield the names in a metric that can only be those of other metrics."""
+        inner = {
+            id(part)
+            for call in subtrees(tree)
+            if isinstance(call, Call) and call.function in (*_OVER_TIME, "total")
+            for part in subtrees(call)
+        }
+        for part in subtrees(tree):
+            if isinstance(part, Name) and id(part) not in inner and not self.is_constant(part.name):
+                yield part.name
+
     def metric_interpreter(self, pooled: list[Expr] | None = None) -> Interpreter:
         """Return an interpreter for metrics.
 
-        Outside peak(), final() and the like, only constants may be named. If `pooled` is a list,
-        the argument of each such function, and each total(), is added to it and summed over groups.
+        Outside peak(), final() and the like, only constants and other metrics may be named. If
+        `pooled` is a list, the argument of each such function, and each total(), is added to it and
+        summed over groups, and another metric stands for its overall value.
         """
 
         def sum_if_pooled(values: ExprArray) -> ExprArray:
@@ -195,6 +215,10 @@ class Scope:
             return elementwise(function, sum_if_pooled(value), *map(as_annual, rate))
 
         def lookup_constant(name: Name) -> ExprArray:
+            if name.name in self.metric_values and not self.is_constant(name.name):
+                if pooled is not None and not name.labels and name.name in self.overall_metrics:
+                    return self.overall_metrics[name.name]
+                return self.strata.select(self.metric_values[name.name], name.labels)
             values = self.lookup(name)
             if values.expr.dynamic:
                 raise Fault(

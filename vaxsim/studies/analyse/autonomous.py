@@ -52,6 +52,8 @@ _NEVER = 1e18  # the day to which pulses are postponed
 PERTURBATION_PARAMETERS = ("perturbation size", "perturbation start", "perturbation end")
 DILUTION = "dilution by growth"  # the name of the flows that turn numbers into shares
 
+EMPTY_BAND = 1e-9  # the share of the population over which the test for an empty source is smoothed
+
 
 class GrowingPart(NamedTuple):
     """States that grow at one rate, and those of them whose total measures it."""
@@ -129,7 +131,8 @@ def _build_structure(
             return node("input", value=slots[expr])
         # Smooth the test for an empty source over a narrow band, in which a root finder can land.
         if expr.op == "empty":
-            return maximum(1 - node("input", value=slots[expr.args[0]]) / (1e-9 * system.size), 0)
+            band = EMPTY_BAND * system.size
+            return maximum(1 - node("input", value=slots[expr.args[0]]) / band, 0)
         return ZERO if expr is TIME else None
 
     with_inputs = Rewriter(as_input, stop=lambda e: e.op in ("lag", "empty"))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vaxsim.studies.analyse.autonomous import AutonomousModel
+from vaxsim.studies.analyse.autonomous import EMPTY_BAND, AutonomousModel
 from vaxsim.studies.analyse.bordered import (
     Matrix,
     least_squares,
@@ -68,12 +68,31 @@ def classify(
         with contextlib.suppress(NotDefined):
             growth = Invasion(roles, point[: len(model.states)]).growth_rate()
             exponent = complex(growth) if growth > exponent.real else exponent
-    # Each conservation law accounts for one neutral root. Any more mean that it is not isolated.
-    is_isolated = len(roots) - len(active) <= len(equations.replaced_rows)
+    # Each conservation law accounts for one neutral root, and so does each exhausted source. Any
+    # more mean that it is not isolated.
+    expected = len(equations.replaced_rows) + _exhausted_sources(equations, point)
+    is_isolated = len(roots) - len(active) <= expected
     is_accurate = exponent.real > found.doubtful_up_to
     if not is_accurate and found.doubtful_up_to >= 0:
         raise NotConfirmed("stability could not be decided, as it is too sensitive to rounding")
     return Equilibrium(point, exponent, is_isolated, is_accurate)
+
+
+def _exhausted_sources(equations: SteadyStateEquations, point: Array) -> int:
+    """Count the sources that a `per_day` flow keeps empty.
+
+    Such a source passes on all that arrives, so its derivative is flat and its root is neutral. Yet
+    anyone put there leaves in a finite time, so it has no neighbouring equilibria.
+    """
+    model, count = equations.model, 0
+    for state in set(model.structure.can_run_out).intersection(equations.changing):
+        if point[state] < EMPTY_BAND * model.size:
+            nudged, refilled = point.copy(), point.copy()
+            nudged[state] += 1e-3 * EMPTY_BAND * model.size
+            refilled[state] = 2 * EMPTY_BAND * model.size
+            is_flat = abs(model.evaluate(nudged)[state]) < 1e-15 * model.size
+            count += bool(is_flat and model.evaluate(refilled)[state] < -EMPTY_BAND * model.size)
+    return count
 
 
 @functools.lru_cache(maxsize=2)

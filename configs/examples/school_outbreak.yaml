@@ -21,7 +21,9 @@ model:
     alarm: {starts: 1 + total(onset) >= 3, wait: 3}
   pulses:
     campaign: {from: S, to: R, share: reach, when: alarm}
-  metrics: {cases: total(infection), over_20: total(infection) > 20}
+  metrics:
+    cases: total(infection)
+    over_20: {value: total(infection) > 20, label: more than 20 cases}
 scenarios:
   No response: {}
   Reactive campaign: {reach: 0.8}

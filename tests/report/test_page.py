@@ -45,7 +45,7 @@ def opened(browser):
 @pytest.mark.parametrize(
     ("arguments", "answer"),
     [
-        (["run", TABLE3], "it has 866 people, 25% below '30 day delay'"),
+        (["run", TABLE3], "it has 866 deaths, 25% below '30 day delay'"),
         (
             ["sweep", TABLE3, "--vary", "R0=1.5:2:0.1", "--vary", "recovery_factor=1:3:1"],
             "in all 18 settings",

@@ -154,7 +154,7 @@ def test_a_failed_run_is_named_and_costs_no_other_row(size, message, solver):
         f"days: 20\nvary: {{k: [0, 2, 0.01]}}\nmodel:{delayed(size)}\n  parameters: {{k: 0}}",
     )
     result = cli("sweep", "m.yaml", "--out", "o", "--solver", solver, status=1)
-    assert f"run 'default', k = 2: {message}" in result.stderr
+    assert f"run k = 2: {message}" in result.stderr
     rows = read_rows("o/summary.csv")
     assert [(bool(r["final_y"]), message in r["error"]) for r in rows] == [(1, 0), (0, 1), (1, 0)]
 

@@ -58,10 +58,10 @@ def test_the_headline_says_where_the_winner_changes():
 @pytest.mark.parametrize(
     ("scenario", "words"),
     [
-        (lines("8 - 2 * k"), "'B' has the fewest deaths: 6, 25% below 'A' (8)."),
+        (lines("8 - 2 * k"), "'B' has the fewest deaths: 6 deaths, 25% below 'A' (8)."),
         (lines("8 + 2 * k", name="qalys"), "'B' has the most qalys: 10, 25% above 'A' (8)."),
         (lines("8 + k", name="f", goal={"maximise": "f"}), "'B' has the highest f"),
-        (lines("8 + k", name="deaths_prevented"), "put deaths_prevented between 8, for 'A', and 9"),
+        (lines("8 + k", name="deaths_prevented"), "put deaths prevented between 8, for 'A', and 9"),
         (lines("8 + k * 1e-15"), "too close to call"),
         (lines("8 - k * x", vary={"x": [0, 1]}), "or ties for it, at every x tried"),
         (lines("log(k) + 3"), "Only one scenario has a value"),
@@ -99,7 +99,7 @@ def test_an_interval_has_the_digits_that_mean_something():
         "model": "uk-two-age",
         "uncertainty": {"samples": 64, "over": {"R0": {"uniform": [0.7, 3]}}},
     }
-    assert re.search(r"a median of \d,\d00,000 people", answer(scenario, "uncertainty"))
+    assert re.search(r"a median of \d,\d00,000 ", answer(scenario, "uncertainty"))
     assert re.search(
         r"median \d,\d00,000 ", flat(cli("uncertainty", write("s.yaml", str(scenario))).stdout)
     )
@@ -108,7 +108,7 @@ def test_an_interval_has_the_digits_that_mean_something():
 def test_an_optimum_has_units_and_its_goal_may_be_the_files():
     scenario = {"model": "uk-two-age", "goal": {"minimise": "deaths"}}
     found = answer(scenario | {"optimise": {"over": {"young_share": [0, 1]}}}, "optimise")
-    assert found.startswith("young_share = 0.4686 gives the fewest deaths: 1,726,918 people, 5.4%")
+    assert found.startswith("young_share = 0.4686 gives the fewest deaths: 1,726,918 deaths, 5.4%")
 
 
 def test_origins_are_sections_and_sources_and_no_column_is_called_default():

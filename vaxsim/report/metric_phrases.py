@@ -1,7 +1,7 @@
 """Phrases about a metric, from which the studies build their headline sentences.
 
 A metric's label may be a plural ("Deaths"), a state ("Ever infected") or a user's bare name
-(`peak_I`). These functions choose articles and adjectives that are grammatical for each. They
+(`peak I`). These functions choose articles and adjectives that are grammatical for each. They
 affect wording only, never a number.
 """
 
@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from vaxsim.errors import shorten
+from vaxsim.report.counted_nouns import counted_noun
 from vaxsim.report.output import in_sentence
 from vaxsim.report.sheet import format_cell
 from vaxsim.report.units import display_unit
@@ -25,15 +26,13 @@ MAX_QUOTED = 4  # names in one list
 
 def _is_count(quantity: Quantity) -> bool:
     """Whether the label is a plural that takes "fewest", such as "Deaths" or "Doses given"."""
-    return (
-        re.fullmatch(r"[A-Za-z]+[^s_]s( (given|averted|unused|of life lost))?", quantity.label)
-        is not None
-    )
+    plural = r"[A-Za-z]+[^s_]s( (given|averted|unused|of life lost))?"
+    return bool(counted_noun(quantity) or re.fullmatch(plural, quantity.label))
 
 
 def _without_article(quantity: Quantity) -> str:
     """Return the metric's noun phrase with no article: `peak in hospital`."""
-    label = in_sentence(quantity.label)
+    label = counted_noun(quantity) or in_sentence(quantity.label)
     if timing := _TIMING.fullmatch(quantity.label):
         return f"{timing[2]} of {noun_phrase(replace(quantity, label=timing[1]))}"
     if quantity.label[:1].isupper() and _STATE.match(label):
@@ -72,9 +71,12 @@ def format_value(value: float, quantity: Quantity) -> str:
 
 
 def format_with_unit(value: float, quantity: Quantity) -> str:
-    """Format a value with its unit: `1,653 people`, `day 38.4`, `12% of the population`."""
+    """Format a value with its unit: `1,653 people`, `day 38.4`, `12% of the population`.
+
+    It is for a sentence that names the metric, so a count of deaths, say, has no unit.
+    """
     text, unit = format_value(value, quantity), quantity.unit
-    if display_unit(quantity).name:
+    if display_unit(quantity).name or counted_noun(quantity):
         return text
     if unit.startswith("share of "):
         return f"{text} of the {unit.removeprefix('share of ').removeprefix('the ')}"
@@ -83,6 +85,19 @@ def format_with_unit(value: float, quantity: Quantity) -> str:
     if unit in ("", "%", "ratio") or unit.startswith("share"):
         return text
     return f"{text} a day" if unit == "1/day" else f"{text} {unit}"
+
+
+def format_with_noun(value: float, quantity: Quantity) -> str:
+    """Format a value with what it counts, as `1,741 deaths`, or else with its unit."""
+    text, noun = format_with_unit(value, quantity), counted_noun(quantity)
+    return f"{text} {noun.replace('s ', ' ').removesuffix('s') if text == '1' else noun}".strip()
+
+
+def has_value(value: float, quantity: Quantity) -> str:
+    """Say what a scenario gives: `has 1,741 deaths`, or `puts the peak at 458 people`."""
+    if counted_noun(quantity):
+        return f"has {format_with_noun(value, quantity)}"
+    return f"puts {noun_phrase(quantity)} at {format_with_unit(value, quantity)}"
 
 
 def describe_difference(value: float, other: float, quantity: Quantity) -> str:

@@ -16,6 +16,7 @@ from vaxsim.language.parameter_values import INHERIT
 from vaxsim.report.sheet import Sheet
 from vaxsim.report.units import UNCONVERTED, DisplayUnit, parameter_unit
 from vaxsim.scenario.plan import Plan
+from vaxsim.system.assembly.outputs import default_label
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
 from vaxsim.system.functions import trigger
 from vaxsim.system.graph import printing
@@ -113,8 +114,8 @@ def values_sheet(plan: Plan, chosen: Mapping[str, str], scenarios: list[str]) ->
         is_set = name in changing or any(name in map(stem, layer) for layer in layers)
         origin = "set in this study" if is_set else origins.get(name) or _origin(spec)
         unit = f" [{spec.unit}]" if spec.unit and not written.name else ""
-        sheet.rows.append([name, text, origin, _meaning(spec) + unit])
-    return sheet
+        sheet.rows.append([name, text, origin, (_meaning(spec) + unit).strip()])
+    return sheet.without_empty_columns()
 
 
 def _size(move: Flow | Pulse, to_text: Callable[[Value], str]) -> tuple[str, list[Value]]:
@@ -192,5 +193,8 @@ def flows_sheets(equations: Equations) -> list[Sheet]:
 
 def quantities_sheet(title: str, quantities: dict[str, Quantity]) -> Sheet:
     """Tabulate metrics or series, with their labels and units."""
-    rows = [[name, q.label, q.unit] for name, q in quantities.items()]
-    return Sheet(title, ["Name", "Meaning", "Unit"], rows, prose=True)
+    rows = [
+        [name, "" if q.label == default_label(name) else q.label, q.unit]
+        for name, q in quantities.items()
+    ]
+    return Sheet(title, ["Name", "Meaning", "Unit"], rows, prose=True).without_empty_columns()

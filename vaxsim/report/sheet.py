@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from vaxsim.report.columns import Columns
+from vaxsim.report.counted_nouns import counted_noun
 from vaxsim.report.sections import Section
 from vaxsim.report.units import display_unit
 from vaxsim.system.equations import Quantity
@@ -25,6 +26,12 @@ class Sheet:
     label_columns: int = 1  # how many leading columns label the row
     prose: bool = False  # every column is text, and may wrap
     section: Section = Section.ANSWER  # of the report
+
+    def without_empty_columns(self) -> Sheet:
+        """Drop each column that has no text in any row. The sheet must have no headings."""
+        kept = [i for i, cells in enumerate(zip(*self.rows, strict=True)) if any(cells)]
+        header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows) if rows else self
 
     def in_parts(self, most: int) -> list[Sheet]:
         """Split into sheets of at most `most` value columns, each with the label columns."""
@@ -49,9 +56,12 @@ def format_cell(value: object, quantity: Quantity | None = None, grouped: bool =
     if isinstance(value, float) and math.isfinite(value):
         if unit in _COUNTED and (abs(value) >= 10 or abs(value) < 1e-6):
             return f"{round(value):,}" if grouped else str(round(value))
+        if unit.startswith("share of"):
+            return f"{show(100 * value, 3)}%"
         if unit in ("day", "%"):
             return f"{value:.1f}"
-    return show(value, 5 if quantity and not unit else 4)
+    is_count = quantity and (unit in _COUNTED or counted_noun(quantity))
+    return show(value, 3 if is_count else 4)
 
 
 def first_rows(title: str, table: Columns, most: int = 30) -> Sheet:

@@ -3,8 +3,10 @@
 A parameter reads in the unit that it was written in, and a time in a long run reads in years.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from typing import Any
 
 from vaxsim.errors import shorten
@@ -49,9 +51,24 @@ class DisplayUnit:
         """Format a setting as it would be typed in a file: `0.02 per year`."""
         if not isinstance(value, float):
             return as_typed(value)
-        return self.after(as_typed(self.convert(value)))
+        number = self.convert(value)
+        return self.after(_as_fraction(number) or as_typed(number))
 
 
+def _as_fraction(value: float) -> str:
+    """Return `2/365` or `1/5.2` for exactly that value, or "" if a decimal does as well."""
+    if not math.isfinite(value) or math.isclose(float(f"{value:.8g}"), value, rel_tol=1e-12):
+        return ""
+    fraction = Fraction(value).limit_denominator(_MAX_DENOMINATOR)
+    if fraction.numerator <= 4 and float(fraction) == value and value > 0:
+        return str(fraction)
+    period = float(f"{1 / value:.6g}")
+    if period > 1 and 1 / period == value:
+        return f"1/{period:g}"
+    return str(fraction) if float(fraction) == value else ""
+
+
+_MAX_DENOMINATOR = 1000
 _MAX_VALUES_NAMED = 6  # in the name of a run
 UNCONVERTED = DisplayUnit()
 YEARS = DisplayUnit("years", YEAR)
@@ -104,7 +121,9 @@ def run_name(plan: Plan, scenario: str, point: Mapping[str, object]) -> str:
     varied = {name: x for name, x in point.items() if not plan.fixes(scenario, name)}
     shown = dict(list(varied.items())[:_MAX_VALUES_NAMED])
     rest = f"and {len(varied) - len(shown)} more values" if shown.keys() != varied.keys() else ""
-    return ", ".join(filter(None, [f"'{scenario}'", describe_point(plan, shown), rest]))
+    is_unnamed = shown and not plan.file.scenarios
+    name = "" if is_unnamed else f"'{scenario}'"
+    return ", ".join(filter(None, [name, describe_point(plan, shown), rest]))
 
 
 @dataclass(frozen=True)

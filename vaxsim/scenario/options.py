@@ -1,17 +1,19 @@
 """Changes to a scenario file from the command line or from Python, such as `--set R0=2`."""
 
+import re
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from vaxsim.errors import InputError, Problem, shorten
 from vaxsim.files.document import Document, parse_document
-from vaxsim.option_names import OptionName, option_place
+from vaxsim.option_names import OptionName, option, option_place
 from vaxsim.scenario.axes import as_range
 from vaxsim.scenario.documents import to_plain_data
 
 _FILE_KEYS = ("days", "burn_in", "output_every", "tolerance", "start_date")  # that `set` takes
 _OPTIONS_FOR_KEYS: tuple[OptionName, ...] = ("vary", "baseline", "tolerance")
+_RANGE = re.compile(r"[-+]?[\d.][^:]*(: *[-+]?[\d.][^:]*){1,2}")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ def apply_options(document: Document, options: Options) -> None:
 
     An error in one of those keys is then reported at the option, and not at a line of the file.
     """
+    _refuse_ranges(options)
     tree: dict[str, Any] = document.tree
     # A model written in the file may have its own parameter called `days`, which `set` then means.
     declared = tree["model"].get("parameters") if isinstance(tree.get("model"), dict) else None
@@ -48,6 +51,15 @@ def apply_options(document: Document, options: Options) -> None:
         }
         document.inherited = {k: v for k, v in document.inherited.items() if k[0] != name}
         document.origins[name,] = origin
+
+
+def _refuse_ranges(options: Options) -> None:
+    """Refuse a range such as `1:3:0.5` under `set`, and point to `vary`."""
+    for name, value in options.set.items():
+        if isinstance(value, str) and _RANGE.fullmatch(value) and name not in _FILE_KEYS:
+            cause = f"'{shorten(value)}' is a range, and {option('set')} takes one value"
+            remedy = f"To run each value, give it to {option('vary')} instead."
+            raise InputError(Problem(cause, remedy, option_place("set", name)))
 
 
 def parameter_overrides(options: Options, parameters: Container[str]) -> dict[str, Any]:

@@ -222,7 +222,7 @@ class Quantity:
 
     Attributes:
         value: The expression.
-        label: What tables and plots call it. By default, its name.
+        label: What tables and plots call it. By default, its name, with spaces for underscores.
         unit: Its unit, for tables and plots.
         better: Whether "less" or "more" of a metric is better, or "neither". By default this is
             inferred from the metric's name.

@@ -22,7 +22,7 @@ def school(**keys):
 def test_the_school_case_verifies_and_reports_minor_and_major_outbreaks():
     assert "3 reproduced" in cli("verify", CASES / "school_outbreak.yaml").stdout
     printed = flat(cli("simulate", CASES / "school_outbreak.yaml", "--out", "o", "--report").stdout)
-    assert "over_20, chance 52.4% ± 0.2%" in printed
+    assert "over 20, chance 52.4% ± 0.2%" in printed
     for term in ("stochastic replicates", "Gillespie's algorithm", "Major outbreak"):
         assert term in printed
     assert [line["replicate"] for line in read_rows("o/summary.csv")[:2]] == ["1", "2"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vaxsim.report.mentions import Mentions
-from vaxsim.report.output import Headline
+from vaxsim.report.output import Headline, in_sentence
 from vaxsim.report.units import describe_point
 from vaxsim.studies.economics.appraisal import Appraisal
 from vaxsim.studies.grid.winners import describe_winner_changes
@@ -53,6 +53,8 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
         probability = decision.probability_best.item(best, point)
         runs = "replicates" if is_stochastic else "draws"
         answer += f". '{names[best]}' is best in {probability:.0%} of {runs}"
+        if (rival := decision.probability_best.item(second, point)) > probability:
+            answer += f" and '{names[second]}' in {rival:.0%}"
         if not is_stochastic:
             evpi = show(decision.evpi.item(point), 3)
             answer += f", and the expected value of perfect information (EVPI) is {evpi}"
@@ -72,7 +74,9 @@ def _describe_frontier(appraisal: Appraisal, point: int, named: Mentions) -> str
     parts = [f"{show(icers.item(s))} for '{names[s]}'" for s in rest[:4]]
     if rest[4:]:
         parts.append(f"higher for {count(len(rest) - 4, 'more scenario')}")
+    cost = in_sentence(appraisal.block.quantities[appraisal.block.cost].label)
+    counted = "" if "cost" in cost else f"in {cost} "
     return (
-        f"'{names[first]}' costs least. The incremental cost-effectiveness ratio (ICER) per "
-        f"{appraisal.block.unit} is {', then '.join(parts)}"
+        f"'{names[first]}' costs least. The incremental cost-effectiveness ratio (ICER) "
+        f"{counted}per {appraisal.block.unit} is {', then '.join(parts)}"
     )

@@ -12,7 +12,9 @@ from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     describe_difference,
     format_value,
+    format_with_noun,
     format_with_unit,
+    has_value,
     listed,
     noun_phrase,
     sentence,
@@ -37,7 +39,9 @@ def headline(result: GridResult) -> Headline:
     if metric is None:
         return Headline("What does the model do?", "It has no metrics; see its curves.")
     quantity, days = result.quantities[metric], f"over {describe_length(plan.settings.days)}"
-    varied = [name for name, axis in plan.axes.items() if len(axis) > 1]
+    varied = all_varied = [name for name, axis in plan.axes.items() if len(axis) > 1]
+    if len(plan.scenarios) > 1:
+        varied = result.effective_axes
     across = f", across {listed(varied)}" if varied else ""
     question = f"What happens to {noun_phrase(quantity)} {days}{across}?"
     values = result.measure(metric).values
@@ -58,10 +62,11 @@ def headline(result: GridResult) -> Headline:
         answer = _describe_scenarios(result, metric, named)
     if metric in plan.derived_metrics():  # the baseline is not expected to have a ratio
         values = values[np.array(list(plan.scenarios)) != plan.file.baseline]
-    return named.headline(
-        question,
-        answer + ("" if np.isfinite(values).all() else " Runs with no value are left out."),
-    )
+    if inert := [name for name in all_varied if name not in varied]:
+        answer += f" Varying {listed(inert, 'or')} changes no result shown here."
+    if not np.isfinite(values).all():
+        answer += " Runs with no value are left out."
+    return named.headline(question, answer)
 
 
 def _describe_run(result: GridResult, metric: str, days: str) -> str:
@@ -143,9 +148,9 @@ def _trend(result: GridResult, metric: str, scenario: int) -> tuple[str, str] | 
 
 
 def _point_prefix(result: GridResult, point: int) -> str:
-    """Return the opening "at R0 = 2, " for a point, or "" if the grid has only one."""
-    plan = result.plan
-    return f"at {describe_point(plan, plan.point(point))}, " if plan.points > 1 else ""
+    """Return the opening "at R0 = 2, " for a point, or "" if all points are alike."""
+    values = {name: result.plan.point(point)[name] for name in result.effective_axes}
+    return f"at {describe_point(result.plan, values)}, " if values else ""
 
 
 def _describe_scenarios(result: GridResult, metric: str, named: Mentions) -> str:
@@ -202,14 +207,17 @@ def _best_scenario(result: GridResult, metric: str, varied: list[str], named: Me
         f"{named.quote(winners)} "
         f"{'has' if len(winners) == 1 else 'are too close to call, and have'} {best_phrase}"
     )
-    gain = _describe_lead(result, metric, int(np.argmax(is_always_best)), point, 2, named)
+    best = int(np.argmax(is_always_best))
+    value, gain = table.item(best, point), _describe_lead(result, metric, best, point, 2, named)
     if not varied:
-        return f"{lead}: {gain}."
+        return f"{lead}: {format_with_noun(value, quantity)}{gain}."
     ties = "" if (is_best == is_always_best[:, None]).all() else ", or ties for it,"
     scope = (
         f"at every {varied[0]} tried" if len(varied) == 1 else f"in all {plan.points:,} settings"
     )
-    return f"{lead}{ties} {scope}. {sentence(f'{_point_prefix(result, point)}it has {gain}')}"
+    subject = "it" if len(winners) == 1 else named.quote(winners[:1])
+    example = f"{_point_prefix(result, point)}{subject} {has_value(value, quantity)}{gain}"
+    return f"{lead}{ties} {scope}. {sentence(example)}"
 
 
 def _changing_winner(result: GridResult, metric: str, is_best: Mask, named: Mentions) -> str:
@@ -220,14 +228,15 @@ def _changing_winner(result: GridResult, metric: str, is_best: Mask, named: Ment
     point = int(points[np.argmax(np.nan_to_num(scores[1] - scores[0]))])
     best = int(np.argmax(is_best[:, point]))
     lead = _describe_lead(result, metric, best, point, 1, named)
-    example = f"{_point_prefix(result, point)}{named.quote([names[best]])} has {lead}"
+    value = has_value(table.item(best, point), result.quantities[metric])
+    example = f"{_point_prefix(result, point)}{named.quote([names[best]])} {value}{lead}"
     return f"{description}. {sentence(example)}"
 
 
 def _describe_lead(
     result: GridResult, metric: str, best: int, point: int, max_rivals: int, named: Mentions
 ) -> str:
-    """Give the best scenario's value at a point, and its lead over up to `max_rivals` others.
+    """Give the best scenario's lead at a point over up to `max_rivals` others, after a comma.
 
     The first is the runner-up. The second is the baseline if that is behind, or else the worst.
     """
@@ -247,7 +256,7 @@ def _describe_lead(
             f"{describe_difference(best_value, other, quantity)} "
             f"{named.quote([names[i]])} ({format_value(other, quantity)})"
         )
-    return format_with_unit(best_value, quantity) + (f", {listed(parts)}" if parts else "")
+    return f", {listed(parts)}" if parts else ""
 
 
 def _deaths_caveat(result: GridResult, metric: str, named: Mentions) -> str:
@@ -261,8 +270,8 @@ def _deaths_caveat(result: GridResult, metric: str, named: Mentions) -> str:
     best, other = (int(np.argmax(each[:, point])) for each in (by_deaths, by_metric))
     values, quantity = result.measure("deaths").values[:, point], result.quantities["deaths"]
     return (
-        f" Deaths disagree: {_point_prefix(result, point)}{named.quote([names[best]])} has "
-        f"{format_with_unit(values.item(best), quantity)}, against "
+        f" Deaths disagree: {_point_prefix(result, point)}{named.quote([names[best]])} "
+        f"{has_value(values.item(best), quantity)}, against "
         f"{format_value(values.item(other), quantity)} "
         f"for {named.quote([names[other]])}."
     )

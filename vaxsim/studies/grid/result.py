@@ -164,6 +164,19 @@ class GridResult:
         varied = {name: self.keys[name].item(run) for name in self.plan.axes}
         return label_of(self.plan, self.keys["scenario"].item(run), varied)
 
+    @cached_property
+    def effective_axes(self) -> list[str]:
+        """The varied parameters that change a shown metric, the goal or deaths."""
+        plan, changing = self.plan, set[str]()
+        for metric in self.quantities.keys() & {*self.shown, plan.goal, "deaths"}:
+            values = self.measure(metric).values
+            cube, margin = values.reshape(-1, *plan.shape), self.tie_margin(metric, values).min()
+            for i, name in enumerate(plan.axes, start=1):
+                first = cube.take([0], axis=i)
+                if not np.isclose(cube, first, rtol=0, atol=margin, equal_nan=True).all():
+                    changing.add(name)
+        return [name for name in plan.axes if name in changing]
+
     def measure(self, name: str) -> MetricGrid:
         """Return a metric as [scenario, point], for tables and plots.
 

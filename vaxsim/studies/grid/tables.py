@@ -7,13 +7,15 @@ import numpy as np
 from vaxsim.report.columns import Columns
 from vaxsim.report.metric_grid import MetricGrid, comparison_sheet
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
-from vaxsim.report.units import parameter_unit
+from vaxsim.report.units import describe_point, parameter_unit
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.grid.result import GridResult
+from vaxsim.studies.shared.metric_direction import main_metric
 from vaxsim.system.numbers import count
 
 _MAX_ROWS = 21  # a longer axis is thinned to `_THINNED_ROWS` values
 _THINNED_ROWS = 11
+_MAX_GRID_SIDE, _MAX_GRID_SCENARIOS = 6, 12  # in the table of two varied parameters
 _MAX_EXTREME_METRICS = 12
 
 
@@ -28,14 +30,21 @@ def summary(result: GridResult) -> Columns:
 
 
 def sheets(result: GridResult, max_points: int) -> Iterator[Sheet]:
-    """Yield the full comparison if the grid has at most `max_points` points, or else a digest."""
+    """Yield the full comparison if the grid has at most `max_points` points, or else a digest.
+
+    That tabulates the first metric and the headline's, and then gives the extremes of all.
+    """
     plan, measures = result.plan, list(map(result.measure, result.shown_with_averted))
     if plan.points <= max_points:
         failed = np.isin(np.arange(result.runs), list(result.errors))
         yield comparison_sheet(plan, measures, failed.reshape(len(plan.scenarios), -1))
         return
-    if len(plan.axes) == 1:
-        yield _axis_sheet(plan, measures[0])
+    main = main_metric(plan, result.quantities)
+    for name in dict.fromkeys([*result.shown_with_averted[:1], *filter(None, [main])]):
+        if len(plan.axes) == 1:
+            yield _axis_sheet(plan, result.measure(name))
+        elif sum(length > 1 for length in plan.shape) == 2:
+            yield _two_axes_sheet(plan, result.measure(name))
     yield _extremes_sheet(result, measures[:_MAX_EXTREME_METRICS])
 
 
@@ -49,6 +58,32 @@ def _axis_sheet(plan: Plan, measure: MetricGrid) -> Sheet:
     for i in points:
         cells = [format_cell(value, quantity) for value in measure.values[:, i].tolist()]
         sheet.rows.append([parameter_unit(plan, name).as_typed(axis.values.item(i)), *cells])
+    return sheet
+
+
+def _two_axes_sheet(plan: Plan, measure: MetricGrid) -> Sheet:
+    """Tabulate one metric against two varied parameters, with a block for each scenario."""
+    down, across = (name for name, axis in plan.axes.items() if len(axis) > 1)
+    shape = len(plan.axes[down]), len(plan.axes[across])
+    rows, columns = (evenly_spaced(length, _MAX_GRID_SIDE) for length in shape)
+
+    def setting(name: str, i: int) -> str:
+        return describe_point(plan, {name: plan.axes[name].values.item(i)})
+
+    title = f"{measure.quantity.label}, by {down} and {across}"
+    if len(rows) * len(columns) < plan.points:
+        title += f" ({len(rows) * len(columns)} of {plan.points:,} settings)"
+    if len(plan.scenarios) > _MAX_GRID_SCENARIOS:
+        title += f", for the first {_MAX_GRID_SCENARIOS} of {len(plan.scenarios):,} scenarios"
+    sheet = Sheet(title, ["", *(setting(across, j) for j in columns)])
+    for scenario, values in zip(plan.headings[:_MAX_GRID_SCENARIOS], measure.values, strict=False):
+        if len(plan.scenarios) > 1:
+            sheet.rows.append([scenario])
+        for i in rows:
+            cells = values.reshape(shape)[i, columns].tolist()
+            sheet.rows.append(
+                [setting(down, i), *(format_cell(x, measure.quantity) for x in cells)]
+            )
     return sheet
 
 

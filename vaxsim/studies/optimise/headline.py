@@ -6,6 +6,7 @@ from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     describe_difference,
     format_value,
+    format_with_noun,
     format_with_unit,
     listed,
     noun_phrase,
@@ -84,7 +85,7 @@ def _describe_optimum(result: OptimiseResult, optimum: Optimum, aim: str) -> str
     if optimum.error:
         is_infeasible = best.kind is ChoiceKind.NEAREST_MISS
         return "nothing meets the constraints" if is_infeasible else "the search failed"
-    value = format_with_unit(best.objective, quantity)
+    value = format_with_noun(best.objective, quantity)
     if optimum.is_flat:
         return f"no choice that was tried moves {noun_phrase(quantity)} from {value}"
     if result.searched_names == [goal.text]:

@@ -41,7 +41,6 @@ def perform(plan: Plan, request: Request) -> Output:
         summary=tables.summary(grid),
         timeseries=TimeSeries(grid.keys, result.days, result.curves),
         headline=partial(headline, grid),
-        prints_headline=False,
         sheets=partial(tables.sheets, grid, MAX_BLOCKS),
         plots=partial(_plots, result),
         estimate=grid.estimate,

@@ -1,7 +1,10 @@
 """The plots of a forecast: the data, with the band of the mean and the band of new data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 
+from vaxsim.errors import shorten
+from vaxsim.language.parser import Call, Chain, Name, parse, subtrees
+from vaxsim.report.metric_phrases import listed
 from vaxsim.report.plots.canvas import Plot, TimeCanvas, titled
 from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
@@ -9,8 +12,11 @@ from vaxsim.studies.observations.observed import Observed
 from vaxsim.studies.sampling.band_names import BandNames
 from vaxsim.studies.sampling.forecast import Forecast, SeriesForecast
 from vaxsim.studies.shared.cases import CaseLabel
+from vaxsim.system.assembly.outputs import default_label
+from vaxsim.system.groups import indexed
 
 _MAX_CASES = 4
+_MAX_EXPRESSION = 45  # characters, on the axis
 _PREDICTIVE_ALPHA, _MEAN_ALPHA = 0.14, 0.42
 
 
@@ -33,6 +39,7 @@ def forecast_plots(
             where = labels[group[0]].text if len(group) == 1 else ""
             title = titled(f"Forecast of {_subject(plan, each.observed, forecast)}", where)
             data, label = each.observed.series, each.observed.axis_label
+            label += f", as {shorten(each.observed.stored['to'], _MAX_EXPRESSION)}"
             canvas = TimeCanvas(title, label, each.mean.days, forecast.start_date)
             canvas.points(each.data_days, data.values, data.bounds)
             for case in group:
@@ -66,7 +73,34 @@ def _draw_bands(
 
 
 def _subject(plan: Plan, observed: Observed, forecast: Forecast) -> str:
-    """Return a series' name. One that is known only by its column's heading is named by `to`."""
+    """Return a series' name. One that is known only by its column's heading is named by `to`.
+
+    That gives the label of a series, the flows that are counted, or what else it reads.
+    """
     if len(forecast.series) > 1 or observed.name != observed.series.label:
         return observed.name
-    return plan.curve_quantity(observed.stored["to"]).label
+    parts = list(subtrees(parse(observed.stored["to"])))
+    calls = [part for part in parts if isinstance(part, Call)]
+    curves = plan.first_instance().program.curve_rows
+    flows = [call.arguments[0] for call in calls if call.function == "total"]
+    words = [indexed(default_label(x.name), x.labels) for x in flows if isinstance(x, Name)]
+    is_increase = any(call.function in ("new", "daily") for call in calls)
+    prefix = "new " if is_increase else "total " if words else ""
+    if not words:
+        names = (indexed(x.name, x.labels) for x in parts if isinstance(x, Name))
+        words = [plan.curve_quantity(name).label for name in names if name in curves]
+    if not words:
+        return observed.label
+    if any(isinstance(x, Chain) and _is_ratio(x, curves) for x in parts):
+        return f"{prefix}{words[0]}, as a share"
+    return prefix + listed(dict.fromkeys(words))
+
+
+def _is_ratio(chain: Chain, curves: Container[str]) -> bool:
+    """Return whether it divides by a compartment, a series or a total, as R / N does."""
+    return any(
+        isinstance(part, Call) or (isinstance(part, Name) and part.name in curves)
+        for symbol, operand in chain.rest
+        if symbol == "/"
+        for part in subtrees(operand)
+    )

@@ -5,9 +5,11 @@ from dataclasses import astuple
 
 import numpy as np
 
+from vaxsim.report.counted_nouns import counted_noun
 from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     format_value,
+    format_with_noun,
     format_with_unit,
     noun_phrase,
     sentence,
@@ -144,7 +146,7 @@ def _format_lead(result: SimulateResult, metric: str, best: int, other: int) -> 
     difference, error = _paired_difference(result, metric, best, other)
     if not math.isfinite(error):
         return "-"
-    lead = f"{with_error(abs(difference), error)} {quantity.unit}".strip()
+    lead = f"{with_error(abs(difference), error)} {counted_noun(quantity) or quantity.unit}".strip()
     if (unit := display_unit(quantity)).name:
         lead = with_error(abs(difference), error, unit)
     if metric in result.probabilities:
@@ -156,6 +158,7 @@ def _describe_case(result: SimulateResult, case: int, metric: str, named: Mentio
     """Describe one case, by a probability and by a median with its interval, where it has them.
 
     The probability is that of the first metric that is true or false, or else of a major outbreak.
+    The median is among major outbreaks only in the second case, so that there is one cut-off.
     """
     major, parts = result.major_outbreaks[case], []
     conditions = [name for name in (metric, *result.shown) if name in result.probabilities]
@@ -166,17 +169,18 @@ def _describe_case(result: SimulateResult, case: int, metric: str, named: Mentio
         parts.append(
             f"the chance of a major outbreak (over {major.above:,}) is {major.probability}"
         )
-    if major and result.size_metric:
+    if major and result.size_metric and not conditions:
         metric = result.size_metric
     if metric not in result.probabilities:
-        parts.append(_describe_median(result, case, metric))
+        parts.append(_describe_median(result, case, metric, of_major=not conditions))
     scenario = named.quote([result.labels[case].scenario])
     return (f"for {scenario}, " if len(result.plan.scenarios) > 1 else "") + ", and ".join(parts)
 
 
-def _describe_median(result: SimulateResult, case: int, metric: str) -> str:
-    """Give a metric's median and interval: among the major outbreaks only, if the case has any."""
-    quantity, major = result.replicates.quantities[metric], result.major_outbreaks[case]
+def _describe_median(result: SimulateResult, case: int, metric: str, of_major: bool) -> str:
+    """Give a metric's median and interval: with `of_major`, among any major outbreaks only."""
+    quantity = result.replicates.quantities[metric]
+    major = result.major_outbreaks[case] if of_major else None
     interval = major.size if major else result.summaries[metric][case].interval
     if is_count(quantity) and interval.high < _MAX_EXACT_COUNT:
         median, low, high = (float(round(x)) for x in astuple(interval))
@@ -186,5 +190,7 @@ def _describe_median(result: SimulateResult, case: int, metric: str) -> str:
         f"{result.block.interval_name} {format_value(low, quantity)} to "
         f"{format_value(high, quantity)}"
     )
-    subject = "major outbreaks reach" if major else f"the replicates put {noun_phrase(quantity)} at"
-    return f"{subject} a median of {format_with_unit(median, quantity)} ({ends})"
+    if major:
+        return f"major outbreaks reach a median of {format_with_noun(median, quantity)} ({ends})"
+    subject = f"the replicates put {noun_phrase(quantity)}"
+    return f"{subject} at a median of {format_with_unit(median, quantity)} ({ends})"

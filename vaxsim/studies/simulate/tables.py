@@ -20,6 +20,7 @@ from vaxsim.studies.simulate.result import SimulateResult
 from vaxsim.system.equations import Quantity
 from vaxsim.system.numbers import count
 
+_PERCENT = DisplayUnit("%", 0.01)
 _MAX_POINTS = 6  # of the grid, in the printed table
 
 
@@ -110,7 +111,8 @@ def _metric_rows(result: SimulateResult, metric: str, cases: range) -> Iterator[
             pairs = (
                 (result.summaries[name][i].mean, result.standard_errors[name][i]) for i in cases
             )
-            yield [f"  {heading}", *(with_error(*pair, display_unit(quantity)) for pair in pairs)]
+            unit = _PERCENT if quantity.unit.startswith("share of") else display_unit(quantity)
+            yield [f"  {heading}", *(with_error(*pair, unit) for pair in pairs)]
 
 
 def _major_outbreak_rows(result: SimulateResult, cases: range) -> Iterator[list[str]]:

@@ -15,6 +15,7 @@ from vaxsim.system.groups import Name, Names, element_names, enclosed, stem
 from vaxsim.system.unrolling import element_label
 
 _DAY = "_day"  # ends the name of the day of a peak
+_MIN_WORD_LENGTH = 3
 
 
 def resolve_quantities(
@@ -26,13 +27,22 @@ def resolve_quantities(
     for name, entry in written.items():
         quantity = entry if isinstance(entry, Quantity) else Quantity(entry)
         value = rates.resolve(quantity.value)
-        label = quantity.label or (name if isinstance(name, str) else "")
+        label = quantity.label or (default_label(name) if isinstance(name, str) else "")
         quantities[name] = replace(quantity, value=value, label=label)
         variables = variables_in(value)
         if len(variables) == 1 and variables[0].op == "peak":  # all else in it is constant
             day = node("peak_day", *variables[0].args)
             quantities[enclosed("", name, _DAY)] = Quantity(day, f"{label}: day", "day")
     return quantities
+
+
+def default_label(name: str) -> str:
+    """Return a name in words: `peak I` for `peak_I`. A symbol with a subscript, as `I_a`, stays."""
+    words, bracket, groups = name.partition("[")
+    first = words.partition("_")[0]
+    if len(first) < _MIN_WORD_LENGTH or not first[1:].islower():
+        return name
+    return " ".join(filter(None, words.split("_"))) + bracket + groups
 
 
 def _is_variable(expr: Expr) -> bool:
@@ -51,7 +61,7 @@ def by_element(outputs: Mapping[Name, Quantity]) -> dict[str, Quantity]:
             values = element_views(wrap(quantity.value), name.shape)
             days = element_views(wrap(day.value), name.shape) if day else None
             for i, element in enumerate(element_names(name)):
-                label = element_label(quantity.label, element) or element
+                label = element_label(quantity.label, element) or default_label(element)
                 parts[element] = Quantity(values[i], label, quantity.unit, quantity.better)
                 if days:
                     parts[element + _DAY] = Quantity(days[i], f"{label}: day", "day")

@@ -9,11 +9,13 @@ _ECONOMICS = {"cost": "cost", "loss": "infections", "threshold": 40}
 _DRAWS = {"samples": 32, "sobol": False, "over": _OVER}
 _DATA = "day,cases\n10,150\n20,430\n30,260\n40,80\n"
 _FIT = {"data": "cases.csv", "to": "I", "over": {"R0": [1, 5]}, "starts": 1}
+_SERIES = {"cases": {"data": "cases.csv", "to": "I", "likelihood": "poisson"}}
 # The function of the API, and the keys to add to the file.
 STUDIES = {
     "run": ("run", {}),
     "heat maps": ("sweep", {"vary": {"R0": [2, 2.5, 3], "ve": [0.6, 0.8]}}),
     "uncertainty": ("uncertainty", {"uncertainty": _DRAWS}),
+    "forecast": ("uncertainty", {"uncertainty": _DRAWS | {"series": _SERIES}}),
     "simulate": ("simulate", {"simulate": {"replicates": 16}}),
     "ICERs": ("run", {"economics": {"cost": "cost", "loss": "infections"}}),
     "net benefit": ("uncertainty", {"uncertainty": _DRAWS, "economics": _ECONOMICS}),

@@ -28,6 +28,7 @@ def page_text():
         ("heat maps", "sweep"),
         ("uncertainty", "fan"),
         ("uncertainty", "intervals"),
+        ("forecast", "projection"),
         ("simulate", "histogram"),
         ("simulate", "runs"),
         ("net benefit", "economics"),

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from vaxsim.report.metric_phrases import MAX_QUOTED, quoted
-from vaxsim.report.output import Headline
+from vaxsim.report.output import Headline, in_sentence
 from vaxsim.report.sections import Section
 from vaxsim.report.sheet import Sheet
 
@@ -31,8 +31,9 @@ class Mentions:
         """
         title = f"The lead of {quoted([best])}" + (f" ({where})" if where else "")
         rows = [list(each) for each in leads.items()]
+        header = ["Compared with", f"Its lead in {in_sentence(measure)}"]
         if rows:
-            self._leads.append(Sheet(title, ["Over", measure], rows, section=Section.DETAIL))
+            self._leads.append(Sheet(title, header, rows, section=Section.DETAIL))
 
     def headline(self, question: str, answer: str) -> Headline:
         """Return the headline, with all that was recorded."""

@@ -78,6 +78,11 @@ def test_a_headline_does_not_rest_on_a_parameter_that_changes_nothing():
     assert headline.answer.endswith("'B' (11). Varying x changes no result shown here.")
 
 
+def test_a_sweep_that_changes_nothing_is_printed_once():
+    (sheet,) = output("sweep", two_scenarios("10 + k", x=[1, 2, 3, 4, 5])).sheets()
+    assert sheet.rows == [["deaths", "10", "11"]]
+
+
 def test_a_simulation_has_one_cut_off_in_its_headline():
     model = sir(compartments={"S": 199, "I": 1, "R": 0}, parameters={"beta": 0.0015, "gamma": 0.1})
     model["metrics"] = {"cases": "total(infection)", "over_20": "total(infection) > 20"}

@@ -1,11 +1,13 @@
 """The tables of a solved grid: summary.csv, and the sheets that are printed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from vaxsim.report.columns import Columns
 from vaxsim.report.metric_grid import MetricGrid, comparison_sheet
+from vaxsim.report.metric_phrases import listed
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
 from vaxsim.report.units import describe_point, parameter_unit
 from vaxsim.scenario.plan import Plan
@@ -35,6 +37,11 @@ def sheets(result: GridResult, max_points: int) -> Iterator[Sheet]:
     That tabulates the first metric and the headline's, and then gives the extremes of all.
     """
     plan, measures = result.plan, list(map(result.measure, result.shown_with_averted))
+    if plan.points > max_points and not result.effective_axes and not result.errors:
+        first = [replace(each, values=each.values[:, :1]) for each in measures]
+        sheet = comparison_sheet(replace(plan, axes={}), first)
+        yield replace(sheet, title=f"{sheet.title} (the same at every {listed(plan.axes)})")
+        return
     if plan.points <= max_points:
         failed = np.isin(np.arange(result.runs), list(result.errors))
         yield comparison_sheet(plan, measures, failed.reshape(len(plan.scenarios), -1))

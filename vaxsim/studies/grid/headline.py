@@ -147,10 +147,15 @@ def _trend(result: GridResult, metric: str, scenario: int) -> tuple[str, str] | 
     return phrase, f"from {format_value(first, quantity)} to {format_with_unit(last, quantity)}"
 
 
+def _setting(result: GridResult, point: int) -> str:
+    """Describe a point by the varied parameters that have an effect."""
+    values = result.plan.point(point)
+    return describe_point(result.plan, {name: values[name] for name in result.effective_axes})
+
+
 def _point_prefix(result: GridResult, point: int) -> str:
     """Return the opening "at R0 = 2, " for a point, or "" if all points are alike."""
-    values = {name: result.plan.point(point)[name] for name in result.effective_axes}
-    return f"at {describe_point(result.plan, values)}, " if values else ""
+    return f"at {_setting(result, point)}, " if result.effective_axes else ""
 
 
 def _describe_scenarios(result: GridResult, metric: str, named: Mentions) -> str:
@@ -246,8 +251,7 @@ def _describe_lead(
     behind = [i for i in np.argsort(-direction * values, kind="stable").tolist() if is_behind[i]]
     ours = values.item(best)
     leads = {names[i]: describe_difference(ours, values.item(i), quantity) for i in behind}
-    where = describe_point(result.plan, result.plan.point(point))
-    named.tabulate(names[best], quantity.label, where, leads)
+    named.tabulate(names[best], quantity.label, _setting(result, point), leads)
     last = [i for i in behind if names[i] == result.plan.file.baseline] or behind[-1:]
     best_value, parts = values.item(best), []
     for i in list(dict.fromkeys([*behind[:1], *last]))[:max_rivals]:

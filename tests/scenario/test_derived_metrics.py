@@ -72,7 +72,7 @@ def test_draws_are_paired_and_blank_ones_unbound_the_interval(tmp_path):
     page = (tmp_path / "o" / "report.html").read_text()
     assert "or more" in page
     assert "draws with nothing averted" in page
-    assert f"averts nothing in {table['share_blank'][i]:.1%} of the draws" in page
+    assert f"blank in {table['share_blank'][i]:.1%} of the draws, with nothing averted" in page
     assert (result.warnings, result.failures) == ([], [])
 
 
@@ -104,3 +104,37 @@ def test_mistakes_are_explained():
     assert "infections_averted" in refusal(
         text.replace("infections_av", "peak(infections_av").replace("erted}", "erted)}")
     )
+
+
+def with_metric(expression, **keys):
+    base = scenario(**keys)
+    base["scenarios"]["Half"] = {"coverage": 0.25}
+    base["define"]["metrics"] = {"ratio": expression}
+    return base
+
+
+def test_a_negative_ratio_is_not_ranked_in_silence():
+    saving = with_metric("(total(dose) - 9000) / infections_averted", goal={"minimise": "ratio"})
+    assert any("cannot be ranked" in text for text in vaxsim.run(saving).warnings)
+
+
+def test_a_blank_with_another_cause_is_not_said_to_avert_nothing():
+    keys = {"uncertainty": {"samples": 64, "over": {"price": {"uniform": [0, 4]}}}}
+    expression = "infections_averted / (price * total(dose) - 10 * infections_averted)"
+    result = vaxsim.uncertainty(with_metric(expression, goal={"maximise": "ratio"}, **keys))
+    answer = result._output.headline().answer
+    assert "with a denominator of 0 or less" in answer
+    assert "nothing" not in answer + " ".join(result.notes)
+
+
+def test_an_optimised_ratio_has_a_whole_report(tmp_path):
+    keys = {"minimise": "ratio", "over": {"ve": [0.2, 1]}}
+    scenario = with_metric("total(dose) / infections_averted", optimise=keys)
+    assert vaxsim.optimise(scenario, out=tmp_path / "o", report=True).warnings == []
+
+
+def test_a_pulse_that_an_integral_of_doses_omits_warns():
+    base = scenario()
+    base["model"]["flows"]["routine"] = {"from": "S", "to": "V", "rate": 0.01}
+    base["define"]["metrics"] = {"nnv": "discounted(routine, 0.03) / infections_averted"}
+    assert any("add total(dose) to it" in text for text in vaxsim.run(base).warnings)

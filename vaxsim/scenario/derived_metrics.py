@@ -18,7 +18,7 @@ from vaxsim.errors import Fault
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
 from vaxsim.system.equations import Quantity
 from vaxsim.system.functions import where
-from vaxsim.system.graph.expression import Expr, Value, apply, node, nodes_with_op, wrap
+from vaxsim.system.graph.expression import Expr, Value, apply, node, nodes_with_op, walk, wrap
 from vaxsim.system.graph.operations import ELEMENTWISE_OPS, Array
 from vaxsim.system.graph.tape import Tape
 
@@ -46,11 +46,28 @@ class DerivedMetric:
     """A metric that is computed from a run's metrics and the baseline's."""
 
     quantity: Quantity  # its value's leaves are comparisons, and the names of operands
+    denominators: tuple[Expr, ...]  # those that use a comparison, and so must be above 0
+
+    @property
+    def is_per_averted(self) -> bool:
+        """Whether it divides only by amounts averted, so that a blank means that there are none."""
+        parts = (part for part in walk(self.denominators) if comparisons_in(part))
+        is_product = all(part.op in ("param", "mul", "div") for part in parts)
+        constants = nodes_with_op(self.denominators, "const")
+        return bool(self.denominators) and is_product and all(x.value > 0 for x in constants)
+
+    @property
+    def blank_reason(self) -> str:
+        """Why it may be blank, to follow "with"."""
+        if self.is_per_averted:
+            return "nothing averted"
+        return "a denominator of 0 or less" if self.denominators else "no value"
 
     @classmethod
     def split(cls, name: str, quantity: Quantity) -> tuple[DerivedMetric, dict[str, Quantity]]:
         """Return it and its operands. A ratio is blank unless its denominator is above 0."""
         operands: dict[str, Quantity] = {}
+        denominators: list[Expr] = []
 
         @functools.cache
         def split(part: Expr) -> Expr:
@@ -64,11 +81,13 @@ class DerivedMetric:
                 raise Fault("a comparison with the baseline has no course in time", "Use it alone.")
             arguments = list(map(split, part.args))
             if part.op == "div" and comparisons_in(part.args[1]):
+                denominators.append(arguments[1])
                 return where(arguments[1] > 0, arguments[0] / arguments[1], math.nan)
             return apply(part.op, *arguments)
 
         value = split(wrap(quantity.value))
-        return cls(replace(quantity, value=value, label=quantity.label or name)), operands
+        quantity = replace(quantity, value=value, label=quantity.label or name)
+        return cls(quantity, tuple(denominators)), operands
 
     @functools.cached_property
     def tape(self) -> Tape:

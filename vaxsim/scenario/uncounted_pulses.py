@@ -5,7 +5,7 @@ adding it lowers a count of doses that reads only the flow's total.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from vaxsim.system.ends import positions_of, region_of, state_of
 from vaxsim.system.equations import Equations, Flow, Pulse, Quantity
@@ -21,9 +21,17 @@ def uncounted_pulse_warnings(equations: Equations) -> Iterator[str]:
     pulses = [x for x in equations.flows if isinstance(x, Pulse) and not x.is_ageing]
     if not pulses:
         return
-    counted, leaving = _counted_names(equations), defaultdict(list)
+    results = [*equations.metrics.values(), *equations.series.values(), *equations.observed]
+    values = [wrap(each.value if isinstance(each, Quantity) else each) for each in results]
+    counted, leaving = _names_read(values, "total"), defaultdict(list)
+    # An integral of a flow's rate, discounted or not, cannot count a pulse, whatever its name.
+    integrated = _names_read(nodes_with_op(values, "integral"), "flow")
     for flow in equations.flows:
-        if isinstance(flow, Flow) and not flow.infection and stem(flow.name) in counted:
+        if (
+            isinstance(flow, Flow)
+            and not flow.infection
+            and stem(flow.name) in counted | integrated
+        ):
             leaving[state_of(flow.source)].append(flow)
     pairs = dict.fromkeys(
         (stem(pulse.name), stem(flow.name))
@@ -33,6 +41,12 @@ def uncounted_pulse_warnings(equations: Equations) -> Iterator[str]:
         if _moves_alike(pulse, flow)
     )
     for pulse_name, flow_name in pairs:
+        if flow_name not in counted:
+            yield (
+                f"pulse '{pulse_name}' moves people as flow '{flow_name}' does, but an integral of "
+                f"{flow_name} leaves them out. To count them, add total({pulse_name}) to it"
+            )
+            continue
         yield (
             f"pulse '{pulse_name}' moves people as flow '{flow_name}' does, but results that use "
             f"total({flow_name}) leave them out. To count them there, name the pulse "
@@ -40,11 +54,9 @@ def uncounted_pulse_warnings(equations: Equations) -> Iterator[str]:
         )
 
 
-def _counted_names(equations: Equations) -> set[str]:
-    """Return the flows and pulses whose total is read by a metric, a series or a `to`."""
-    results = [*equations.metrics.values(), *equations.series.values(), *equations.observed]
-    values = [wrap(each.value if isinstance(each, Quantity) else each) for each in results]
-    return {stem(total.value) for total in nodes_with_op(values, "total")}
+def _names_read(values: Iterable[Expr], op: str) -> set[str]:
+    """Return the flows and pulses whose "total", or whose "flow" (rate), the values read."""
+    return {stem(each.value) for each in nodes_with_op(values, op)}
 
 
 def _moves_alike(pulse: Pulse, flow: Flow) -> bool:

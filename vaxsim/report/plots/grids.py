@@ -117,7 +117,7 @@ def against_parameter(selection: Selection, measures: Sequence[MetricGrid]) -> I
             with_unit(quantity),
         )
         for (place, s), grid_index in itertools.product(enumerate(chosen), slices):
-            if scenarios[s] in measure.zero_in:
+            if scenarios[s] in measure.zero_in or np.isnan(cube[s]).all():
                 continue
             parts = [_scenario_label(plan, scenarios[s], name)] if len(scenarios) > 1 else []
             if len(slices) > 1:
@@ -148,6 +148,8 @@ def heat_maps(selection: Selection, measures: Sequence[MetricGrid]) -> Iterator[
         planes = display_unit(quantity).convert(planes)
         scale = {"vmin": np.nanmin(planes), "vmax": np.nanmax(planes)}
         for s in selection.scenarios(_MAX_HEAT_MAPS):
+            if np.isnan(planes[s]).all():  # as a ratio is in the baseline
+                continue
             scenario = _scenario_label(plan, scenarios[s], x_name, y_name)
             where = ", ".join(filter(None, [scenario, _fixed_parameters(selection, grid_index)]))
             labels = parameter_label(plan, x_name), parameter_label(plan, y_name)

@@ -11,7 +11,7 @@ from vaxsim.studies.economics.appraisal import Appraisal
 from vaxsim.studies.economics.frontier import EXTENDED
 from vaxsim.system.numbers import show
 
-_MAX_POINTS = 4  # grid points in the printed table
+_MAX_POINTS, _THINNED_POINTS = 10, 5  # grid points in the printed table, and of a larger grid
 
 
 def columns(appraisal: Appraisal) -> Columns:
@@ -69,8 +69,12 @@ def sheet(appraisal: Appraisal) -> Sheet:
             "Net benefit over the cheapest",
             *(["Chance best"] if appraisal.draws > 1 else []),
         ]
+    points = list(range(plan.points))
+    if plan.points > _MAX_POINTS:  # the headline is about the middle one
+        points = sorted({*evenly_spaced(plan.points, _THINNED_POINTS), (plan.points - 1) // 2})
+        title += f", at {len(points)} of {plan.points:,} settings"
     table = Sheet(title, header)
-    for point in evenly_spaced(plan.points, _MAX_POINTS):
+    for point in points:
         if plan.axes:
             table.rows.append([describe_point(plan, plan.point(point))])
         order = np.lexsort(

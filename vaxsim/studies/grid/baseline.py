@@ -8,6 +8,7 @@ import numpy as np
 from vaxsim.errors import unknown
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
 from vaxsim.scenario.plan import Plan
+from vaxsim.studies.shared.metric_direction import direction
 from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.operations import Array
 
@@ -81,3 +82,21 @@ def derive(plan: Plan, metrics: Mapping[str, Array]) -> dict[str, Array]:
     }
     rtol = 0 if plan.first_instance().program.reactions else plan.settings.rtol
     return {name: each.evaluate(own, baseline, rtol).reshape(-1) for name, each in derived.items()}
+
+
+def negative_ratio_warnings(plan: Plan, values: Mapping[str, Array], ranked: str = "") -> list[str]:
+    """Warn of a ratio that is ranked while it is negative, as a cost per death averted can be.
+
+    A metric is ranked if it has a better direction, or is the one called `ranked`.
+    """
+    if not plan.derived_metrics():
+        return []
+    quantities = plan.quantities()
+    return [
+        f"{name} is negative in some runs, and negative ratios cannot be ranked: averting more "
+        "brings one closer to 0. To compare programmes that save money, use 'economics'"
+        for name, metric in plan.derived_metrics().items()
+        if metric.is_per_averted
+        and (values[name] < 0).any()
+        and (name == ranked or direction(plan, name, quantities))
+    ]

@@ -270,7 +270,9 @@ def _deaths_caveat(result: GridResult, metric: str, named: Mentions) -> str:
     by_metric, by_deaths = _winners(result, metric), _winners(result, "deaths")
     if not len(points := np.flatnonzero(~(by_metric & by_deaths).any(axis=0))):
         return ""
-    point, names = int(points[(len(points) - 1) // 2]), list(result.plan.scenarios)
+    deaths, names = result.measure("deaths").values, list(result.plan.scenarios)
+    gaps = np.where(by_metric, deaths, np.inf).min(axis=0) - np.fmin.reduce(deaths)
+    point = int(points[np.argmax(np.nan_to_num(gaps[points]))])  # where they disagree most
     best, other = (int(np.argmax(each[:, point])) for each in (by_deaths, by_metric))
     values, quantity = result.measure("deaths").values[:, point], result.quantities["deaths"]
     return (

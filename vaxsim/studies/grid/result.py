@@ -17,7 +17,7 @@ from vaxsim.scenario.comparisons import Comparison, ComparisonKind
 from vaxsim.scenario.derived_metrics import without_operands
 from vaxsim.scenario.plan import Plan
 from vaxsim.solver.batch import Batch
-from vaxsim.studies.grid.baseline import compare, derive
+from vaxsim.studies.grid.baseline import compare, derive, negative_ratio_warnings
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.shared.cases import CaseLabel, label_of
 from vaxsim.studies.shared.metric_direction import direction, main_metric
@@ -68,7 +68,9 @@ class GridResult:
             errors=grid.errors,
             estimate=grid.estimate,
             notes=grid.solver_messages(warnings=False) + _blank_notes(grid, derived),
-            warnings=grid.warnings() + _no_effect_warnings(grid),
+            warnings=grid.warnings()
+            + _no_effect_warnings(grid)
+            + negative_ratio_warnings(grid.plan, derived),
             failures=grid.failures(),
         )
 
@@ -216,10 +218,9 @@ def _blank_notes(grid: Grid, derived: dict[str, Array]) -> list[str]:
         is_blank = np.isnan(values)
         is_blank[list(grid.errors)] = False
         if runs := int(is_blank.reshape(len(is_other), -1)[is_other].sum()):
-            notes.append(
-                f"{name} is blank in {count(runs, 'run')} besides the baseline's, as nothing is "
-                "averted there"
-            )
+            where = "some draws" if grid.draws else f"{count(runs, 'run')} besides the baseline's"
+            reason = grid.plan.derived_metrics()[name].blank_reason
+            notes.append(f"{name} is blank in {where}, with {reason}")
     return notes
 
 

@@ -40,10 +40,15 @@ def _optima(result: OptimiseResult, selection: Selection) -> Iterator[Plot]:
         return
     objective, cases = result.block.goal.quantity, selection.cases(MAX_LINES)
     unit = display_unit(objective)
-    values = {
-        optimum.label.text: np.nan if optimum.error else unit.convert(optimum.best.objective)
-        for optimum in (result.optima[case] for case in cases)
-    }
+    # The baseline has no optimum if the goal is a comparison with it.
+    searched = list(dict.fromkeys(optimum.case.scenario for optimum in result.optima))
+    names, points, values = list(result.plan.scenarios), result.plan.points, {}
+    for scenario, point in (divmod(case, points) for case in cases):
+        if names[scenario] in searched:
+            optimum = result.optima[searched.index(names[scenario]) * points + point]
+            values[optimum.label.text] = (
+                np.nan if optimum.error else unit.convert(optimum.best.objective)
+            )
     canvas = bars(f"{objective.label}, at the best choice", with_unit(objective), values)
     yield canvas.finish("summary", selection.drawn(cases))
 

@@ -14,6 +14,7 @@ from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
 from vaxsim.scenario.scaling_warnings import choice_scaling_warnings
 from vaxsim.studies.execution.request import Progress, Request, no_progress
+from vaxsim.studies.grid.baseline import negative_ratio_warnings
 from vaxsim.studies.optimise import tables
 from vaxsim.studies.optimise.block import OptimiseBlock, read_block
 from vaxsim.studies.optimise.case_search import search_case
@@ -57,6 +58,10 @@ def perform(plan: Plan, request: Request) -> Output:
             "what chance does to the best choice, set it in a scenario and use 'vaxsim simulate'"
         )
     warnings += _rescaling_warnings(result)
+    if block.goal.text in block.goal.derived:
+        objectives = np.array([optimum.best.objective for optimum in result.optima])
+        values = dict.fromkeys(plan.derived_metrics(), np.zeros(0)) | {block.goal.text: objectives}
+        warnings += negative_ratio_warnings(plan, values, block.goal.text)
     files = {}
     if result.block.space.controls:
         files["plan.yaml"], export_warnings = plan_file(result)

@@ -17,6 +17,7 @@ from vaxsim.studies.shared.metric_direction import MORE
 from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.operations import Array
 
+_ROUNDING_ERROR = 1e-9  # relative: a smaller difference from the baseline is 0
 _CELLS_AT_ONCE = 1_000_000  # bounds the memory used in summarising many metrics together
 
 
@@ -46,9 +47,10 @@ class MetricSummary:
     difference: Interval | None  # the same for the paired differences from the baseline, if any
     chance_best: float | None  # the probability of being the best scenario, if there are several
     direction: int  # LESS or MORE: whether `chance_best` counts the lowest value or the highest
-    # For a metric that uses a comparison: the share of draws in which it is blank, as nothing is
-    # averted. Those count as beyond every other draw, so an end of the interval may be blank too.
+    # For a metric that uses a comparison: the share of draws in which it is blank, and why. See
+    # `_summarise_derived`: an end of the interval may be blank too.
     blank: float | None = None
+    blank_reason: str = ""
 
 
 def summarise_metrics(
@@ -73,7 +75,9 @@ def summarise_metrics(
         means = np.nanmean(values, axis=-1).reshape(len(names), -1).tolist()
         intervals = _intervals(values, levels)
         if baseline is not None:
-            differences = _intervals(values - values[:, [scenarios.index(baseline)]], levels)
+            base = values[:, [scenarios.index(baseline)]]
+            is_rounding = np.abs(values - base) <= _ROUNDING_ERROR * np.abs(base)
+            differences = _intervals(np.where(is_rounding, 0, values - base), levels)
         for i, name in enumerate(names):
             if name in draws.plan.derived_metrics():
                 failed = np.isin(np.arange(draws.runs), list(draws.errors)).reshape(shape)[:, :, 0]
@@ -98,22 +102,28 @@ def _summarise_derived(
 ) -> list[MetricSummary]:
     """Summarise a metric that uses a comparison, from [scenario, point, draw].
 
-    Leaving out the draws in which nothing is averted would flatter a scenario. So they rank as
-    the highest, as a ratio is when its denominator falls to 0, and as the worst.
+    A ratio grows without bound as its denominator falls to 0, so its blank draws rank as the
+    highest. A scenario that averts nothing also loses that draw. If a blank has another cause, it
+    may be good or bad, and the draw has no winner.
     """
     direction = draws.direction(name) or fallback_direction(name)
-    failed = failed | failed[list(draws.plan.scenarios).index(draws.plan.file.baseline or "")]
-    wins = draws.is_best(name, values, direction) & ~failed.any(axis=0)
+    metric = draws.plan.derived_metrics()[name]
+    baseline = list(draws.plan.scenarios).index(draws.plan.file.baseline or "")
+    failed = failed | failed[baseline]
+    is_unknown = failed if metric.is_per_averted else failed | np.isnan(values)
+    wins = draws.is_best(name, values, direction) & ~np.delete(is_unknown, baseline, 0).any(axis=0)
     chances = np.nanmean(wins / wins.sum(axis=0), axis=2).ravel().tolist()
     rows = zip(values.reshape(len(labels), -1), failed.reshape(len(labels), -1), strict=True)
     summaries = []
     for label, (row, is_failed), chance in zip(labels, rows, chances, strict=True):
-        ordered = np.sort(row[~is_failed] if not is_failed.all() else row)  # NaN sorts last
+        blank = float(np.isnan(row[~is_failed]).mean())
+        is_kept = ~is_failed if metric.denominators else ~np.isnan(row)
+        ordered = np.sort(row[is_kept] if is_kept.any() else row)  # NaN sorts last
         positions = np.array(levels) * (len(ordered) - 1)
         below, above = (ordered[f(positions).astype(int)] for f in (np.floor, np.ceil))
         interval = Interval(*(below + positions % 1 * (above - below)).tolist())
-        mean, blank = float(ordered.mean()), float(np.isnan(ordered).mean())
-        summaries.append(MetricSummary(label, mean, interval, None, chance, direction, blank))
+        statistics = float(ordered.mean()), interval, None, chance, direction
+        summaries.append(MetricSummary(label, *statistics, blank, metric.blank_reason))
     return summaries
 
 
@@ -147,11 +157,11 @@ def describe_ends(low: str, high: str) -> str:
 
 
 def blank_rows(summaries: Sequence[MetricSummary], noun: str) -> list[list[str]]:
-    """Return a table's row that says how often nothing is averted, if that varies anywhere."""
+    """Return a table's row that says how often the metric is blank, if that varies anywhere."""
     if not any(each.blank and each.blank < 1 for each in summaries):
         return []
     shares = (f"{each.blank or 0:.1%}" for each in summaries)
-    return [[f"  {noun} with nothing averted", *shares]]
+    return [[f"  {noun} with {summaries[0].blank_reason}", *shares]]
 
 
 def interval_cells(interval: Interval, centre: str, prefix: str) -> Row:

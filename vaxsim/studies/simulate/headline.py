@@ -38,7 +38,7 @@ def headline(result: SimulateResult) -> Headline:
     point = (plan.points - 1) // 2
     metric = main_metric(plan, {k: each for k, each in quantities.items() if k in result.summaries})
     if metric and any(each.blank for each in result.summaries[metric]):
-        summaries, interval = result.summaries[metric], result.block.interval_name
+        summaries, interval = result.summaries, result.block.interval_name
         return ratio_headline(result.replicates, metric, summaries, interval, "replicates")
     if metric is None or math.isnan(result.summaries[metric][point].mean):
         return Headline(_QUESTION, "No replicate gave a value.")

@@ -42,8 +42,8 @@ def headline(result: UncertaintyResult) -> Headline:
             "How uncertain are the results?", "The model has no metrics; see its curves."
         )
     if any(each.blank for each in result.summaries[metric]):
-        summaries = result.summaries[metric]
-        return ratio_headline(result.draws, metric, summaries, result.block.interval_name, "draws")
+        interval = result.block.interval_name
+        return ratio_headline(result.draws, metric, result.summaries, interval, "draws")
     parameters = count(len(result.block.names), "uncertain parameter")
     point = (plan.points - 1) // 2
     quantity, direction = result.draws.quantities[metric], result.draws.direction(metric)

@@ -1,13 +1,15 @@
 """The plots of `uncertainty`: forecasts, intervals, the sensitivity analysis and fan charts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple
 
 from vaxsim.report.colours import COLOURS
 from vaxsim.report.plots.canvas import Canvas, Plot, TimeCanvas, mark_thresholds, titled, with_unit
 from vaxsim.report.selection import Selection
-from vaxsim.report.units import display_unit
+from vaxsim.report.units import DisplayUnit, display_unit
 from vaxsim.studies.sampling.forecast_plots import forecast_plots
+from vaxsim.studies.sampling.intervals import MetricSummary
 from vaxsim.studies.shared.metric_direction import main_metric
 from vaxsim.studies.uncertainty.result import QUARTILES, UncertaintyResult
 from vaxsim.studies.uncertainty.sensitivity_plots import sensitivity_plots
@@ -41,8 +43,25 @@ def _interval_plots(result: UncertaintyResult, selection: Selection) -> Iterator
             centre, *ends = map(display_unit(quantity).convert, astuple(summary.interval))
             canvas.axes.plot(ends, [i, i], color=COLOURS[0], linewidth=2.5)
             canvas.axes.plot(centre, i, "o", color=COLOURS[6])
+        _mark_open_ends(canvas, summaries, display_unit(quantity))
         canvas.categories([summary.label.heading for summary in summaries])
         yield canvas.finish("intervals", selection.drawn(cases))
+
+
+def _mark_open_ends(canvas: Canvas, summaries: list[MetricSummary], unit: DisplayUnit) -> None:
+    """Draw each interval that has no upper end as an arrow to the edge of the plot."""
+    lows = {
+        i: unit.convert(each.interval.low)
+        for i, each in enumerate(summaries)
+        if math.isnan(each.interval.high) and not math.isnan(each.interval.low)
+    }
+    if not lows:
+        return
+    left, right = canvas.axes.get_xlim()
+    edge = max(right, *lows.values()) + 0.3 * (right - left)
+    for i, low in lows.items():
+        canvas.axes.plot([low, edge], [i, i], color=COLOURS[0], linewidth=2.5, zorder=1.9)
+        canvas.axes.plot(edge, i, ">", color=COLOURS[0], markersize=10)
 
 
 def _fan_charts(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:

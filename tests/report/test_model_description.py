@@ -31,7 +31,8 @@ def test_arrows_point_down_where_there_is_no_cycle():
 
 
 def test_a_value_set_for_one_group_counts_as_set():
-    origins = {row[0]: row[2] for row in values_sheet(read_plan(COVID), {}).rows}
+    plan = read_plan(COVID)
+    origins = {row[0]: row[2] for row in values_sheet(plan, {}, list(plan.scenarios)).rows}
     assert origins["supply"] != origins["escape"] == "assumed"
 
 

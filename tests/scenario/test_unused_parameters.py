@@ -27,7 +27,10 @@ AGES = {"model": "age-structured", "days": 30}
         ),
         ({"model": "paltiel", "parameters": {"R0": {"schedule": {200: 3}}}}, "ends on day 180"),
         (
-            {"model": "paltiel", "pulses": {"p": {"from": "U", "to": "UV", "share": 1, "at": 180}}},
+            {
+                "model": "paltiel",
+                "pulses": {"vaccination": {"from": "U", "to": "UV", "share": 1, "at": 180}},
+            },
             "no effect",
         ),
         ({"model": "paltiel", "vary": {"delay": [200, 300]}}, "delay had no effect on any metric"),

@@ -31,12 +31,12 @@ from vaxsim.language.schema import DefinedQuantity, Described
 from vaxsim.language.time_roles import Use, formulas_in, time_roles, uses_in, written_units
 from vaxsim.language.written_values import first_timed, has_file
 from vaxsim.scenario.comparisons import Comparison
-from vaxsim.scenario.derived_metrics import DerivedMetric, comparisons_in
+from vaxsim.scenario.derived_metrics import DerivedMetric, is_comparison
 from vaxsim.scenario.schema import Define, ScenarioFile
 from vaxsim.scenario.scope import ScenarioScope
 from vaxsim.system.durations import TimeRole
 from vaxsim.system.equations import Equations, Quantity
-from vaxsim.system.graph.expression import Value
+from vaxsim.system.graph.expression import Value, node_finder, wrap
 from vaxsim.system.groups import stem
 from vaxsim.system.model import Model
 from vaxsim.system.parameters import ByGroup, specs
@@ -143,8 +143,8 @@ def with_quantities(
             quantities[section][name] = Quantity(
                 values[name], entry.label, entry.unit, entry.better or ""
             )
-    derived = {}
-    for name in (x for x in define.metrics if comparisons_in(quantities["metrics"][x].value)):
+    derived, compared_in = {}, node_finder(is_comparison)
+    for name in (x for x in define.metrics if compared_in(wrap(quantities["metrics"][x].value))):
         with place.at("metrics", name, into=problems):
             derived[name], operands = DerivedMetric.split(name, quantities["metrics"].pop(name))
             quantities["metrics"] |= operands

@@ -31,9 +31,12 @@ def comparison_leaf(comparison: Comparison) -> Expr:
     return node("param", value=comparison)
 
 
+def is_comparison(part: Expr) -> bool:
+    return part.op == "param" and isinstance(part.value, Comparison)
+
+
 def comparisons_in(value: Value) -> list[Comparison]:
-    leaves = nodes_with_op([wrap(value)], "param")
-    return [leaf.value for leaf in leaves if isinstance(leaf.value, Comparison)]
+    return [part.value for part in walk([wrap(value)]) if is_comparison(part)]
 
 
 def without_operands(by_metric: Mapping[str, T]) -> dict[str, T]:
@@ -71,7 +74,7 @@ class DerivedMetric:
 
         @functools.cache
         def split(part: Expr) -> Expr:
-            if part.op == "const" or (part.op == "param" and comparisons_in(part)):
+            if part.op == "const" or is_comparison(part):
                 return part
             if not comparisons_in(part):
                 operand = f"{_OPERAND}{name}" + (f" {len(operands) + 1}" if operands else "")

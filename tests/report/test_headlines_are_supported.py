@@ -69,7 +69,9 @@ def check(result):
     headline = output.headline()
     if len(output.plan.scenarios) > 1:
         quoted = {
-            x for x in output.plan.scenarios if re.search(f"'{re.escape(x)}[',]", headline.answer)
+            x
+            for x in output.plan.scenarios
+            if re.search(f"'{re.escape(x)}(?:'|, \\w+ = )", headline.answer)
         }
         assert quoted <= set(headline.scenarios)
     undrawn = set(headline.scenarios)

@@ -56,7 +56,8 @@ def fit_bayes(
     )
     draws = {name: x for name, x in posterior.draws.items() if name not in problem.step_sds}
     means = {name: float(column.mean()) for name, column in draws.items()}
-    residuals = problem.likelihood.residuals([curve.fitted[None] for curve in curves], means)
+    noise = means if problem.step_sds else map_estimate  # among many values, one draw is no guide
+    residuals = problem.likelihood.residuals([curve.fitted[None] for curve in curves], noise)
     tails = [(1 - block.level) / 2, (1 + block.level) / 2]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a NaN metric
         intervals = {k: np.quantile(x, tails).tolist() for k, x in (metrics | draws).items()}
@@ -71,7 +72,7 @@ def fit_bayes(
             *(f"{case.name}: {text}" for text in sampler_warnings),
             *solver_warnings,
             *overdispersion_warnings(problem, [float((each**2).mean()) for each in residuals]),
-            *residual_warnings(problem, curves, means),
+            *residual_warnings(problem, curves, noise),
         ],
         posterior=posterior,
         intervals={name: (low, high) for name, (low, high) in intervals.items()},

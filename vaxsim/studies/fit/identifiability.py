@@ -14,6 +14,7 @@ from vaxsim.system.graph.operations import Array
 # A parameter is poorly identified if its standard error exceeds this fraction of its range.
 _MAX_RELATIVE_ERROR = 0.25
 _RIVAL_GAP = 2  # in log-likelihood: about the edge of a 95% confidence region
+_MAX_GAP_EACH = 0.06  # for each observation: in least squares, an RMSE that is 6% larger
 _RIVAL_STANDARD_ERRORS, _RIVAL_FRACTION = (
     5,
     0.05,
@@ -67,12 +68,14 @@ def rival_warnings(
         return
     residuals = problem.likelihood.residuals(best.means, best.noise)
     rho = min(max(min(autocorrelation(each[0]) for each in residuals), 0), 0.95)
+    observations = problem.block.observation_count
+    max_gap = min(_RIVAL_GAP * (1 + rho) / (1 - rho), max(_RIVAL_GAP, _MAX_GAP_EACH * observations))
     plan, box = problem.case.plan, optima.best.box
     relative_errors = np.nan_to_num(relative_errors)
     least = np.maximum(_RIVAL_STANDARD_ERRORS * relative_errors, _RIVAL_FRACTION)
     for rival in optima.maxima:
         distances = np.abs(rival.u - box.to_unit_cube(best.values))[: len(names)]
-        is_close = best.score - rival.score < _RIVAL_GAP * (1 + rho) / (1 - rho)
+        is_close = best.score - rival.score < max_gap
         if is_close and (distances > least).any():
             is_on_bound = np.isin(rival.u[: len(names)], (0, 1))
             values = ", ".join(

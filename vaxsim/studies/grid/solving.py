@@ -314,7 +314,10 @@ class Grid:
         """Return a run's name for messages: its scenario, varied values and draws."""
         s, index = divmod(row, self.runs_per_scenario)
         point, draw = divmod(index, self.shape[-1])
-        drawn = {name: float(values[draw]) for name, values in self.draws.items()}
+        drawn = {
+            name: float(f"{values[draw]:.4g}" if values.dtype == float else values[draw])
+            for name, values in self.draws.items()
+        }
         return run_name(self.plan, self.scenarios[s], self.plan.point(point) | drawn)
 
     def _instance_of(self, row: int) -> ModelInstance:

@@ -138,3 +138,18 @@ def test_a_pulse_that_an_integral_of_doses_omits_warns():
     base["model"]["flows"]["routine"] = {"from": "S", "to": "V", "rate": 0.01}
     base["define"]["metrics"] = {"nnv": "discounted(routine, 0.03) / infections_averted"}
     assert any("add total(dose) to it" in text for text in vaxsim.run(base).warnings)
+
+
+def test_a_difference_within_the_tolerance_blanks_a_ratio_but_still_counts_elsewhere():
+    model = {
+        "compartments": {"X": 0},
+        "parameters": {"v": 0},
+        "flows": {"arrival": {"to": "X", "per_day": "1e7 - v"}},
+        "metrics": {"cases": "total(arrival)"},
+    }
+    metrics = {"saved": "2000 * cases_averted - 100", "nnv": "100 / cases_averted"}
+    keys = {"scenarios": {"None": {}, "Vaccine": {"v": 5}}, "baseline": "None"}
+    result = vaxsim.run({"model": model, "days": 10, "define": {"metrics": metrics}} | keys)
+    assert row(result, 1)["saved"] == pytest.approx(2000 * 50 - 100)
+    assert math.isnan(row(result, 1)["nnv"])
+    assert any("nnv is blank" in note and "tolerance" in note for note in result.notes)

@@ -103,16 +103,20 @@ class DerivedMetric:
         return [each.metric if isinstance(each, Comparison) else each for each in leaves]
 
     def evaluate(self, own: Mapping[str, Any], baseline: Mapping[str, Any], rtol: float) -> Array:
-        """Return its values, or NaN. A difference within the relative error `rtol` counts as 0."""
+        """Return its values, or NaN.
 
-        def leaf(_: str, key: Comparison | str) -> Any:
+        They are also NaN if they would be with 0 for each difference within the relative error
+        `rtol`, as a ratio to such a difference could be anything.
+        """
+
+        def leaf(negligible: float, _: str, key: Comparison | str) -> Any:
             if isinstance(key, str):
                 return own[key]
             base = baseline[key.metric]
             averted = np.subtract(base, own[key.metric])
-            averted = np.where(np.abs(averted) <= rtol * np.abs(base), 0, averted)
+            averted = np.where(np.abs(averted) <= negligible * np.abs(base), 0, averted)
             return 100 * averted / base if key.kind is ComparisonKind.PERCENT else averted
 
         with np.errstate(all="ignore"):
-            (values,) = self.tape.evaluate(leaf)
-        return np.where(np.isfinite(values), values, np.nan)
+            values, rounded = (self.tape.evaluate(functools.partial(leaf, x))[0] for x in (0, rtol))
+        return np.where(np.isfinite(values) & np.isfinite(rounded), values, np.nan)

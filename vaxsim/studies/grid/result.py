@@ -219,7 +219,10 @@ def _blank_notes(grid: Grid, derived: dict[str, Array]) -> list[str]:
         is_blank[list(grid.errors)] = False
         if runs := int(is_blank.reshape(len(is_other), -1)[is_other].sum()):
             where = "some draws" if grid.draws else f"{count(runs, 'run')} besides the baseline's"
-            reason = grid.plan.derived_metrics()[name].blank_reason
+            metric = grid.plan.derived_metrics()[name]
+            reason = metric.blank_reason
+            if metric.is_per_averted and not grid.plan.first_instance().program.reactions:
+                reason += " beyond the solver's tolerance"
             notes.append(f"{name} is blank in {where}, with {reason}")
     return notes
 

@@ -53,8 +53,9 @@ function cellValue(results, row, scenario) {
   const metricOf = (/** @type {number} */ i) => results[i].metrics.get(row.metric) ?? NaN;
   if (row.formula) {
     const [own, baseline] = [results[scenario].metrics, results[data.baseline].metrics];
-    const value = derivedValue(row.formula, own, baseline, data.tolerance);
-    return Number.isFinite(value) ? value : NaN;
+    const value = derivedValue(row.formula, own, baseline, 0);
+    const rounded = derivedValue(row.formula, own, baseline, data.tolerance);
+    return Number.isFinite(value) && Number.isFinite(rounded) ? value : NaN;
   }
   if (!row.comparison) return metricOf(scenario);
   const base = metricOf(data.baseline);

@@ -98,12 +98,17 @@ def _check_derived_metrics(plan: Plan, problems: list[Problem]) -> None:
                 raise Fault(f"'{used}' needs a baseline to compare with", remedy)
 
 
+def _comparison(plan: Plan, name: str, metrics: Collection[str]) -> Comparison | None:
+    """Return the comparison that a name stands for, if there is a baseline to compare with."""
+    comparison = Comparison.among(name, metrics) if plan.file.baseline else None
+    return comparison if comparison and comparison.metric not in plan.derived_metrics() else None
+
+
 def _check_metrics(plan: Plan, metrics: Collection[str], problems: list[Problem]) -> None:
     """Check that each name under `metrics` is a metric, or a comparison with the baseline."""
     for i, name in enumerate(plan.file.metrics):
         with plan.document.at("metrics", i, into=problems):
-            plain = [each for each in metrics if each not in plan.derived_metrics()]
-            if name not in metrics and not (plan.file.baseline and Comparison.among(name, plain)):
+            if name not in metrics and not _comparison(plan, name, metrics):
                 raise unknown("metric", name, metrics)
 
 
@@ -115,8 +120,7 @@ def _check_goal(plan: Plan, metrics: Collection[str], problems: list[Problem]) -
         if (goal.minimise is None) == (goal.maximise is None):
             raise Fault("give one of 'minimise' and 'maximise'", "Write minimise: deaths.")
         name = goal.minimise or goal.maximise or ""
-        plain = [each for each in metrics if each not in plan.derived_metrics()]
-        comparison = Comparison.among(name, plain) if plan.file.baseline else None
+        comparison = _comparison(plan, name, metrics)
         if name not in metrics and (not comparison or comparison.kind is ComparisonKind.LEAD):
             raise unknown("metric", name, metrics)
 

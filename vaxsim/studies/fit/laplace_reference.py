@@ -156,17 +156,17 @@ def _correction(
 
     second_order = residuals(centre + _PROBE * shifts) + residuals(centre - _PROBE * shifts)
     second_order = (second_order - 2 * residuals(centre[None])) / (2 * _PROBE**2)
-    looseness = steps.looseness(scales)
+    sd_ratios = steps.sd_ratios(scales)
     gradients = steps.directions.T @ _gradients(linear, scales)[ordinary:]
-    corrections = -second_order @ gradients.T * (looseness * steps.prior_sds(scales)) ** 2
+    corrections = -second_order @ gradients.T * (sd_ratios * steps.prior_sds(scales)) ** 2
     rotation = block_diag(np.eye(ordinary), steps.directions)
     is_usable = np.isfinite(corrections).all(axis=1)
-    order = [*range(ordinary), *(ordinary + np.argsort(-looseness, kind="stable"))]
+    order = [*range(ordinary), *(ordinary + np.argsort(-sd_ratios, kind="stable"))]
     curvature = Curvature(shifts[is_usable] @ rotation, corrections[is_usable], order)
 
     def correction(points: Array, values: Values) -> Array:
         # At a smaller sd than the mode's, the steps are less free to make up for anything.
-        weight = (1 - steps.looseness(values) ** 2) / np.maximum(1 - looseness**2, 1e-300)
+        weight = (1 - steps.sd_ratios(values) ** 2) / np.maximum(1 - sd_ratios**2, 1e-300)
         return curvature(points[:, len(scales) :] - centre @ rotation) * np.minimum(weight, 1)
 
     return correction
@@ -245,7 +245,7 @@ def _sample(
         own = [normal_score(scores.priors[name], x) for name, x in scales.items()]
         # The jitter keeps the sample's covariance from being singular if the chain is stuck.
         jittered = own + 1e-4 * rng.standard_normal((len(values), len(own)))
-        units = steps.looseness(scales) * steps.prior_sds(scales)
+        units = steps.sd_ratios(scales) * steps.prior_sds(scales)
         of_steps = values[:, ordinary:] @ steps.directions / units
         coordinates.append(np.hstack([jittered, values[:, :ordinary], of_steps]))
         drawn.append(values)

@@ -49,11 +49,3 @@ class JointLikelihood:
                 for each, mean in zip(self.series, means, strict=True)
             ]
         )
-
-    def information(self, means: Means, noise: Values) -> list[Array]:
-        """Return each series' Fisher information about its means, as [run, observation]."""
-        values = {**self.numbers, **noise}
-        return [
-            each.row_likelihood.information(mean, noise_of(each, values))
-            for each, mean in zip(self.series, means, strict=True)
-        ]

@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from vaxsim.solver.batch import Values
 from vaxsim.studies.fit.approximations import log_normal_density
+from vaxsim.studies.fit.penalty import sd_values
 from vaxsim.studies.shared.distributions import Distribution
 from vaxsim.system.graph.operations import Array
 
@@ -44,10 +45,9 @@ class StepCoordinates:
 
     def prior_sds(self, values: Values) -> Array:
         """Return each direction's prior sd, as [direction] or [point, direction]."""
-        sds = (values[sd] if isinstance(sd, str) else sd for sd in self.sds.values())
-        return np.array(np.broadcast_arrays(*sds), float).T
+        return sd_values(self.sds.values(), values)
 
-    def looseness(self, values: Values) -> Array:
+    def sd_ratios(self, values: Values) -> Array:
         """Return each direction's posterior sd over its prior one."""
         return np.asarray(1 / np.sqrt(1 + self.information * self.prior_sds(values) ** 2))
 
@@ -66,13 +66,13 @@ class NormalScores:
         scores, coordinates = np.split(x, [len(self.priors)], axis=1)
         pairs = zip(self.priors.items(), scores.T, strict=True)
         values = {name: prior.quantile(ndtr(column)) for (name, prior), column in pairs}
-        sds, looseness = self.steps.prior_sds(values), self.steps.looseness(values)
-        along = coordinates * looseness * sds
+        sds, sd_ratios = self.steps.prior_sds(values), self.steps.sd_ratios(values)
+        along = coordinates * sd_ratios * sds
         if self.correction:
             along = along + self.correction(np.hstack([scores, along]), values)
         values |= dict(zip(self.steps.sds, self.steps.directions @ along.T, strict=True))
         log_prior = log_normal_density(np.hstack([scores, along / sds]))
-        return values, log_prior + np.log(looseness).sum(axis=-1)
+        return values, log_prior + np.log(sd_ratios).sum(axis=-1)
 
 
 def normal_score(prior: Distribution, value: float) -> float:

@@ -9,7 +9,7 @@ and marginal likelihood estimation of semiparametric generalized linear models")
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,12 @@ from vaxsim.system.graph.operations import Array
 _UNIFORM_PRECISION = 12  # of a uniform distribution from 0 to 1
 
 
+def sd_values(sds: Iterable[float | str], scales: Values) -> Array:
+    """Look up the sds that are names. Return [sd], or [run, sd] if `scales` has arrays."""
+    numbers = (scales[sd] if isinstance(sd, str) else sd for sd in sds)
+    return np.array(np.broadcast_arrays(*numbers), float).T
+
+
 @dataclass(frozen=True)
 class Penalty:
     """Independent normal priors with a mean of 0, for some columns of the values."""
@@ -34,23 +40,20 @@ class Penalty:
     def __bool__(self) -> bool:
         return bool(self.sds)
 
-    def _sds(self, scales: Values) -> Array:
-        """Return the sds as [column], or as [run, column] if `scales` has arrays."""
-        sds = (scales[sd] if isinstance(sd, str) else sd for sd in self.sds.values())
-        return np.array(np.broadcast_arrays(*sds), float).T
-
     def residuals(self, values: Array, scales: Values) -> Array:
         """Return each penalised value over its sd, for `values` of [run, parameter]."""
-        return np.asarray(values[:, list(self.sds)] / self._sds(scales))
+        return np.asarray(values[:, list(self.sds)] / sd_values(self.sds.values(), scales))
 
     def log_density(self, values: Array, scales: Mapping[str, float]) -> float:
         """Return the log prior density of one run's values and of `scales`, up to a constant."""
         squares = (self.residuals(values[None], scales) ** 2).sum()
-        return float(-squares / 2 - np.log(self._sds(scales)).sum()) + self.log_hyperprior(scales)
+        return float(
+            -squares / 2 - np.log(sd_values(self.sds.values(), scales)).sum()
+        ) + self.log_hyperprior(scales)
 
 
 @dataclass(frozen=True)
-class Normal:
+class NormalApproximation:
     """A normal approximation to the posterior of the values, in the unit cube, at fixed scales."""
 
     shift: Array  # of its mean, from the point of linearisation
@@ -75,7 +78,7 @@ class Linearisation:
     steps: Array
     means: Means
 
-    def normal(self, scales: Mapping[str, float]) -> Normal:
+    def normal(self, scales: Mapping[str, float]) -> NormalApproximation:
         """Return the Gauss-Newton approximation for this noise and these sds.
 
         A value with no penalty gets the variance of its range as a weak prior, and one on a bound
@@ -92,7 +95,7 @@ class Linearisation:
         gradient = whitened @ np.nan_to_num(rows[0])
         log_joint = self.likelihood.log_likelihood([each[:1] for each in self.means], scales)[0]
         log_joint += self.penalty.log_density(self.values[0], scales)
-        return Normal(
+        return NormalApproximation(
             shift=-solve_triangular(root, gradient, check_finite=False),
             root=root,
             log_marginal=log_joint + gradient @ gradient / 2 - np.log(abs(root.diagonal())).sum(),

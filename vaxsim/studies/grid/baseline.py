@@ -89,14 +89,11 @@ def negative_ratio_warnings(plan: Plan, values: Mapping[str, Array], ranked: str
 
     A metric is ranked if it has a better direction, or is the one called `ranked`.
     """
-    if not plan.derived_metrics():
-        return []
-    quantities = plan.quantities()
     return [
         f"{name} is negative in some runs, and negative ratios cannot be ranked: averting more "
         "brings one closer to 0. To compare programmes that save money, use 'economics'"
-        for name, metric in plan.derived_metrics().items()
-        if metric.is_per_averted
-        and (values[name] < 0).any()
-        and (name == ranked or direction(plan, name, quantities))
+        for name, ratios in values.items()
+        if plan.derived_metrics()[name].is_per_averted
+        and (ratios < 0).any()
+        and (name == ranked or direction(plan, name, plan.quantities()))
     ]

@@ -60,8 +60,7 @@ def perform(plan: Plan, request: Request) -> Output:
     warnings += _rescaling_warnings(result)
     if block.goal.text in block.goal.derived:
         objectives = np.array([optimum.best.objective for optimum in result.optima])
-        values = dict.fromkeys(plan.derived_metrics(), np.zeros(0)) | {block.goal.text: objectives}
-        warnings += negative_ratio_warnings(plan, values, block.goal.text)
+        warnings += negative_ratio_warnings(plan, {block.goal.text: objectives}, block.goal.text)
     files = {}
     if result.block.space.controls:
         files["plan.yaml"], export_warnings = plan_file(result)

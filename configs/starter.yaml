@@ -1,4 +1,4 @@
-# A model of your own. Change anything; docs/own-models.md has the whole language.
+# A model of your own. Change anything; docs/how-to/own-models.md has the whole language.
 #   vaxsim run starter.yaml --report
 title: An SIR epidemic with a vaccination campaign
 days: 200

@@ -89,8 +89,7 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 
 def test_every_limit_is_stated():
-    stated = (
-        (ROOT / "docs" / "scenario-files.md").read_text(encoding="utf-8").partition("## Limits")[2]
-    )
+    page = ROOT / "docs" / "reference" / "scenario-files.md"
+    stated = page.read_text(encoding="utf-8").partition("## Limits")[2]
     numbers = set(re.findall(r"\d[\d,]*\d|\d", stated))
     assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= numbers

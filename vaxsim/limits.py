@@ -1,6 +1,6 @@
 """Size limits on input, far above real use, so that a mistake is refused before it hangs.
 
-docs/scenario-files.md lists them, and a test checks that it lists them all.
+docs/reference/scenario-files.md lists them, and a test checks that it lists them all.
 """
 
 FILE_BYTES = 1_000_000  # of a YAML file

@@ -1,5 +1,5 @@
 # What do 16 weeks of admissions say of R0 and of a lockdown? The data are synthetic.
-# docs/projecting.md goes on from this fit to project three plans.
+# docs/how-to/projecting.md goes on from this fit to project three plans.
 #   vaxsim fit configs/examples/calibrate.yaml --report
 title: Calibration to weekly admissions
 model: age-structured

@@ -1,5 +1,5 @@
 # Which rollout fits a country's doses best? The series here is synthetic.
-# For a real one, pass its file with --data, and its population with --set (docs/fitting.md).
+# For a real one, pass its file with --data, and its population with --set (docs/how-to/fitting.md).
 #   vaxsim fit configs/examples/fit_rollout.yaml --report
 title: Four rollouts fitted to a series of doses
 model: ledder-rollout

@@ -1,5 +1,5 @@
 # Figure 4: four rollouts fitted to the doses given in the United States.
-# The data do not ship with vaxsim: docs/fitting.md says where to get them.
+# The data do not ship with vaxsim: docs/how-to/fitting.md says where to get them.
 #   vaxsim fit configs/ledder/fig04_us_rollout.yaml --data owid_united_states.csv
 title: "Ledder Figure 4: four rollouts fitted to US doses"
 model: ledder-rollout

@@ -1,5 +1,5 @@
 # The UK paper keeps one split of the doses for the whole campaign. What if it may change each month?
-# The inputs that the paper leaves out are assumed: see docs/papers/uk-two-age.md.
+# The inputs that the paper leaves out are assumed: see docs/methods/papers/uk-two-age.md.
 #   vaxsim optimise configs/uk/split_by_month.yaml --report
 title: "UK: the share of doses for the young, month by month"
 model: uk-two-age

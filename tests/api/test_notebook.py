@@ -6,7 +6,7 @@ from support import ROOT
 
 
 def test_the_tour_runs_and_shows_tables_and_plots():
-    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", 4)
+    notebook = nbformat.read(ROOT / "docs" / "how-to" / "tour.ipynb", 4)
     nbclient.NotebookClient(notebook, timeout=120).execute()
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     shown = [[each.data for each in cell.outputs if "data" in each] for cell in cells]

@@ -103,7 +103,7 @@ scenarios:
 
 def test_the_page_shows_the_file_that_ships():
     shipped = (CONFIGS / "examples" / "calibrate.yaml").read_text().partition("title:")[2]
-    page = (ROOT / "docs" / "projecting.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "how-to" / "projecting.md").read_text(encoding="utf-8")
     assert shipped in page.replace("configs/examples/", "")
 
 

@@ -1,4 +1,4 @@
-"""The guesses from names that only `analyse` makes. docs/analysis.md lists them.
+"""The guesses from names that only `analyse` makes. docs/how-to/analysis.md lists them.
 
 They apply only where a model does not declare `susceptible` or `auxiliary`.
 """

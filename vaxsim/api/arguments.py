@@ -13,10 +13,10 @@ _MEANINGS = {
     "pandas DataFrame may stand wherever a data file could.",
     "data": "A file, a DataFrame or a Series, read in place of the file that the `fit` block "
     "names, with the same keys.",
-    "set": 'New values for parameters, or for `days`: {"R0": 2}. A scenario\'s own value wins.',
-    "vary": 'A sequence of values for each parameter: {"R0": [1.5, 2]}. Replaces the file\'s.',
+    "set": 'New values for parameters, or for `days`: `{"R0": 2}`. A scenario\'s own value wins.',
+    "vary": 'A sequence of values for each parameter: `{"R0": [1.5, 2]}`. Replaces the file\'s.',
     "baseline": "The scenario that the others are compared with, to report what they avert.",
-    "solver": '"compiled", or "scipy" as a slow cross-check.',
+    "solver": '`"compiled"`, or `"scipy"` as a slow cross-check.',
     "tolerance": "The solver's relative tolerance; by default the file's, or 1e-6.",
     "jobs": "The number of threads; by default, one for each core.",
     "cluster": "The address of a Dask scheduler, whose workers then solve the runs.",

@@ -73,7 +73,10 @@ class Result:
         return self.timeseries[name][rows]
 
     def to_pandas(self, table: str = "summary") -> Any:
-        """Return `table` as a new DataFrame: "summary", "timeseries", or a name in `tables`."""
+        """Return `table` as a new DataFrame: "summary", "timeseries", or a name in `tables`.
+
+        Only this method needs pandas.
+        """
         tables = self._all_tables()
         if str(table) not in tables:
             raise KeyError(f"no table '{table}'. {suggest(str(table), tables)}")
@@ -86,11 +89,11 @@ class Result:
         ).infer_objects()
 
     def plot(self, which: int | str = 0) -> Figure:
-        """A Matplotlib figure, which pyplot does not hold.
+        """Return a Matplotlib figure, which pyplot does not hold.
 
         `which` counts the plots of the study's report from 0, or is a word of one's title, or
-        names a column of the time series. A result from `read_results` has only
-        plain plots of its columns.
+        names a column of the time series. A result that was pickled, or is from `read_results`, has
+        only plain plots of its columns.
         """
         from vaxsim.api.figures import figure_of
 

@@ -1,7 +1,8 @@
 """Validates a document against a Pydantic schema, and gives each error a line and a remedy.
 
 It also defines the field types that schemas share. The YAML reader leaves every scalar as text, so
-these types do the conversion.
+these types do the conversion. A plain string in an annotation, as in `Annotated[Text, "date"]`, is
+what the manual's reference of keys calls that type.
 """
 
 import typing
@@ -31,10 +32,13 @@ def read_text(value: object) -> str:
 
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 Number = Annotated[float, BeforeValidator(read_number), _NUMBER_OR_TEXT]
-Days = Annotated[float, BeforeValidator(read_days), _NUMBER_OR_TEXT]  # or `50 years`
+Days = Annotated[float, BeforeValidator(read_days), _NUMBER_OR_TEXT, "duration"]  # or `50 years`
 Amount = Annotated[float, BeforeValidator(read_amount), _NUMBER_OR_TEXT]  # with any unit of time
 Integer = Annotated[int, BeforeValidator(read_number), _NUMBER_OR_TEXT]
 Text = Annotated[str, BeforeValidator(read_text), WithJsonSchema({"type": ["string", "number"]})]
+Expression = Annotated[Text, "expression"]
+Day = Annotated[Text, "day or date"]
+FileName = Annotated[Text, "file"]
 # Text that may be left empty.
 Caption = Annotated[Text, BeforeValidator(lambda value: "" if value is None else value)]
 # An empty block (`parameters:` with nothing beneath it) is an empty mapping or list.

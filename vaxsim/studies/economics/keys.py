@@ -7,11 +7,20 @@ from vaxsim.files.validation import Block, Number, Text
 
 class Economics(Block):
     cost: Text = Field(description="The metric that holds the cost")
-    gain: Text | None = Field(None, description="A metric of which more is better, such as QALYs")
-    loss: Text | None = Field(None, description="A metric of which less is better, such as DALYs")
+    gain: Text | None = Field(
+        None, description="The metric that holds the effect, if more is better, as with QALYs"
+    )
+    loss: Text | None = Field(
+        None,
+        description="In place of `gain`: the metric that holds the effect, if less is better, as "
+        "with DALYs",
+    )
     threshold: Number | None = Field(
-        None, ge=0, description="The willingness to pay for one unit of the gain or loss"
+        None, ge=0, description="The willingness to pay for one unit of the effect"
     )
 
 
-FIELD = (Economics | None, None)
+FIELD = (
+    Economics | None,
+    Field(None, description="A cost-effectiveness analysis of the scenarios"),
+)

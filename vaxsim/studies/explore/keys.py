@@ -1,5 +1,10 @@
 """The keys of the `explore` block: for each slider, its parameter and [low, high]."""
 
+from pydantic import Field
+
 from vaxsim.files.validation import NamedValues
 
-FIELD = (NamedValues | None, None)
+FIELD = (
+    NamedValues | None,
+    Field(None, description="The sliders of `vaxsim explore`: `[low, high]` for each parameter"),
+)

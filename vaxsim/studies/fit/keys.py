@@ -12,22 +12,30 @@ from vaxsim.studies.observations.keys import ObservedSeries
 # The inherited keys describe a single series; `series` holds a set of them for each of several.
 class Fit(ObservedSeries):
     series: Annotated[dict[Text, ObservedSeries], OrEmpty] = Field(
-        {}, max_length=limits.FITTED_SERIES, description="Several series, in place of data and to"
+        {},
+        max_length=limits.FITTED_SERIES,
+        description="In place of `data`, `to`, `likelihood` and `noise`: several named series, "
+        "each with its own set of them. They are fitted together",
     )
     over: dict[Text, Any] = Field(
-        description="[low, high] for each parameter, its prior, or a random_walk"
+        description="The parameters to estimate, each with `[low, high]`, a prior distribution or "
+        "a `random_walk`. One that a scenario sets, or does not use, is neither fitted nor "
+        "counted in that scenario"
     )
     method: Literal["best", "bayes"] = Field(
-        "best", description="best is maximum likelihood; bayes samples the posterior"
+        "best", description="`best` is maximum likelihood; `bayes` samples the posterior"
     )
-    starts: Integer = Field(8, ge=1, le=200, description="The fewest starts of a best fit's search")
+    starts: Integer = Field(
+        8, ge=1, le=200, description="The fewest starting points of a best fit's search"
+    )
     particles: Integer = Field(
-        2000, ge=400, le=limits.PARTICLES, description="The number of posterior draws"
+        2000,
+        ge=400,
+        le=limits.PARTICLES,
+        description="The number of posterior draws of a Bayesian fit",
     )
-    interval: Number = Field(
-        0.95, gt=0, lt=1, description="The level of credible and prediction intervals"
-    )
-    seed: Integer = Field(1, ge=0)
+    interval: Number = Field(0.95, gt=0, lt=1, description="The level of every interval and band")
+    seed: Integer = Field(1, ge=0, description="The random seed")
 
 
-FIELD = (Fit | None, None)
+FIELD = (Fit | None, Field(None, description="The data and the parameters of `vaxsim fit`"))

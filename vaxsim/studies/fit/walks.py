@@ -32,9 +32,18 @@ MAX_STEP = 5.0  # in the logarithm: the bound of a step in a search
 class FittedWalkKeys(Block):
     """A parameter whose logarithm follows a random walk, to be estimated."""
 
-    start: Any = Field(None, description="[low, high] for its value on day 0, or its prior")
-    every: Days = Field(gt=0, description="The time between steps")
-    sd: Text = Field(description="The standard deviation of a step: a number or a parameter")
+    start: Annotated[Any, "range or distribution"] = Field(
+        None,
+        description="`[low, high]` or the prior of the value on day 0. Without it, the parameter "
+        "starts from its set value",
+    )
+    every: Days = Field(
+        gt=0, description="The time between steps. The value is constant in between"
+    )
+    sd: Text = Field(
+        description="The standard deviation of a step in the logarithm, so 0.1 gives steps of "
+        "about 10%. It may be a parameter, which is estimated if it is under `over`"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """The schema of one observed series, which the `fit` and `uncertainty` blocks share."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from vaxsim.files.validation import Block, NamedValues, Number, Text, Texts
+from vaxsim.files.validation import Block, Expression, NamedValues, Number, Text, Texts
 
 LikelihoodName = Literal["normal", "poisson", "negative-binomial", "lognormal", "binomial"]
 
@@ -26,11 +26,16 @@ class StoredData(Block):
 
 # The data, the model quantity that they measure (`to`), and the distribution of their errors.
 class ObservedSeries(Block):
-    data: Any = Field(None, description="A file, or a mapping that says how to read it")
-    to: Text | None = Field(
-        None, description="A series or an expression; new(X) is X's increase over a row's period"
+    data: Annotated[Any, "file or mapping"] = Field(
+        None, description="A file, or a mapping that says how to read one"
     )
-    likelihood: LikelihoodName = "normal"
+    to: Expression | None = Field(
+        None,
+        description="What the data measure: a series, a compartment or an expression such as "
+        "`admissions * 331e6`. `new(X)` is the increase in X over a row's period",
+    )
+    likelihood: LikelihoodName = Field("normal", description="The observation model")
     noise: Text | None = Field(
-        None, description="A parameter or a number: the standard deviation, or overdispersion 1/φ"
+        None,
+        description="A number or a parameter: the standard deviation, or the overdispersion 1/φ",
     )

@@ -9,19 +9,33 @@ from vaxsim.files.validation import Block, Days, Integer, Number
 
 
 class Simulate(Block):
-    replicates: Integer = Field(1000, ge=1, le=limits.SWEEP_RUNS)
-    seed: Integer = Field(1, ge=0)
+    replicates: Integer = Field(
+        1000,
+        ge=1,
+        le=limits.SWEEP_RUNS,
+        description="The number of simulations of each scenario, at each varied value",
+    )
+    seed: Integer = Field(
+        1, ge=0, description="With a replicate's number, this fixes its random numbers"
+    )
     method: Literal["exact", "steps"] | None = Field(
         None,
-        description="Gillespie's algorithm (exact) or tau-leaping (steps); by default, by cost",
+        description="`exact` is Gillespie's algorithm, and `steps` is tau-leaping; by default, it "
+        "is chosen by cost",
     )
     step: Days | None = Field(
-        None, gt=0, description="The tau-leaping step, in days; by default 0.25 or less"
+        None,
+        gt=0,
+        description="The longest leap; by default, 0.25 days or less. Giving it selects `steps`",
     )
     population: Number | None = Field(
-        None, ge=1, le=1e12, description="The number of people, for a model in proportions"
+        None,
+        ge=1,
+        le=1e12,
+        description="For a model in proportions: the number of people that its initial values add "
+        "up to, without the `auxiliary` compartments",
     )
-    interval: Number = Field(0.95, gt=0, lt=1)  # the probability that each interval covers
+    interval: Number = Field(0.95, gt=0, lt=1, description="The level of every interval")
 
 
-FIELD = (Simulate | None, None)
+FIELD = (Simulate | None, Field(None, description="The settings of `vaxsim simulate`"))

@@ -1,5 +1,14 @@
 """Registers the `uncertainty` block. Its keys are in `sampling`, as other studies read them too."""
 
+from pydantic import Field
+
 from vaxsim.studies.sampling.keys import Uncertainty
 
-FIELD = (Uncertainty | None, None)
+FIELD = (
+    Uncertainty | None,
+    Field(
+        None,
+        description="The uncertain parameters, for `vaxsim uncertainty` and the other studies "
+        "that draw them",
+    ),
+)

@@ -23,18 +23,31 @@ else:
 class Expectation(Block):
     """A number that `vaxsim verify` checks."""
 
-    metric: Text = Field(description="A column of the study's summary; with `day`, a series")
-    scenario: Text | None = None
-    at: NamedValues = {}
-    study: StudyName = "run"
-    day: Days | None = Field(None, ge=0)
-    take: Literal["max", "min"] | None = Field(None, description="Over what `at` leaves varying")
-    value: Amount | None = None
-    within: Text = Field("0.1%", description="A percentage or an amount")
-    below: Text | None = Field(None, description="In place of a value: lower than this scenario")
-    source: Text = ""
-    differs: Text | None = Field(None, description="Why the value cannot be reproduced")
-    ours: Amount | None = Field(None, description="With `differs`: the value that vaxsim gives")
+    metric: Text = Field(description="A column of the study's summary. With `day`, it is a series")
+    scenario: Text | None = Field(None, description="The scenario of the run to check")
+    at: NamedValues = Field(
+        {}, description="The values of the run to check. It may set any parameter, and `days`"
+    )
+    study: StudyName = Field("run", description="The study that gives the number")
+    day: Days | None = Field(None, ge=0, description="The day on which to read a series")
+    take: Literal["max", "min"] | None = Field(
+        None, description="Takes the greatest or least over the parameters that `at` leaves varying"
+    )
+    value: Amount | None = Field(None, description="The expected number")
+    within: Annotated[Text, "percentage or number"] = Field("0.1%", description="The tolerance")
+    below: Text | None = Field(
+        None, description="In place of `value`: another scenario, whose metric must be higher"
+    )
+    source: Text = Field("", description="Where the number comes from")
+    differs: Text | None = Field(None, description="Why `value` cannot be reproduced")
+    ours: Amount | None = Field(
+        None,
+        description="With `differs`: what vaxsim gives. The check fails if that changes by over "
+        "0.1%",
+    )
 
 
-FIELD: tuple[object, object] = (Annotated[list[Expectation], OneOrMore], [])
+FIELD: tuple[object, object] = (
+    Annotated[list[Expectation], OneOrMore],
+    Field([], description="Numbers for `vaxsim verify` to check, such as published results"),
+)

@@ -1,6 +1,7 @@
 """`check`: what it shows, what it refuses, and that it neither solves nor writes."""
 
 import importlib
+import json
 from pathlib import Path
 
 import pytest
@@ -70,6 +71,39 @@ def test_the_command_shows_the_resolved_inputs_and_writes_nothing(scenario):
         "day 4, 2021-01-05 0.25",
     ):
         assert shown in text
+
+
+def checked(groups=(), **keys):
+    model = {
+        "compartments": {"X": 1},
+        "parameters": {"k": {g: i for i, g in enumerate(groups)} or 1},
+    }
+    model |= {"flows": {"out": {"from": "X", "rate": "k"}}} | ({"groups": groups} if groups else {})
+    write("s.yaml", json.dumps({"days": 10, "model": model} | keys))
+    return flat(cli("check", "s.yaml").stdout)
+
+
+@pytest.mark.parametrize("size", [3, 30])
+def test_a_schedule_is_shown_for_each_group(size):
+    doubled = {"k": {"periods": [{"from": 5, "times": 2}]}}
+    text = checked([f"g{i}" for i in range(size)], parameters=doubled)
+    for i in (0, 1, size - 1):
+        assert f"k[g{i}] {i} {2 * i} " in text
+    assert ("(6 more)" in text) == (size == 30)
+
+
+def test_the_tables_that_there_is_no_room_for_are_named():
+    scenarios = {f"s{i}": {"k": {"periods": [{"from": 5, "times": i + 2}]}} for i in range(26)}
+    shown, _, rest = checked(scenarios=scenarios).partition("2 more tables")
+    assert shown.count("Schedule of k") == 24
+    assert "'s24'" in rest
+    assert "'s25'" in rest
+
+
+def test_linear_interpolation_is_named():
+    write("k.csv", "day,k\n0,1\n10,2\n")
+    linear = {"k": {"schedule": "k.csv", "between": "linear"}}
+    assert "Schedule of k: linear interpolation" in checked(parameters=linear)
 
 
 def test_the_problems_of_every_block_are_reported_together(scenario):

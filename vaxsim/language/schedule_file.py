@@ -71,7 +71,9 @@ def read_schedule(
         between_rows = "It is 0 outside those rows, from the first on"
     else:
         between_rows = (
-            "Each value holds until the next" if is_stepwise else "Straight lines join the values"
+            "Each value holds until the next"
+            if is_stepwise
+            else "The values are interpolated linearly"
         )
     notes.append(f"{spec.name}: {series.account[0].lower()}{series.account[1:]} {between_rows}")
     warnings.extend(series.warnings)

@@ -28,6 +28,7 @@ from vaxsim.system.numbers import as_typed, count, in_full, show
 from vaxsim.system.parameters import specs, value_of
 
 _MAX_ROWS = 24  # of a sheet; a longer one shows its two ends
+_MAX_SHEETS = 24  # of a kind
 _MAX_MATRIX_SHOWN = 8  # groups
 _MAX_CHANGES_SHOWN = 6
 _SPARKLINE_DAYS = 32
@@ -54,18 +55,33 @@ def sheets(plan: Plan, start_date: int | None) -> Iterator[Sheet]:
         for scenario in plan.scenarios:
             for sheet in make(plan, plan.first_instance(scenario)):
                 sharing.setdefault(repr(sheet), (sheet, []))[1].append(scenario)
-        for sheet, scenarios in list(sharing.values())[:_MAX_ROWS]:
-            names = ", ".join(f"'{name}'" for name in scenarios[:_MAX_CHANGES_SHOWN])
-            is_common = len(scenarios) == len(plan.scenarios)
-            yield sheet if is_common else replace(sheet, title=f"{sheet.title}, in {names}")
+        found = [_titled_for(plan, *each) for each in sharing.values()]
+        yield from found[:_MAX_SHEETS]
+        if rest := [[str(i), x.title] for i, x in enumerate(found, 1) if i > _MAX_SHEETS]:
+            title = f"{count(len(rest), 'more table')} of this kind, not shown"
+            yield Sheet(title, ["", "Title"], _both_ends(rest), prose=True)
+
+
+def _titled_for(plan: Plan, sheet: Sheet, scenarios: list[str]) -> Sheet:
+    """Name the scenarios that a sheet is for, unless it is for all."""
+    if len(scenarios) == len(plan.scenarios):
+        return sheet
+    names = ", ".join(f"'{name}'" for name in scenarios[:_MAX_CHANGES_SHOWN])
+    if others := scenarios[_MAX_CHANGES_SHOWN:]:
+        names += f" and {len(others):,} more"
+    return replace(sheet, title=f"{sheet.title}, in {names}")
 
 
 def _both_ends(rows: list[list[str]]) -> list[list[str]]:
     if len(rows) <= _MAX_ROWS:
         return rows
     half = _MAX_ROWS // 2
-    gap = [f"({len(rows) - _MAX_ROWS:,} more)", *[""] * (len(rows[0]) - 1)]
-    return [*rows[:half], gap, *rows[-half:]]
+    return [*rows[:half], _gap(len(rows) - _MAX_ROWS, len(rows[0])), *rows[-half:]]
+
+
+def _gap(hidden: int, columns: int) -> list[str]:
+    """Return the row that stands for those left out."""
+    return [f"({hidden:,} more)", *[""] * (columns - 1)]
 
 
 def _population(plan: Plan, instance: ModelInstance) -> Iterator[Sheet]:
@@ -133,28 +149,43 @@ def _values_by_group(plan: Plan, instance: ModelInstance) -> Iterator[Sheet]:
 
 def _schedules(plan: Plan, instance: ModelInstance, start_date: int | None) -> Iterator[Sheet]:
     """Yield each scheduled parameter's value on day 0 and at its changes, with triggers off."""
-    symbols, end = instance.symbols, plan.settings.days
+    symbols = instance.symbols
     for name, stack in symbols.stacks.items():
         entries = [x for x in symbols.entries if name in (x, stem(x))]
         entries = [x for x in entries if x == name or x not in symbols.stacks]
-        if not stack or not (entries or name in symbols.matrices):
-            continue
-        entry, unit = (entries or [name])[0], unit_of(plan, name)
-        course = _Course(instance, entry)
-        days = [0.0, *(day for day in course.change_days() if 0 < day < end)]
-        is_linear = bool(list(nodes_with_op([course.expression], TIME.op)))
-        days += [end] * is_linear
-        shown = [days[i] for i in evenly_spaced(len(days), _MAX_CHANGES_SHOWN)]
-        rows = [
-            [_when(day, start_date), unit.after(in_full(unit.convert(value), 6))]
-            for day, value in zip(shown, course.values(shown).tolist(), strict=True)
-        ]
-        regular = np.linspace(0, end, _SPARKLINE_DAYS, endpoint=False).tolist()
-        rows.append(["Over the run", sparkline(course.values(regular))])
-        summary = ": straight lines" if is_linear else f": {count(len(days) - 1, 'change')}"
-        title = f"Schedule of {entry}" + " (as a factor)" * (not entries)
-        title += summary + ", of which some are shown" * (shown != days)
-        yield Sheet(title, ["On" if is_linear else "From", "Value"], rows, prose=True)
+        if stack and (entries or name in symbols.matrices):
+            yield _schedule(plan, instance, name, entries, start_date)
+
+
+def _schedule(
+    plan: Plan, instance: ModelInstance, name: str, entries: list[str], start_date: int | None
+) -> Sheet:
+    """Return one schedule, with a row for each day or, if it has groups, for each group."""
+    end, unit, half = plan.settings.days, unit_of(plan, name), _MAX_ROWS // 2
+    listed = entries[:half] + entries[half:][-half:] or [name]
+    courses = {entry: _Course(instance, entry) for entry in listed}
+    changes = {day for each in courses.values() for day in each.change_days() if 0 < day < end}
+    is_linear = bool(list(nodes_with_op([x.expression for x in courses.values()], TIME.op)))
+    days = [0.0, *sorted(changes), *[end] * is_linear]
+    shown = [days[i] for i in evenly_spaced(len(days), _MAX_CHANGES_SHOWN)]
+    regular = np.linspace(0, end, _SPARKLINE_DAYS, endpoint=False).tolist()
+
+    def cells(course: _Course) -> list[str]:
+        values = [unit.after(in_full(unit.convert(x), 6)) for x in course.values(shown).tolist()]
+        return [*values, sparkline(course.values(regular))]
+
+    times = [*(_when(day, start_date) for day in shown), "Over the run"]
+    title = f"Schedule of {name if listed[1:] else listed[0]}" + " (as a factor)" * (not entries)
+    title += ": linear interpolation" if is_linear else f": {count(len(changes), 'change')}"
+    title += (", on some days" if is_linear else ", of which some are shown") * (shown != days)
+    corner = "On" if is_linear else "From"
+    if not listed[1:]:
+        rows = [list(row) for row in zip(times, cells(courses[listed[0]]), strict=True)]
+        return Sheet(title, [corner, "Value"], rows, prose=True)
+    rows = [[entry, *cells(course)] for entry, course in courses.items()]
+    if hidden := len(entries) - len(listed):
+        rows.insert(half, _gap(hidden, len(rows[0])))
+    return Sheet(title, [corner, *times], rows)
 
 
 def _when(day: float, start_date: int | None) -> str:

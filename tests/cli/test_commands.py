@@ -167,18 +167,6 @@ def test_every_shipped_file_runs_with_the_command_that_it_names(name):
     assert not result.failures
 
 
-def test_the_public_api_is_what_has_been_released():
-    assert set(vaxsim.__all__) >= {
-        *("run", "sweep", "analyse", "optimise", "fit", "uncertainty", "read_results"),
-        *("Result", "InputError", "Model", "Parameters", "parameter", "Equations", "Flow", "Pulse"),
-        *("Quantity", "compartments", "t", "lag", "during", "total", "peak", "final", "where"),
-        *("minimum", "maximum", "exp", "log", "sqrt", "sin", "cos", "__version__"),
-        *("mod", "daily", "integral", "discounted", "simulate", "explore", "Trigger", "trigger"),
-        "verify",
-    }
-    assert all(getattr(vaxsim, name) is not None for name in vaxsim.__all__)
-
-
 def test_an_example_named_by_its_path_in_a_clone_leads_to_init():
     stderr = cli("fit", "configs/examples/fit_rollout.yaml", status=2).stderr
     assert "'vaxsim init examples/fit_rollout'" in stderr

@@ -53,8 +53,19 @@ def figure_of(
 
 
 def _plots(output: Output | None, summary: Columns, timeseries: Columns) -> Iterator[Plot]:
+    """Yield the plots that have fixed numbers, and then the report's others."""
+    seen = set()
+    for plot in _numbered_plots(output, summary, timeseries):
+        seen.add((plot.kind, plot.title))
+        yield plot
+    for plot in in_order(output.selected_plots) if output else ():
+        if (plot.kind, plot.title) not in seen:
+            yield plot
+
+
+def _numbered_plots(output: Output | None, summary: Columns, timeseries: Columns) -> Iterator[Plot]:
     """Yield the study's own plots or, failing those, plain plots of its time series or summary."""
-    study_plots = in_order(output.selected_plots) if output else iter(())
+    study_plots = in_order(output.numbered_plots) if output else iter(())
     if first := next(study_plots, None):
         yield first
         yield from study_plots
@@ -80,12 +91,19 @@ def _select_plot(plots: Iterator[Plot], which: int | str) -> Figure:
     """Return the first plot that matches `which`: its index, its kind or part of its title."""
     seen = []
     for number, plot in enumerate(plots):
-        is_named = isinstance(which, str) and which.casefold() in plot.title.casefold()
-        if is_named or which in (number, plot.kind):
+        if which in (number, plot.kind) or (isinstance(which, str) and _is_titled(plot, which)):
             return plot.figure
         seen.append(f"{number} ({shorten(plot.title)})")
     choices = f"Choose from: {', '.join(seen)}" if seen else "This result has none"
     raise KeyError(f"no plot {which!r}. {choices}")
+
+
+def _is_titled(plot: Plot, words: str) -> bool:
+    """Return whether its title has these words, or once had. `peak_I` finds `peak I`."""
+    wanted, *titles = (
+        x.casefold().replace("_", " ") for x in (words, plot.title, plot.former_title)
+    )
+    return any(wanted in title for title in titles)
 
 
 def _series_names(timeseries: Columns) -> list[str]:

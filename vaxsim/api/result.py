@@ -91,9 +91,10 @@ class Result:
     def plot(self, which: int | str = 0) -> Figure:
         """Return a Matplotlib figure, which pyplot does not hold.
 
-        `which` counts the plots of the study's report from 0, or is a word of one's title, or
-        names a column of the time series. A result that was pickled, or is from `read_results`, has
-        only plain plots of its columns.
+        `which` counts the study's plots from 0, or is a word of one's title, or names a column of
+        the time series. A number gives the same plot in every release, so the order is not always
+        the report's. A result that was pickled, or is from `read_results`, has only plain plots of
+        its columns.
         """
         from vaxsim.api.figures import figure_of
 

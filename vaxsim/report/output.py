@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from vaxsim.report.columns import Columns
@@ -80,6 +80,10 @@ class Output:
     def selected_plots(self) -> list[Iterator[Plot]]:
         """Return the plots of that choice, with an iterator for each kind."""
         return self.plots(self.selection())
+
+    def numbered_plots(self) -> list[Iterator[Plot]]:
+        """Return the plots whose numbers in `Result.plot` are the same in every release."""
+        return self.plots(replace(self.selection(), is_numbered=True))
 
 
 def in_sentence(label: str) -> str:

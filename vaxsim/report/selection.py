@@ -29,6 +29,9 @@ class Selection:
     plan: Plan
     named: tuple[str, ...] = ()  # the scenarios that the headline names
     idle: tuple[str, ...] = ()  # varied parameters that change nothing, and so are not drawn
+    # Whether it is for the plots that `Result.plot` numbers. Programs hold those numbers, so which
+    # plots there are, and their order, stay as in release 1.1, however the report changes.
+    is_numbered: bool = False
 
     def scenarios(self, most: int) -> list[int]:
         """Choose the named scenarios and the baseline, and then others until there are `most`."""
@@ -51,6 +54,22 @@ class Selection:
         scenarios = self.scenarios(most)
         points = self.points(most // len(scenarios))
         return [s * self.plan.points + point for s in scenarios for point in points]
+
+    def cases_with_own_plot(self, most: int) -> list[int]:
+        """Choose the cases that get a plot each."""
+        if self.is_numbered:
+            return evenly_spaced(len(self.plan.scenarios) * self.plan.points, most)
+        return self.cases(most)
+
+    def points_with_own_plot(self, most: int) -> list[int]:
+        """Choose the grid points that get a plot each."""
+        return evenly_spaced(self.plan.points, most) if self.is_numbered else self.points(most)
+
+    def scenarios_with_own_plot(self, most: int) -> list[int]:
+        """Choose the scenarios that get a plot each."""
+        if self.is_numbered:
+            return list(range(min(most, len(self.plan.scenarios))))
+        return self.scenarios(most)
 
     def drawn(self, cases: Iterable[int]) -> Drawn:
         """Return the record of a plot that draws these cases."""

@@ -48,6 +48,7 @@ class Plot:
     is_wide: bool = False  # it has several panels
     drawn: Drawn = _NO_CASES
     section: Section | None = None  # of the report, if not that of its kind
+    former_title: str = ""  # in release 1.1, by whose words `Result.plot` still finds it
 
 
 def with_unit(quantity: Quantity) -> str:
@@ -149,11 +150,11 @@ class Canvas:
             self.axes.update_datalim([(0, finite.min()), (0, finite.max())], updatex=False)
             self.axes.autoscale(axis="y")
 
-    def finish(self, kind: PlotKind, drawn: Drawn = _NO_CASES) -> Plot:
+    def finish(self, kind: PlotKind, drawn: Drawn = _NO_CASES, *, former_title: str = "") -> Plot:
         """Add the legend, if there is more than one entry, and return the plot."""
         if len(self.legend_entries) > 1:
             legend_below(self.figure, self.legend_entries)
-        return Plot(kind, self.title, self.figure, drawn=drawn)
+        return Plot(kind, self.title, self.figure, drawn=drawn, former_title=former_title)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,8 @@ _MAX_HEAT_MAPS = 6  # of each metric
 def without_idle(selection: Selection, measures: Sequence[MetricGrid]) -> Selection:
     """Leave out each varied parameter that scenarios fix, if it changes nothing in the others."""
     plan = selection.plan
+    if selection.is_numbered:
+        return selection
 
     def is_flat(measure: MetricGrid, axis: int) -> bool:
         cube = measure.values.reshape(-1, *plan.shape)
@@ -147,7 +149,7 @@ def heat_maps(selection: Selection, measures: Sequence[MetricGrid]) -> Iterator[
         quantity, planes = measure.quantity, measure.values.reshape(-1, *plan.shape)[:, *grid_index]
         planes = display_unit(quantity).convert(planes)
         scale = {"vmin": np.nanmin(planes), "vmax": np.nanmax(planes)}
-        for s in selection.scenarios(_MAX_HEAT_MAPS):
+        for s in selection.scenarios_with_own_plot(_MAX_HEAT_MAPS):
             if np.isnan(planes[s]).all():  # as a ratio is in the baseline
                 continue
             scenario = _scenario_label(plan, scenarios[s], x_name, y_name)

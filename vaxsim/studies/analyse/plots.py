@@ -18,6 +18,7 @@ from vaxsim.system.graph.operations import Array
 
 _MIN_AXIS_VALUES = 4  # to plot against a varied parameter
 _MAX_BARS = 12
+_FORMER_LABEL = "Reproduction number, all susceptible"
 
 
 def plots(result: AnalyseResult, selection: Selection) -> list[Iterator[Plot]]:
@@ -29,9 +30,13 @@ def plots(result: AnalyseResult, selection: Selection) -> list[Iterator[Plot]]:
         quantity = Quantity(0, f"Reproduction number at the disease-free {state}")
         disease_free = replace(by_name["disease_free_reproduction_number"], quantity=quantity)
         drawn = [disease_free, by_name["reproduction_number"]]
-        kinds.insert(0, against_parameter(selection, drawn))
+        kinds.insert(0, map(_with_former_title, against_parameter(selection, drawn)))
         kinds.insert(0, _bifurcation_diagrams(result, selection))
     return kinds
+
+
+def _with_former_title(plot: Plot) -> Plot:
+    return replace(plot, former_title=plot.title.replace("R0, all susceptible", _FORMER_LABEL))
 
 
 def _bifurcation_diagrams(result: AnalyseResult, selection: Selection) -> Iterator[Plot]:
@@ -107,7 +112,9 @@ def _reproduction_numbers(result: AnalyseResult, selection: Selection) -> Iterat
 
     Many cases along a long axis are left to the plots against that parameter.
     """
-    if len(result.analyses) > _MAX_BARS and long_axes(selection, _MIN_AXIS_VALUES):
+    if len(result.analyses) > _MAX_BARS and (
+        selection.is_numbered or long_axes(selection, _MIN_AXIS_VALUES)
+    ):
         return
     analyses = {case: result.analyses[case] for case in selection.cases(_MAX_BARS)}
     if known := {
@@ -122,4 +129,4 @@ def _reproduction_numbers(result: AnalyseResult, selection: Selection) -> Iterat
         axis = "Infections per case (an outbreak grows above 1)"
         canvas = bars("R0, and the reproduction number with day 0's immunity", axis, numbers)
         canvas.axes.axvline(1, color=COLOURS[6], linestyle="--")
-        yield canvas.finish("reproduction", selection.drawn(known))
+        yield canvas.finish("reproduction", selection.drawn(known), former_title=_FORMER_LABEL)

@@ -22,7 +22,7 @@ _MARKERS = "osD^vP<>Xp*h"
 def plots(appraisal: Appraisal, selection: Selection, is_stochastic: bool) -> Iterator[Plot]:
     """Yield the plots for a few grid points. The curves by threshold need draws."""
     scenarios = selection.scenarios(MAX_LINES)
-    for point in selection.points(_MAX_POINTS):
+    for point in selection.points_with_own_plot(_MAX_POINTS):
         if appraisal.frontier.is_efficient[:, point].any():
             drawn = selection.drawn(s * appraisal.plan.points + point for s in scenarios)
             yield replace(_cost_effectiveness_plane(appraisal, scenarios, point), drawn=drawn)
@@ -42,9 +42,8 @@ def _cost_effectiveness_plane(appraisal: Appraisal, scenarios: list[int], point:
     base = base if plan.file.baseline is None else names.index(plan.file.baseline)
     x, y = (table[:, point] - table[base, point] for table in (appraisal.gains, appraisal.costs))
     mean_x, mean_y = np.nanmean(x, axis=1), np.nanmean(y, axis=1)
-    title = titled(
-        f"Cost-effectiveness plane, against {names[base]}", describe_point(plan, plan.point(point))
-    )
+    against = titled(f"against {names[base]}", describe_point(plan, plan.point(point)))
+    title = f"Cost-effectiveness plane, {against}"
     effect = f"{block.quantities[block.effect].label} {'gained' if block.sign > 0 else 'averted'}"
     canvas = Canvas(title, effect, f"Incremental {with_unit(block.quantities[block.cost])}")
     for place, s in enumerate(scenarios):
@@ -64,7 +63,7 @@ def _cost_effectiveness_plane(appraisal: Appraisal, scenarios: list[int], point:
         label = f"Threshold, {show(block.threshold)}"
         canvas.line(ends, block.threshold * ends, label, 3, color="grey", linewidth=1.2)
         canvas.axes.axis(limits)
-    return canvas.finish("economics")
+    return canvas.finish("economics", former_title=f"Costs and effects {against}")
 
 
 def _threshold_plots(
@@ -86,18 +85,15 @@ def _threshold_plots(
             thresholds, [100 * each.probability_best[s, point] for each in decisions], names[s]
         )
     acceptability.axes.set_ylim(-2, 102)
-    title = (
-        "Expected value of knowing the outcome"
-        if is_stochastic
-        else "Expected value of perfect information"
-    )
+    subject = "knowing the outcome" if is_stochastic else "perfect information"
+    title = f"Expected value of {subject}"
     evpi = Canvas(
         titled(title, where), x_label, with_unit(appraisal.block.quantities[appraisal.block.cost])
     )
     evpi.line(thresholds, [each.evpi[point] for each in decisions], title)
-    for canvas in (acceptability, evpi):
+    for canvas, former in ((acceptability, "Acceptability"), (evpi, f"The value of {subject}")):
         if appraisal.block.threshold is not None:
             canvas.axes.axvline(
                 appraisal.block.threshold, color="grey", linestyle=":", linewidth=1.2
             )
-        yield canvas.finish("economics")
+        yield canvas.finish("economics", former_title=titled(former, where))

@@ -111,4 +111,5 @@ def _posterior_plots(result: FitResult) -> Iterator[Plot]:
             yield replace(marginals, drawn=_drawn(candidate))
             if len(draws) > 1:
                 pairs = plot_pairs(titled("Pairwise posterior", candidate.label.text), draws, units)
-                yield replace(pairs, drawn=_drawn(candidate))
+                former = titled("The posterior in pairs", candidate.label.text)
+                yield replace(pairs, drawn=_drawn(candidate), former_title=former)

@@ -191,13 +191,13 @@ class GridResult:
         values = self.metrics[name].reshape(len(self.plan.scenarios), -1)
         return MetricGrid(self.quantities[name], values, trivial_in)
 
-    def plotted(self) -> list[MetricGrid]:
-        """Return the metrics to plot, with the headline's first.
+    def plotted(self, *, main_first: bool) -> list[MetricGrid]:
+        """Return the metrics to plot, with the headline's first if `main_first`.
 
         A count averted is left out unless the file lists it, as its curve is its metric's upside
         down. So is a metric that only repeats a varied parameter.
         """
-        main = main_metric(self.plan, self.quantities)
+        main = main_metric(self.plan, self.quantities) if main_first else None
         return [
             self.measure(name)
             for name in dict.fromkeys(filter(None, [main, *self.shown_with_averted]))

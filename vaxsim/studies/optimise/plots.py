@@ -1,6 +1,6 @@
 """The plots of `optimise`: the controls, the choices compared, and slices of the objective."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,11 +23,14 @@ from vaxsim.system.graph.operations import Array
 
 def plots(result: OptimiseResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return a lazy sequence of plots of each kind, the most telling first."""
-    if result.block.space.by_group or result.block.across:
-        kinds = [_controls(result), _choices(result), _slices(result)]
-    else:
-        kinds = [_controls(result), _slices(result), _choices(result)]
-    return [*kinds, _optima(result, selection)]
+    compares_choices = result.block.space.by_group or result.block.across
+    if selection.is_numbered:
+        choices = _choices(result, result.optima if compares_choices else [])
+        return [_controls(result), choices, _slices(result)]
+    repeats = result.searched_names == [result.block.goal.text]  # its bars would be the choices
+    choices = _choices(result, [each for each in result.optima if each.others and not repeats])
+    kinds = [choices, _slices(result)] if compares_choices else [_slices(result), choices]
+    return [_controls(result), *kinds, _optima(result, selection)]
 
 
 def _drawn(optimum: Optimum) -> Drawn:
@@ -88,12 +91,10 @@ def _stack_shares(canvas: TimeCanvas, variable: Variable, days: Array, optimum: 
     canvas.axes.set_ylim(0, 1)
 
 
-def _choices(result: OptimiseResult) -> Iterator[Plot]:
+def _choices(result: OptimiseResult, optima: Sequence[Optimum]) -> Iterator[Plot]:
     """Plot a bar for the best choice, and for each that it is compared with."""
     objective = result.block.goal.quantity
-    if result.searched_names == [result.block.goal.text]:  # the bars would repeat the choices
-        return
-    for optimum in (each for each in result.optima if each.others):
+    for optimum in optima:
         values = {
             choice.name: display_unit(objective).convert(choice.objective)
             for choice in (optimum.best, *optimum.others)

@@ -26,11 +26,13 @@ from vaxsim.system.groups import stem
 
 _MAX_ROWS, _MAX_COLUMNS = 4, 4  # of the panels in one figure
 _MAX_RUNS_PLOTTED = 6  # where each run needs a plot of its own
+_MAX_NUMBERED_SCENARIOS = 8  # beyond it, each series has a numbered plot at each of a few points
+_MAX_NUMBERED_POINTS = 3
 
 
 def plots(result: RunResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return a lazy sequence of plots of each kind."""
-    measures = result.grid.plotted()
+    measures = result.grid.plotted(main_first=not selection.is_numbered)
     selection = without_idle(selection, measures)
     kinds = [_time_series_plots(result, selection)]
     if long_axes(selection, 4):
@@ -42,7 +44,8 @@ def _time_series_plots(result: RunResult, selection: Selection) -> Iterator[Plot
     """Plot each of the plan's panels, which are groups of series that share a pair of axes."""
     plan = result.grid.plan
     panels = plan.panels()
-    if len(plan.scenarios) > 1 and len(selection.points(_MAX_COLUMNS)) > 1:
+    is_by_point = selection.is_numbered and len(plan.scenarios) > _MAX_NUMBERED_SCENARIOS
+    if len(plan.scenarios) > 1 and len(selection.points(_MAX_COLUMNS)) > 1 and not is_by_point:
         single_series = [
             names[0] for names in panels if len(names) == 1 and names[0] in result.curves
         ]
@@ -53,9 +56,12 @@ def _time_series_plots(result: RunResult, selection: Selection) -> Iterator[Plot
         quantities = {name: plan.curve_quantity(name) for name in panel if name in result.curves}
         if len(quantities) > 1:
             yield from _plots_by_run(result, selection, quantities)
+        elif is_by_point:
+            for name in quantities:
+                yield from _plots_by_point(result, selection, name)
         else:
-            for name, quantity in quantities.items():
-                yield _plot_of_series(result, selection, name, quantity)
+            for name in quantities:
+                yield _plot_of_series(result, selection, name, selection.cases(MAX_LINES))
 
 
 def _scenario_panels(result: RunResult, selection: Selection, names: list[str]) -> Plot:
@@ -97,7 +103,7 @@ def _plots_by_run(
 ) -> Iterator[Plot]:
     """Plot several series together, in one plot for each of a few runs, all on one scale."""
     plan, drawn = result.grid.plan, dict(list(quantities.items())[:MAX_LINES])
-    runs = selection.cases(_MAX_RUNS_PLOTTED)
+    runs = selection.cases_with_own_plot(_MAX_RUNS_PLOTTED)
     some = f" ({len(drawn)} of {len(quantities)} series)" if len(drawn) < len(quantities) else ""
     for run in runs:
         title = titled(plan.title + some, _run_label(result, selection, run))
@@ -116,10 +122,19 @@ def _shared_label(quantities: dict[str, Quantity]) -> str:
     return " or ".join(filter(None, [" or ".join(units).capitalize(), ", ".join(names)]))
 
 
-def _plot_of_series(result: RunResult, selection: Selection, name: str, quantity: Quantity) -> Plot:
-    """Plot one series, with a line for each run that there is room for."""
-    runs, start_date = selection.cases(MAX_LINES), selection.plan.place.start_date
-    canvas = TimeCanvas(quantity.label, with_unit(quantity), result.days, start_date)
+def _plots_by_point(result: RunResult, selection: Selection, name: str) -> Iterator[Plot]:
+    """Plot one series at each of a few points, with a line for each scenario."""
+    for point in selection.points_with_own_plot(_MAX_NUMBERED_POINTS):
+        runs = [s * selection.plan.points + point for s in selection.scenarios(MAX_LINES)]
+        yield _plot_of_series(result, selection, name, runs, selection.describe(point))
+
+
+def _plot_of_series(
+    result: RunResult, selection: Selection, name: str, runs: list[int], where: str = ""
+) -> Plot:
+    """Plot one series, with a line for each of these runs."""
+    quantity, start_date = selection.plan.curve_quantity(name), selection.plan.place.start_date
+    canvas = TimeCanvas(titled(quantity.label, where), with_unit(quantity), result.days, start_date)
     for run in runs:
         canvas.line(result.days, result.curves[name][run], _run_label(result, selection, run))
     mark_thresholds(canvas.axes, quantity)

@@ -34,7 +34,8 @@ def forecast_plots(
     if forecast is None:
         return
     plan, shown = selection.plan, selection.cases(_MAX_CASES)
-    for group in [shown, *([case] for case in shown if len(shown) > 1)]:
+    alone = [[case] for case in shown if len(shown) > 1 and not selection.is_numbered]
+    for group in [shown, *alone]:
         for each in forecast.series.values():
             where = labels[group[0]].text if len(group) == 1 else ""
             title = titled(f"Forecast of {_subject(plan, each.observed, forecast)}", where)
@@ -50,7 +51,8 @@ def forecast_plots(
                 _draw_bands(canvas, each, case, shown.index(case), levels, names, case == group[0])
             bands = (x.at(levels)[shown] for x in (each.mean, each.predictive) if x)
             canvas.share_scale(*bands)
-            yield canvas.finish("projection", selection.drawn(group))
+            former = f"{each.observed.label}: data, median and {100 * names.level:g}% interval"
+            yield canvas.finish("projection", selection.drawn(group), former_title=former)
 
 
 def _draw_bands(

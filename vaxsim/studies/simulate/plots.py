@@ -18,11 +18,10 @@ _MAX_CASES, _BINS = 4, 60
 def plots(result: SimulateResult, selection: Selection) -> list[Iterator[Plot]]:
     """Return the plots, in one lazy group for each kind."""
     levels, names = result.block.quantiles, result.block.band_names
-    return [
-        forecast_plots(selection, result.forecast, result.labels, levels, names),
-        _histograms(result, selection),
-        _trajectory_plots(result, selection),
-    ]
+    kinds = [_histograms(result, selection), _trajectory_plots(result, selection)]
+    if selection.is_numbered:
+        return kinds
+    return [forecast_plots(selection, result.forecast, result.labels, levels, names), *kinds]
 
 
 def _bin_edges(values: Array) -> Array:
@@ -48,7 +47,8 @@ def _histograms(result: SimulateResult, selection: Selection) -> Iterator[Plot]:
     )
     if metric is None or not np.isfinite(table := result.values(metric)).any():
         return
-    quantity, cases = result.replicates.quantities[metric], selection.cases(2 * _MAX_CASES)
+    quantity = result.replicates.quantities[metric]
+    cases = selection.cases_with_own_plot(2 * _MAX_CASES)
     table = display_unit(quantity).convert(table)
     edges = _bin_edges(table[np.isfinite(table)])
     heights = [100 * np.histogram(table[i], edges)[0] / table.shape[1] for i in cases]
@@ -62,12 +62,13 @@ def _histograms(result: SimulateResult, selection: Selection) -> Iterator[Plot]:
             line = canvas.axes.axvline(major.above + 0.5, color=COLOURS[1], linestyle="--")
             canvas.legend_entries.append((line, f"Major outbreaks: {major.probability}"))
         canvas.share_scale(heights)
-        yield canvas.finish("histogram", selection.drawn([i]))
+        former = titled(f"{quantity.label} by chance", result.labels[i].text)
+        yield canvas.finish("histogram", selection.drawn([i]), former_title=former)
 
 
 def _trajectory_plots(result: SimulateResult, selection: Selection) -> Iterator[Plot]:
     """Yield each curve's median and pointwise interval, with single replicates drawn over them."""
-    cases = selection.cases(_MAX_CASES)
+    cases = selection.cases_with_own_plot(_MAX_CASES)
     for name, curve in result.curves.quantiles.items():
         bands, examples = curve.at(result.block.quantiles), result.curves.examples[name]
         quantity = result.plan.curve_quantity(name)

@@ -62,8 +62,8 @@ def sweep(
 def _plots(result: GridResult, selection: Selection) -> list[Iterator[Plot]]:
     from vaxsim.report.plots.grids import against_parameter, by_scenario, heat_maps, without_idle
 
-    measures = result.plotted()
+    measures = result.plotted(main_first=not selection.is_numbered)
     selection = without_idle(selection, measures)
-    if len(selection.idle) == len(result.plan.axes):
+    if len(selection.idle) == len(result.plan.axes) and not selection.is_numbered:
         return [by_scenario(selection, measures)]
     return [heat_maps(selection, measures), against_parameter(selection, measures)]

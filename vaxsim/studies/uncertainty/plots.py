@@ -12,19 +12,27 @@ from vaxsim.studies.sampling.forecast_plots import forecast_plots
 from vaxsim.studies.sampling.intervals import MetricSummary
 from vaxsim.studies.shared.metric_direction import main_metric
 from vaxsim.studies.uncertainty.result import QUARTILES, UncertaintyResult
-from vaxsim.studies.uncertainty.sensitivity_plots import sensitivity_plots
+from vaxsim.studies.uncertainty.sensitivity_plots import metric_sobol_charts, sensitivity_plots
 
 _MAX_CASES = 4  # with a plot of their own
 _MAX_INTERVAL_METRICS, _MAX_INTERVAL_CASES = 2, 12
 
 
-def plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot]]:
-    """Return the plots, in one lazy group for each kind."""
+def plots(
+    result: UncertaintyResult, selection: Selection, has_report: bool
+) -> list[Iterator[Plot]]:
+    """Return the plots, in one lazy group for each kind.
+
+    A forecast is among the numbered plots only if the study was asked for a report.
+    """
+    forecast = result.forecast if has_report or not selection.is_numbered else None
     levels, names = result.block.quantiles, result.band_names
     return [
-        forecast_plots(selection, result.forecast, result.labels, levels, names),
+        forecast_plots(selection, forecast, result.labels, levels, names),
         _interval_plots(result, selection),
-        sensitivity_plots(result, selection),
+        metric_sobol_charts(result)
+        if selection.is_numbered
+        else sensitivity_plots(result, selection),
         _fan_charts(result, selection),
     ]
 
@@ -32,7 +40,8 @@ def plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot
 def _interval_plots(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:
     """Yield a forest plot for each of the first metrics: the median and interval of each case."""
     main = main_metric(result.plan, result.draws.quantities)
-    metrics = list(dict.fromkeys(filter(None, [main, *result.draws.shown])))
+    first = [main] if main and not selection.is_numbered else []
+    metrics = list(dict.fromkeys([*first, *result.draws.shown]))
     cases = selection.cases(_MAX_INTERVAL_CASES)
     for metric in metrics[: _MAX_INTERVAL_METRICS if result.block.names else 0]:
         summaries = [result.summaries[metric][case] for case in cases]
@@ -66,7 +75,7 @@ def _mark_open_ends(canvas: Canvas, summaries: list[MetricSummary], unit: Displa
 
 def _fan_charts(result: UncertaintyResult, selection: Selection) -> Iterator[Plot]:
     """Yield a fan chart of each curve, for a few cases, on one scale."""
-    cases = selection.cases(_MAX_CASES)
+    cases = selection.cases_with_own_plot(_MAX_CASES)
     for name, fan in result.curves.quantiles.items():
         bands = fan.at([*result.block.quantiles, *QUARTILES])
         quantity = result.plan.curve_quantity(name)

@@ -22,6 +22,7 @@ from vaxsim.studies.uncertainty import sensitivity_tables as words
 from vaxsim.studies.uncertainty.evppi import InformationValue
 from vaxsim.studies.uncertainty.result import DecisionSensitivity, Sensitivity, UncertaintyResult
 from vaxsim.studies.uncertainty.tornado import Tornado
+from vaxsim.system.equations import Quantity
 from vaxsim.system.graph.operations import Array
 from vaxsim.system.numbers import show
 
@@ -48,7 +49,16 @@ def sensitivity_plots(result: UncertaintyResult, selection: Selection) -> Iterat
     if decision.information and decision.information.evpi[decision.point] > 0:
         yield recorded(_evppi_plot(result, decision, decision.information), decision.main_case)
     for case in decision.main_sobol(_MAX_SOBOL_CASES):
-        yield recorded(_sobol_chart(result, decision, case), case.label)
+        where = words.setting(result, decision, case.point).removeprefix(", a")
+        chart = _sobol_chart(decision.outcome.quantity, case, where and f"A{where}")
+        yield recorded(chart, case.label)
+
+
+def metric_sobol_charts(result: UncertaintyResult) -> Iterator[Plot]:
+    """Yield the Sobol indices of the first metric that is shown, in its first few cases."""
+    for metric in result.draws.shown[:1]:
+        for case in result.sensitivities.get(metric, [])[:_MAX_SOBOL_CASES]:
+            yield _sobol_chart(result.draws.quantities[metric], case)
 
 
 def _row_label(name: str) -> str:
@@ -177,17 +187,10 @@ def _evppi_plot(
     return canvas.finish("evppi")
 
 
-def _sobol_chart(
-    result: UncertaintyResult, decision: DecisionSensitivity, case: Sensitivity
-) -> Plot:
+def _sobol_chart(quantity: Quantity, case: Sensitivity, caption: str = "") -> Plot:
     """Draw a bar chart of one case's Sobol indices, the largest at the top."""
-    title = titled(
-        f"Sensitivity analysis of {noun_phrase(decision.outcome.quantity)}", words.subject(case)
-    )
-    where = words.setting(result, decision, case.point).removeprefix(", a")
-    canvas = _bar_canvas(
-        title, "Sobol index (share of the variance)", case.ranked, where and f"A{where}"
-    )
+    title = titled(f"Sensitivity analysis of {noun_phrase(quantity)}", words.subject(case))
+    canvas = _bar_canvas(title, "Sobol index (share of the variance)", case.ranked, caption)
     names = case.ranked[:_MAX_BARS]
     kinds = {"Total": case.total, "First-order": case.first_order}
     for i, (label, by_name) in enumerate(kinds.items()):
@@ -196,4 +199,5 @@ def _sobol_chart(
         drawn = canvas.axes.barh(positions, centres, 0.34, color=COLOURS[4 * i])
         canvas.axes.hlines(positions, lows, highs, color=COLOURS[6])
         canvas.legend_entries.append((drawn, label))
-    return canvas.finish("ranking")
+    former = titled(f"What drives {quantity.label}", case.label.text)
+    return canvas.finish("ranking", former_title=former)

@@ -60,7 +60,7 @@ def perform(plan: Plan, request: Request) -> Output:
         tables=tables.further_tables(result),
         headline=partial(headline, result),
         sheets=partial(tables.sheets, result),
-        plots=partial(_plots, result),
+        plots=partial(_plots, result, request.report),
         estimate=result.draws.estimate,
         findings=result.band_names.findings(),
         notes=notes + (result.forecast.notes if result.forecast else []),
@@ -137,7 +137,9 @@ def _subsample(block: UncertaintyBlock, values: dict[str, Array], size: int) -> 
     return {name: drawn[rows] for name, drawn in values.items()}
 
 
-def _plots(result: UncertaintyResult, selection: Selection) -> list[Iterator[Plot]]:
+def _plots(
+    result: UncertaintyResult, has_report: bool, selection: Selection
+) -> list[Iterator[Plot]]:
     from vaxsim.studies.uncertainty.plots import plots
 
-    return plots(result, selection)
+    return plots(result, selection, has_report)

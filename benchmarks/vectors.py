@@ -4,8 +4,8 @@ import collections
 import re
 
 from vaxsim.scenario.load import load
-from vaxsim.solver.integrator.build import optimised_module
 from vaxsim.solver.jit import codegen, native
+from vaxsim.solver.jit.entry_points import optimised_module
 from vaxsim.solver.jit.layouts import Layout
 from vaxsim.solver.jit.loops import Memory
 
@@ -32,4 +32,5 @@ if __name__ == "__main__":
         tapes = {name: getattr(program, name) for name in ("derivative", "tracked", "pulse")}
         ir = codegen.module_ir(tapes, Memory(Layout(), None, None))
         print(f"{name}'s equations: {count_by_width(native.parse(ir))}")
-    print(f"the integrator: {count_by_width(optimised_module())}")
+    integrator = optimised_module(["integrate"], native.machine())
+    print(f"the integrator: {count_by_width(integrator)}")

@@ -63,8 +63,8 @@ def test_every_help_has_an_example(command):
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [
-        (["--help"], {"numba", "scipy", "numpy", "vaxsim.studies"}),
-        (["run", TABLE3], {"numba", "scipy", "matplotlib", "vaxsim.studies.fit", "jinja2"}),
+        (["--help"], {"llvmlite", "scipy", "numpy", "vaxsim.studies"}),
+        (["run", TABLE3], {"scipy", "matplotlib", "vaxsim.studies.fit", "jinja2"}),
     ],
 )
 def test_slow_imports_wait_until_they_are_needed(arguments, absent):

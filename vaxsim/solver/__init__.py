@@ -6,6 +6,7 @@
 - `periodic_breakpoints`: the days on which periodic expressions jump.
 - `dispatch`: chooses between the compiled solver and SciPy.
 - `integrator`: the compiled ODE and delay solver. `jit` compiles, caches and calls it.
+- `compiler`: translates the integrator and the simulator from Python to LLVM IR.
 - `layout`: the memory that Python and the compiled code share.
 - `reference`: an independent solver on SciPy, for cross-checks and as a fallback.
 - `accuracy`: estimates the global error by solving again at a tighter tolerance.

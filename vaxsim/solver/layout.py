@@ -1,8 +1,8 @@
 """The memory layout that the compiled integrator shares with Python and with web pages.
 
 A `Job` holds the sizes, settings and array pointers for one call of the integrator. The constants
-name the rows and columns of its arrays. The protocols exist only for type checking:
-`integrator.lanes` maps each to a machine type.
+name the rows and columns of its arrays. The protocols have no instances:
+`compiler.values` maps each to a machine type.
 
 Field names are also dictionary keys in `jit`, `simulation` and `web`, and a page's JavaScript reads
 fields and constants by name. Times are in days.
@@ -20,6 +20,8 @@ ALL_LANES = (1 << LANES) - 1
 
 # The dense output of one state within a step: polynomial coefficients, the constant first.
 Quartic = tuple[float, float, float, float, float]
+# A global tuple of constants, which compiled code can index by a variable.
+Table = tuple[float, ...]
 
 
 class Pack(Protocol):

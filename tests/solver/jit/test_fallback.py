@@ -12,10 +12,11 @@ def refuse():
     raise OSError(1, "cannot allocate executable memory")
 llvm.check_jit_execution = refuse
 """
-BROKEN_NUMBA = """
-import os, sys
+BROKEN_LLVM = """
+import os
+import llvmlite.binding as llvm
 os.environ["VAXSIM_CACHE_DIR"] = "cache"
-sys.path.insert(0, os.path.abspath("site"))
+del llvm.create_pass_builder
 """
 DEATHS = """
 model: paltiel
@@ -27,11 +28,10 @@ expect: [{metric: deaths, value: 866, within: 1}]
 @pytest.mark.parametrize("study", ["run", "sweep", "verify"])
 @pytest.mark.parametrize(
     ("prelude", "cause"),
-    [(FORBIDDEN, "this system forbids"), (BROKEN_NUMBA, "could not be compiled (ImportError: no")],
+    [(FORBIDDEN, "this system forbids"), (BROKEN_LLVM, "could not be compiled (AttributeError")],
     ids=["forbidden", "broken"],
 )
 def test_scipy_is_used_and_the_cause_is_reported(study, prelude, cause):
-    write("site/numba.py", "raise ImportError('no such internals')")
     result = command_after(prelude, study, write("s.yaml", DEATHS), "--out", "o")
     assert result.returncode == 0, result.stderr
     assert cause in result.stderr

@@ -1,4 +1,4 @@
-"""The adaptive ODE and delay-equation integrator, written in Python and compiled once by Numba.
+"""The adaptive ODE and delay-equation integrator, in the Python that `solver.compiler` takes.
 
 It advances `LANES` runs side by side, one in each SIMD lane. Each run has its own time and step
 size, and no sum crosses lanes, so a result does not depend on its neighbours unless the job asks
@@ -17,6 +17,5 @@ current step, from 0 to 1.
 - `small_states`: tolerances and statistics for states that can grow back from any amount.
 - `runs`, `loading`: starting a run in a lane, recording it and finishing it.
 - `whole_run`: combines the lanes of a run that is spread over them.
-- `lanes`: the SIMD types and operations, for Numba.
-- `build`: compiles all this to machine code, in a separate process.
+- `lanes`: the SIMD operations.
 """

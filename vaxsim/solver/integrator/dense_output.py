@@ -3,7 +3,7 @@
 Its argument `x` is the fraction of the step, from 0 to 1.
 """
 
-from vaxsim.solver.integrator.lanes import compiled
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.layout import Job, Quartic
 
 _MAX_ROOT_ITERATIONS = 80
@@ -51,7 +51,7 @@ def find_root(q: Quartic, above: float, below: float) -> float:
     return x
 
 
-@compiled
+@compiled_once
 def argmax(q: Quartic) -> float:
     """Return the `x` from 0 to 1 at which the polynomial is highest."""
     derivative = (q[1], 2.0 * q[2], 3.0 * q[3], 4.0 * q[4], 0.0)

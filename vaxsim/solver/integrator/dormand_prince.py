@@ -4,9 +4,10 @@ From Dormand and Prince, A family of embedded Runge-Kutta formulae. The coeffici
 `tableau`. Stage s of state i is `k[s * n + i]`, for n states.
 """
 
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator import tableau as c
 from vaxsim.solver.integrator.history import read_zero_lags, set_lagged_inputs
-from vaxsim.solver.integrator.lanes import broadcast, compiled, maximum, rows_from
+from vaxsim.solver.integrator.lanes import broadcast, maximum, rows_from
 from vaxsim.solver.integrator.small_states import set_tolerances
 from vaxsim.solver.layout import ERROR, NOW, STEP, TIME, Job, Rows
 
@@ -22,7 +23,7 @@ def evaluate_stage(job: Job, lanes: int, stage: int, y: Rows) -> None:
     job.derivative(y, job.inputs, rows_from(job.k, stage * job.states), job.scratch)
 
 
-@compiled
+@compiled_once
 def attempt(job: Job, lanes: int, has_first_stage: int) -> None:
     """Attempt a step: fill `y_new`, and the local error in units of the tolerance.
 

@@ -7,8 +7,9 @@ which that happens is attempted again, with a breakpoint at that moment.
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator import whole_run
-from vaxsim.solver.integrator.lanes import compiled, first_lane, maximum, minimum, rows_from
+from vaxsim.solver.integrator.lanes import first_lane, maximum, minimum, rows_from
 from vaxsim.solver.integrator.peaks import evaluate_tracked, sample_tracked
 from vaxsim.solver.integrator.runs import set_next_breakpoint
 from vaxsim.solver.layout import BURST, BURST_DAYS, EVENT_TOLERANCE, MAX_SWITCHES, Job
@@ -60,7 +61,7 @@ def first_crossing(job: Job, lane: int, row: int) -> float:
     return high
 
 
-@compiled
+@compiled_once
 def locate_events(job: Job, lanes: int) -> int:
     """Set a breakpoint at the first event in each lane's step. Return the lanes that got one."""
     sample_tracked(job, lanes)

@@ -6,9 +6,10 @@ and a step that would take a limited source below zero is shortened to end as it
 
 import math
 
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator.dense_output import argmax, find_root, interpolant, value_at
 from vaxsim.solver.integrator.history import read_zero_lags, set_lagged_inputs
-from vaxsim.solver.integrator.lanes import compiled, first_lane, minimum, select
+from vaxsim.solver.integrator.lanes import first_lane, minimum, select
 from vaxsim.solver.integrator.loading import set_schedule_inputs, set_shared_schedule_inputs
 from vaxsim.solver.layout import EMPTYING_STEP, MID, NOW, RUN, SIZE, STEP, TIME, Job
 from vaxsim.system.assembly.flow_rates import EMPTY_FRACTION
@@ -29,7 +30,7 @@ def set_step_inputs(job: Job, lanes: int) -> None:
         set_schedule_inputs(job, lanes)
 
 
-@compiled
+@compiled_once
 def cap_at_empty_sources(job: Job, lanes: int) -> int:
     """Return the lanes whose step takes a limited source below zero, even briefly.
 

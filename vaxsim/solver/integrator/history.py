@@ -7,10 +7,9 @@ output from there, and is repeated until that stops changing (fixed-point iterat
 
 import math
 
-import numpy as np
-
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator.dense_output import interpolant, value_at
-from vaxsim.solver.integrator.lanes import compiled, first_lane, maximum, minimum, rows_from, select
+from vaxsim.solver.integrator.lanes import first_lane, maximum, minimum, rows_from, select
 from vaxsim.solver.layout import (
     FIRST_LAG,
     HEAD,
@@ -29,8 +28,8 @@ from vaxsim.system.graph.timing import SAME_DAY
 # two, and then five coefficients for each lag.
 START, PER_DAY, COEFFICIENTS, END = 0, 1, 2, SEGMENT_ROWS - 1
 # The nodes and weights of the quadrature rule that the Dormand-Prince method applies to a step.
-_NODES = np.array([0.0, 0.3, 0.8, 8 / 9, 1.0])
-_WEIGHTS = np.array([35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84])
+_NODES = (0.0, 0.3, 0.8, 8 / 9, 1.0)
+_WEIGHTS = (35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84)
 _CONVERGED = 0.05  # the change between iterations, in units of the tolerance, that ends them
 
 
@@ -96,7 +95,7 @@ def lagged_at(job: Job, lanes: int, lag: int, x: float, wants_derivative: int) -
     return s[i] + z * (s[i + 1] + z * (s[i + 2] + z * (s[i + 3] + z * s[i + 4])))
 
 
-@compiled
+@compiled_once
 def set_lagged_inputs(job: Job, lanes: int, x: float) -> None:
     """Set the lagged inputs to their values at the fraction `x` of the step."""
     for lag in range(job.lags):
@@ -105,7 +104,7 @@ def set_lagged_inputs(job: Job, lanes: int, x: float) -> None:
         job.inputs[FIRST_LAG + lag] = select(reading, value, job.lag_before[lag])
 
 
-@compiled
+@compiled_once
 def missed_exits(job: Job, lanes: int) -> int:
     """Return the lanes whose stages missed a brief burst of exits from a fixed delay.
 

@@ -3,7 +3,8 @@
 The integrator and the stochastic simulator both use this.
 """
 
-from vaxsim.solver.integrator.lanes import broadcast, compiled, first_lane
+from vaxsim.solver.compiler.marks import compiled
+from vaxsim.solver.integrator.lanes import broadcast, first_lane
 from vaxsim.solver.layout import MID, Job, Rows
 
 

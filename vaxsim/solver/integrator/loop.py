@@ -7,6 +7,7 @@ results. Sets of lanes are masks, so `a & ~b` is the lanes of `a` that are not i
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator import (
     dormand_prince,
     event_location,
@@ -18,7 +19,7 @@ from vaxsim.solver.integrator import (
     step_control,
     whole_run,
 )
-from vaxsim.solver.integrator.lanes import compiled, first_lane, select
+from vaxsim.solver.integrator.lanes import first_lane, select
 from vaxsim.solver.layout import ALL_LANES, LANES, OUTCOME_COLUMNS, Job, Status
 
 # Plain integers, for compiled code.
@@ -28,7 +29,7 @@ _DONE, _STALLED, _STIFF, _FULL, _CHATTERING = map(
 _MISSED_EXITS_ERROR = 30.0  # an error that rejects the step, and about halves it
 
 
-@compiled
+@compiled_once
 def prepare(job: Job, live: int) -> None:
     """Set the inputs that are fixed over the step, and a first guess if it may read itself."""
     events.set_step_inputs(job, live)
@@ -36,7 +37,7 @@ def prepare(job: Job, live: int) -> None:
     history.assume_constant(job, live & near_lag & (job.clock[at.ITERATIONS] <= 0.0))
 
 
-@compiled
+@compiled_once
 def record_step(job: Job, accepted: int) -> None:
     """Tidy the new states of the accepted lanes, and update their statistics and outputs."""
     events.finish_emptying(job, accepted)

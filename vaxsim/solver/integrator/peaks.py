@@ -4,15 +4,16 @@ Each tracked output is sampled at five evenly spaced points of the step, and the
 them is maximised. So a peak does not depend on the output days.
 """
 
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator.dense_output import argmax, value_at
 from vaxsim.solver.integrator.history import set_lagged_inputs
-from vaxsim.solver.integrator.lanes import compiled, first_lane, maximum, rows_from, select
+from vaxsim.solver.integrator.lanes import first_lane, maximum, rows_from, select
 from vaxsim.solver.layout import NOW, STEP, TIME, Job, Rows
 
 _ROUNDING = 1e-13  # a new peak must be higher by this fraction
 
 
-@compiled
+@compiled_once
 def evaluate_tracked(job: Job, lanes: int, x: float, values: Rows) -> None:
     """Evaluate the tracked outputs and event functions at the fraction `x` of the step."""
     curve = job.curve

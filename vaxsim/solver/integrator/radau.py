@@ -14,23 +14,24 @@ import math
 import numpy as np
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled
 from vaxsim.solver.integrator.history import read_zero_lags, set_lagged_inputs
-from vaxsim.solver.integrator.lanes import broadcast, compiled, maximum, rows_from, select
+from vaxsim.solver.integrator.lanes import broadcast, maximum, rows_from, select
 from vaxsim.solver.integrator.small_states import set_tolerances
-from vaxsim.solver.layout import Job, Pack, Rows
+from vaxsim.solver.layout import Job, Pack, Rows, Table
 
 _MAX_ITERATIONS = 10
 _UNCONVERGED_ERROR = 1e3  # an error that cuts the step to about a quarter
 
 _ROOT_6 = math.sqrt(6)
-_NODES = np.array([(4 - _ROOT_6) / 10, (4 + _ROOT_6) / 10, 1.0])
+_NODES = ((4 - _ROOT_6) / 10, (4 + _ROOT_6) / 10, 1.0)
 # The weights of the stages in the embedded error estimate.
 _ERROR = ((-13 - 7 * _ROOT_6) / 3, (-13 + 7 * _ROOT_6) / 3, -1 / 3)
 
 # The stage increments lie on the collocation cubic c1 x + c2 x^2 + c3 x^3. `_CUBIC` maps them to
 # its coefficients. `_DIFFERENTIATION` maps them to its derivatives at the nodes, which must equal
 # the right-hand side there. That matrix has the eigenvalues gamma and alpha +- i beta.
-_nodes, _powers = _NODES[:, None], np.arange(1, 4)
+_nodes, _powers = np.array(_NODES)[:, None], np.arange(1, 4)
 _cubic = np.linalg.inv(_nodes**_powers)
 _differentiation = _powers * _nodes ** (_powers - 1) @ _cubic
 _values, _vectors = np.linalg.eig(_differentiation)
@@ -40,8 +41,14 @@ _basis = np.column_stack(
 )
 _GAMMA, _ALPHA, _BETA = map(float, (_values[_real].real, _values[_pair].real, _values[_pair].imag))
 _CUBIC, _DIFFERENTIATION, _FROM_BASIS, _TO_BASIS = (
-    matrix.flatten() for matrix in (_cubic, _differentiation, _basis, np.linalg.inv(_basis))
+    tuple(matrix.flat) for matrix in (_cubic, _differentiation, _basis, np.linalg.inv(_basis))
 )
+
+
+@compiled
+def row_times(matrix: Table, row: int, first: Pack, second: Pack, third: Pack) -> Pack:
+    """Return the product of one row of a 3 by 3 matrix with a vector."""
+    return matrix[3 * row] * first + matrix[3 * row + 1] * second + matrix[3 * row + 2] * third
 
 
 @compiled
@@ -151,25 +158,24 @@ def newton_iteration(job: Job, lanes: int, stages: Rows, x: Rows) -> Pack:
         residual = rows_from(k, (s + 1) * n)
         evaluate(job, residual)
         for i in range(n):
-            partial_sum = (
-                _DIFFERENTIATION[3 * s] * stages[i] + _DIFFERENTIATION[3 * s + 1] * stages[n + i]
-            )
-            residual[i] = (
-                residual[i] - (partial_sum + _DIFFERENTIATION[3 * s + 2] * stages[2 * n + i]) / h
-            )
+            per_step = row_times(_DIFFERENTIATION, s, stages[i], stages[n + i], stages[2 * n + i])
+            residual[i] = residual[i] - per_step / h
     # Transform the residuals to the eigenbasis, solve there, and transform back.
     for i in range(n):
-        for s in range(3):
-            partial = _TO_BASIS[3 * s] * k[n + i] + _TO_BASIS[3 * s + 1] * k[2 * n + i]
-            x[(s + 1 if s else 0) * n + i] = partial + _TO_BASIS[3 * s + 2] * k[3 * n + i]
-        x[n + i] = broadcast(0.0)  # the real system's imaginary part
+        first, second, third = k[n + i], k[2 * n + i], k[3 * n + i]
+        x[i], x[n + i] = row_times(_TO_BASIS, 0, first, second, third), broadcast(0.0)
+        x[2 * n + i] = row_times(_TO_BASIS, 1, first, second, third)
+        x[3 * n + i] = row_times(_TO_BASIS, 2, first, second, third)
     for part in range(0, 4, 2):
         real, imaginary = rows_from(matrices, part * n * n), rows_from(matrices, (part + 1) * n * n)
         substitute(n, real, imaginary, rows_from(x, part * n), rows_from(x, (part + 1) * n))
     for i in range(n):
+        first, second, third = x[i], x[2 * n + i], x[3 * n + i]
+        k[n + i] = row_times(_FROM_BASIS, 0, first, second, third)
+        k[2 * n + i] = row_times(_FROM_BASIS, 1, first, second, third)
+        k[3 * n + i] = row_times(_FROM_BASIS, 2, first, second, third)
         for s in range(3):
-            partial = _FROM_BASIS[3 * s] * x[i] + _FROM_BASIS[3 * s + 1] * x[2 * n + i]
-            change = partial + _FROM_BASIS[3 * s + 2] * x[3 * n + i]
+            change = k[(s + 1) * n + i]
             stages[s * n + i] = select(lanes, stages[s * n + i] + change, stages[s * n + i])
             k[(s + 1) * n + i] = abs(change)
         job.y_new[i] = job.y[i] + stages[2 * n + i]
@@ -201,14 +207,12 @@ def attempt(job: Job, lanes: int) -> None:
 
     for i in range(n):
         first, second, third = stages[i], stages[n + i], stages[2 * n + i]
-        x[i] = k[i] + (_ERROR[0] * first + _ERROR[1] * second + _ERROR[2] * third) / h
-        x[n + i] = end_derivative = broadcast(0.0)
-        for s in range(3):
-            term = _CUBIC[3 * s] * first + _CUBIC[3 * s + 1] * second + _CUBIC[3 * s + 2] * third
-            job.curve[4 * i + s] = term
-            end_derivative = end_derivative + (s + 1.0) * term
-        job.curve[4 * i + 3] = broadcast(0.0)
-        k[6 * n + i] = end_derivative / h
+        x[i] = k[i] + row_times(_ERROR, 0, first, second, third) / h
+        x[n + i] = job.curve[4 * i + 3] = broadcast(0.0)
+        job.curve[4 * i] = c1 = row_times(_CUBIC, 0, first, second, third)
+        job.curve[4 * i + 1] = c2 = row_times(_CUBIC, 1, first, second, third)
+        job.curve[4 * i + 2] = c3 = row_times(_CUBIC, 2, first, second, third)
+        k[6 * n + i] = (c1 + 2.0 * c2 + 3.0 * c3) / h  # the derivative at the end
     # Solving with the real matrix damps the stiff parts of the error estimate, as the method does.
     substitute(n, job.workspace, rows_from(job.workspace, n * n), x, rows_from(x, n))
     max_error = finite_check = broadcast(0.0)

@@ -3,10 +3,11 @@
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator import small_states, whole_run
 from vaxsim.solver.integrator.dense_output import interpolant, value_at
 from vaxsim.solver.integrator.history import reset, set_lagged_inputs
-from vaxsim.solver.integrator.lanes import broadcast, compiled, first_lane, minimum, rows_from
+from vaxsim.solver.integrator.lanes import broadcast, first_lane, minimum, rows_from
 from vaxsim.solver.integrator.loading import load_run
 from vaxsim.solver.layout import OUTCOME_COLUMNS, Job
 from vaxsim.system.graph.timing import SAME_DAY
@@ -14,7 +15,7 @@ from vaxsim.system.graph.timing import SAME_DAY
 _FIRST_STEP = 0.1  # days
 
 
-@compiled
+@compiled_once
 def set_next_breakpoint(job: Job, lane: int) -> None:
     """Set a lane's next breakpoint, and restart the measurement of its pace.
 
@@ -40,7 +41,7 @@ def set_next_breakpoint(job: Job, lane: int) -> None:
     job.clock[at.WINDOW_START, lane] = now
 
 
-@compiled
+@compiled_once
 def begin(job: Job, lane: int, run: int) -> None:
     """Load a run into a lane, and reset all that the lane keeps about it."""
     clock = job.clock
@@ -85,7 +86,7 @@ def join_lanes(job: Job) -> None:
         wave[at.LATEST] = wave[at.HIGHEST] = small_states.infected(job, loop, job.y)
 
 
-@compiled
+@compiled_once
 def record(job: Job, lane: int, index: int, x: float) -> None:
     """Store the states and changing inputs at the fraction `x` of the step, as output `index`."""
     start = (job.counters[at.RUN + lane] * job.outputs + index) * (job.states + job.first_constant)
@@ -144,7 +145,7 @@ def record_negatives(job: Job, lanes: int) -> None:
                 job.outcomes[start + at.NEGATIVE_DAY] = end
 
 
-@compiled
+@compiled_once
 def finish(job: Job, lanes: int, status: int) -> None:
     """Store the results of these lanes. A failed run's last record is the state it failed in."""
     while lanes:

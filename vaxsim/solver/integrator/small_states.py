@@ -8,8 +8,9 @@ form feedback loops, such as one for each strain; see `system.regrowing_states`.
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled
 from vaxsim.solver.integrator import whole_run
-from vaxsim.solver.integrator.lanes import broadcast, compiled, maximum, minimum, rows_from, select
+from vaxsim.solver.integrator.lanes import broadcast, maximum, minimum, rows_from, select
 from vaxsim.solver.layout import WAVE_ROWS, Job, Pack, Rows
 
 _TRACE = 1e-6  # of the loop's absolute tolerance

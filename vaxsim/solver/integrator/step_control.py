@@ -6,10 +6,10 @@ A lane is one of the runs that are solved side by side. A set of lanes is an int
 import math
 
 from vaxsim.solver import layout as at
+from vaxsim.solver.compiler.marks import compiled, compiled_once
 from vaxsim.solver.integrator import whole_run
 from vaxsim.solver.integrator.lanes import (
     broadcast,
-    compiled,
     largest_of_lanes,
     maximum,
     minimum,
@@ -26,7 +26,7 @@ _TINY_STEP = 1e-11  # relative to the current day, or to 1 if that is less
 _NEGLIGIBLE_CHANGE = 1e-8  # as a fraction of the population
 
 
-@compiled
+@compiled_once
 def choose_steps(job: Job) -> int:
     """Set each lane's step size. Return the lanes whose step ends on their next breakpoint."""
     clock = job.clock

@@ -5,10 +5,7 @@ weights, and D the weights of the dense output. Zeros are left out. From Hairer,
 Solving Ordinary Differential Equations I, II.5 and II.6.
 """
 
-import numpy as np
-
-# An array, because Numba checks a tuple's index, and code that can raise needs Python to run.
-NODES = np.array([0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0])
+NODES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 
 A21 = 1 / 5
 A31, A32 = 3 / 40, 9 / 40

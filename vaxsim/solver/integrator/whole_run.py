@@ -1,6 +1,7 @@
 """Combines the lanes when they are all parts of one run, and otherwise leaves each as it is."""
 
-from vaxsim.solver.integrator.lanes import compiled, largest_of_lanes, sum_of_lanes
+from vaxsim.solver.compiler.marks import compiled
+from vaxsim.solver.integrator.lanes import largest_of_lanes, sum_of_lanes
 from vaxsim.solver.layout import ALL_LANES, Job, Pack
 
 

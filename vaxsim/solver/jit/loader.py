@@ -1,4 +1,4 @@
-"""Builds and loads the compiled integrator and simulator, and calls them with a job.
+"""Loads the compiled integrator and simulator, and calls them with a job.
 
 There are three entry points: "integrate", "implicit_step" and "simulate". Each is compiled when it
 is first needed, and then cached.
@@ -6,27 +6,20 @@ is first needed, and then cached.
 
 import ctypes
 import functools
-import logging
 import math
-import os
 import struct
-import subprocess
-import sys
 import threading
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vaxsim.errors import CannotCompile, shorten
 from vaxsim.solver import layout
 from vaxsim.solver.batch import Batch
 from vaxsim.solver.jit import codegen, native
+from vaxsim.solver.jit.entry_points import announced, optimised_module, source_of
 from vaxsim.solver.jit.layouts import Layout
 from vaxsim.solver.layout import LANES
-from vaxsim.system.assembly.flow_rates import EMPTY_FRACTION
 from vaxsim.system.graph.operations import Array
-from vaxsim.system.graph.timing import SAME_DAY
 
 # What messages call each entry point.
 _DESCRIPTIONS = {
@@ -35,60 +28,19 @@ _DESCRIPTIONS = {
     "simulate": "the simulator",
 }
 _loading = threading.Lock()
-_failures: dict[tuple[str, ...], str] = {}  # by command, so that a failed build is not repeated
-
-
-def build_in_subprocess(description: str, module: str, *arguments: str) -> bytes:
-    """Run a module in a separate process, and return the code that it writes to standard output.
-
-    `description` names the code in messages. Raise `CannotCompile` if the build fails.
-    """
-    command = (sys.executable, "-P", "-m", module, *arguments)
-    if command not in _failures:
-        logging.getLogger("vaxsim").info("Compiling %s. This happens once.", description)
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
-        environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_OPT": "1"}
-        try:
-            result = subprocess.run(command, env=environment, capture_output=True, check=False)
-        except OSError as error:
-            reason = str(error)
-        else:
-            if not result.returncode:
-                return result.stdout
-            reason = _last_error(result.stderr.decode(errors="replace"))
-        reason = shorten(reason, 200) or "the compiler crashed"
-        _failures[command] = f"{description} could not be compiled ({reason})"
-    raise CannotCompile(_failures[command])
-
-
-def _last_error(stderr: str) -> str:
-    """Return the line that names the error. LLVM's errors end with less useful IR and a caret."""
-    lines = stderr.strip().splitlines() or [""]
-    return next((line for line in reversed(lines) if "error" in line.lower()), lines[-1])
-
-
-def source_of(*more: str) -> str:
-    """Return all that the compiled solver depends on, as a cache key. `more` adds file patterns."""
-    patterns = ("layout.py", "integrator/*.py", *more)
-    files = (
-        file for pattern in patterns for file in sorted(Path(__file__).parent.parent.glob(pattern))
-    )
-    return (
-        "".join(file.read_text(encoding="utf-8") for file in files) + f"{EMPTY_FRACTION}{SAME_DAY}"
-    )
 
 
 @functools.cache
 def _library(entry: str) -> native.Library:
     """Load the library of an entry point, building it if it is not cached."""
+
+    def build() -> bytes:
+        machine = native.machine()
+        return bytes(machine.emit_object(optimised_module([entry], machine)))
+
     source = source_of("stochastic/*.py") if entry == "simulate" else source_of()
-    description, module = (
-        f"{_DESCRIPTIONS[entry]} for this machine",
-        "vaxsim.solver.integrator.build",
-    )
-    return native.library(
-        "solver", entry + source, lambda: build_in_subprocess(description, module, entry)
-    )
+    description = f"{_DESCRIPTIONS[entry]} for this machine"
+    return native.library("solver", entry + source, lambda: announced(description, build))
 
 
 def address_of(entry: str) -> int:

@@ -8,7 +8,7 @@ which no other lane's draws advance, so a replicate gives the same result in any
 - `job_fields`: allocates and fills that memory.
 - `seeding`: each replicate's random stream and integer initial counts.
 
-The rest are compiled by Numba:
+The rest are compiled, by `solver.compiler`:
 
 - `loop`: the main loop.
 - `gillespie`, `tau_leaping`: one exact event, and one leap.

@@ -3,7 +3,8 @@
 None uses a normal approximation. A lane's stream advances only while that lane still needs a draw.
 """
 
-from vaxsim.solver.integrator.lanes import broadcast, compiled, maximum, minimum, select, sqrt
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, maximum, minimum, select, sqrt
 from vaxsim.solver.layout import Pack
 from vaxsim.solver.stochastic.layout import StochasticJob
 from vaxsim.solver.stochastic.random_numbers import exp_minus, floor, log, log1p, uniform
@@ -94,12 +95,11 @@ def binomial_by_rejection(job: StochasticJob, lanes: int, n: Pack, p: Pack) -> P
     return result
 
 
-@compiled
+@compiled_once
 def binomial(job: StochasticJob, lanes: int, n: Pack, probability: Pack) -> Pack:
     """Draw from Binomial(floor(n), probability) in `lanes`. The other lanes get 0.
 
-    Above a probability of 1/2, it draws the failures. `integrator/build.py` finds this function by
-    its name and module, to keep it from being inlined.
+    Above a probability of 1/2, it draws the failures.
     """
     lanes &= (n >= 1.0) & (probability > 0.0)
     if not lanes:

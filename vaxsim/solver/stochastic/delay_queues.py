@@ -11,7 +11,8 @@ longer queues.
 
 import math
 
-from vaxsim.solver.integrator.lanes import broadcast, compiled, first_lane, rows_from
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, first_lane, rows_from
 from vaxsim.solver.layout import LANES, Pack
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.binomial_sampling import one_binomial, one_uniform
@@ -121,7 +122,7 @@ def remove_at_random(
         taken = remove_in_proportion(job, queue, lane, people, queued)
         people, queued = people - taken, queued - taken
     while people > _MAX_SINGLE_REMOVALS:
-        probability = 1.0 if people == queued else (people - people**0.5) / queued
+        probability = 1.0 if people == queued else (people - math.sqrt(people)) / queued
         drawn = 0.0
         for cohort in range(head, tail):
             offset = cohort_offset(job, queue, cohort)
@@ -138,13 +139,12 @@ def remove_at_random(
         remove_one(job, queue, lane, queued - removed, largest)
 
 
-@compiled
+@compiled_once
 def reconcile(job: StochasticJob, lanes: int, first: Pack, last: Pack) -> int:
     """Bring the queues up to date with their compartments. Return the lanes that overflowed.
 
     People who have left by other exits are removed at random. Those who have entered, between days
-    `first` and `last`, join as one cohort. `integrator/build.py` finds this function by its name
-    and module, to keep it from being inlined.
+    `first` and `last`, join as one cohort.
     """
     overflowed = 0
     for delay in range(job.delay_count):
@@ -205,7 +205,7 @@ def take_due(job: StochasticJob, queue: int, lane: int, since: float, day: float
     return people
 
 
-@compiled
+@compiled_once
 def release(job: StochasticJob, lanes: int, which: int, first: Pack, last: Pack) -> int:
     """Move on the people whose delays end between days `first` and `last`.
 
@@ -238,7 +238,7 @@ def release(job: StochasticJob, lanes: int, which: int, first: Pack, last: Pack)
     return overflowed
 
 
-@compiled
+@compiled_once
 def next_due(job: StochasticJob, lane: int) -> float:
     """Return the first day on which an exactly simulated delay ends in this lane, or infinity."""
     day = math.inf

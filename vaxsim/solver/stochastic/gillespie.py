@@ -5,15 +5,8 @@ when the integral of the total rate reaches an Exponential(1) draw. HAZARD_LEFT 
 of that draw, so it carries across breakpoints, and the method also serves rates that vary in time.
 """
 
-from vaxsim.solver.integrator.lanes import (
-    broadcast,
-    compiled,
-    maximum,
-    minimum,
-    rows_from,
-    select,
-    sqrt,
-)
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, maximum, minimum, rows_from, select, sqrt
 from vaxsim.solver.layout import EVENT_TOLERANCE, Pack
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.lags import set_time
@@ -125,7 +118,7 @@ def curvature_ratio(job: StochasticJob, span: Pack, total_rate: Pack) -> Pack:
     return worst
 
 
-@compiled
+@compiled_once
 def advance_varying_rates(job: StochasticJob, lanes: int, first: Pack) -> int:
     """Try one adaptive span of time, for rates that vary between events.
 

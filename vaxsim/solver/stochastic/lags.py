@@ -4,11 +4,8 @@ Each state that a `lag` reads is stored once a frame, in the ring buffer `job.hi
 indexed [lane, lag, frame]. Between frames, the past is interpolated linearly.
 """
 
-from vaxsim.solver.integrator.lanes import (
-    compiled,
-    first_lane,
-    select,
-)
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import first_lane, select
 from vaxsim.solver.layout import FIRST_LAG, TIME, Pack, Rows
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.layout import StochasticJob
@@ -70,7 +67,7 @@ def read_short_lags(job: StochasticJob, states: Rows) -> None:
         job.inputs[row] = select(is_short, states[job.lagged[lag]], job.inputs[row])
 
 
-@compiled
+@compiled_once
 def set_time(job: StochasticJob, time: Pack) -> None:
     """Set the kernels' inputs for this time: the time itself, and the value of each lag."""
     job.inputs[TIME] = time

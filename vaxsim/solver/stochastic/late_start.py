@@ -1,6 +1,6 @@
 """Loads what a replicate has done before a start after day 0, from `solver/past.py`."""
 
-from vaxsim.solver.integrator.lanes import compiled
+from vaxsim.solver.compiler.marks import compiled
 from vaxsim.solver.layout import LANES
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.binomial_sampling import one_uniform

@@ -7,7 +7,8 @@ a replicate return a mask of the lanes that go on, which the caller ANDs into it
 import math
 
 from vaxsim.solver import layout as shared
-from vaxsim.solver.integrator.lanes import broadcast, compiled, first_lane, maximum, select
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, first_lane, maximum, select
 from vaxsim.solver.integrator.loading import load_run
 from vaxsim.solver.layout import LANES, MAX_SWITCHES, OUTCOME_COLUMNS, Pack, Rows, Status
 from vaxsim.solver.stochastic import (
@@ -32,7 +33,7 @@ _CHATTERING, _RUNAWAY = int(Status.CHATTERING), int(Status.RUNAWAY)
 _FIRST_SPAN_DAYS = 0.1
 
 
-@compiled
+@compiled_once
 def start_replicate(job: StochasticJob, lane: int, run: int) -> None:
     """Load a run into a lane, seed its stream, and reset its clock, peaks, lags and queues."""
     load_run(job, lane, run)
@@ -60,7 +61,7 @@ def start_replicate(job: StochasticJob, lane: int, run: int) -> None:
         late_start.load_past(job, lane, run)
 
 
-@compiled
+@compiled_once
 def end_replicates(job: StochasticJob, lanes: int, status: int) -> int:
     """End the replicates in `lanes` with this status, and store their results.
 
@@ -84,7 +85,7 @@ def end_replicates(job: StochasticJob, lanes: int, status: int) -> int:
     return others
 
 
-@compiled
+@compiled_once
 def handle_breakpoint(job: StochasticJob, lanes: int) -> int:
     """Do all that is due at this instant. Return a mask without the lanes that have ended.
 
@@ -142,14 +143,14 @@ def break_at_next_delay(job: StochasticJob, lanes: int) -> None:
         job.clock[at.BREAKPOINT, lane] = min(job.clock[at.BREAKPOINT, lane], due)
 
 
-@compiled
+@compiled_once
 def refresh_rates(job: StochasticJob, lanes: int, states: Rows) -> int:
     """Put the rates at `states` in stage 0. End those with a faulty rate, and return the others."""
     faulty = lanes & ~(model.evaluate_rates(job, lanes, states, 0) >= 0.0)
     return end_replicates(job, faulty, _FAULTY)
 
 
-@compiled
+@compiled_once
 def begin_step(job: StochasticJob, lanes: int) -> int:
     """Plan a tau-leaping step and prepare its exact phase. Return the lanes that have not ended.
 
@@ -194,7 +195,7 @@ def after_exact_event(job: StochasticJob, lanes: int, at_breakpoint: int, since:
     return lanes & (at_end | (clock[at.EVENTS] >= clock[at.EVENT_LIMIT]))
 
 
-@compiled
+@compiled_once
 def end_step(job: StochasticJob, lanes: int) -> int:
     """Leap over the time that the exact phase covered. Return the lanes that have not ended."""
     clock, exact = job.clock, job.counters[at.EXACT_LANES]
@@ -222,7 +223,7 @@ def end_step(job: StochasticJob, lanes: int) -> int:
 
 
 def simulate(job: StochasticJob) -> None:
-    """Simulate each run whose status is 0. `integrator/build.py` compiles this as the entry point.
+    """Simulate each run whose status is 0. This is the entry point.
 
     Each turn of the loop takes at most one exact event in each lane. In tau-leaping, all lanes
     begin a step together, and they leap together once every exact phase is over.

@@ -5,9 +5,9 @@ These functions call the model's compiled kernels. Set the time first, with `lag
 
 import math
 
+from vaxsim.solver.compiler.marks import compiled
 from vaxsim.solver.integrator.lanes import (
     broadcast,
-    compiled,
     first_lane,
     maximum,
     minimum,

@@ -9,15 +9,8 @@ shortens while another count is changing fast.
 `plan_step` is the entry point. `h` is the step's length in days.
 """
 
-from vaxsim.solver.integrator.lanes import (
-    broadcast,
-    compiled,
-    maximum,
-    minimum,
-    rows_from,
-    select,
-    sqrt,
-)
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, maximum, minimum, rows_from, select, sqrt
 from vaxsim.solver.layout import Pack
 from vaxsim.solver.stochastic import delay_queues
 from vaxsim.solver.stochastic import layout as at
@@ -122,7 +115,7 @@ def is_slow(job: StochasticJob, state: int, h: Pack) -> int:
     return (h * (job.inflow[state] + job.outflow[state]) < _SLOW_EVENTS) & ~job.must_leap[state]
 
 
-@compiled
+@compiled_once
 def may_switch(job: StochasticJob, h: Pack, by_leaps_alone: int) -> int:
     """Return the lanes in which a trigger could fall due, or a comparison change, within `h`.
 
@@ -301,7 +294,7 @@ def longest_allowed_step(job: StochasticJob, limit: Pack) -> Pack:
     return h
 
 
-@compiled
+@compiled_once
 def plan_step(job: StochasticJob, lanes: int) -> int:
     """Choose the step's end and its exact reactions. Return the lanes with an exact phase.
 

@@ -1,96 +1,85 @@
 """Vectorised uniform random numbers, logarithms and exponentials.
 
 The compiled simulator calls no maths library, so these work on the bits of IEEE 754 doubles. The
-`_emit` functions write LLVM IR, and `define` makes each one callable from compiled code.
+`_emit` functions write the LLVM IR of the primitives that do so.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
-from llvmlite import ir
-from numba.core import types
-
-from vaxsim.solver.integrator.lanes import (
-    PACK,
-    ROWS,
-    VECTOR,
-    compiled,
-    define,
-    intrinsic,
-    minimum,
-    pack_at,
-    select,
-)
+from vaxsim.solver.compiler.marks import Primitive, compiled
+from vaxsim.solver.compiler.operators import elementwise
+from vaxsim.solver.compiler.values import PACK, Code, Value
+from vaxsim.solver.integrator.lanes import as_vector, minimum, select
 from vaxsim.solver.layout import LANES, Pack, Rows
 
-_WORD = ir.IntType(64)
-_WORDS = ir.VectorType(_WORD, LANES)
+_WORDS = f"<{LANES} x i64>"
 _BITS_OF_1 = 0x3FF0000000000000
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 _BITS_OF_2_TO_52 = 0x4330000000000000
 _LN_2 = math.log(2)
 
 
-def _constant(number: int) -> Any:
-    """Return a vector constant with this 64-bit integer in every lane."""
-    return ir.Constant(_WORDS, [number] * LANES)
+def _on_words(code: Code, instruction: str, left: str, right: str | int) -> str:
+    """Emit an instruction on a 64-bit word in each lane. A number stands for itself in each."""
+    operand = f"splat (i64 {right})" if isinstance(right, int) else right
+    return code.emit(f"{instruction} {_WORDS} {left}, {operand}")
 
 
-def _emit_xoshiro(builder: Any, rows: Any, mask: Any) -> Any:
+def _as_words(code: Code, pack: Value) -> str:
+    return code.emit(f"bitcast {pack} to {_WORDS}")
+
+
+def _as_pack(code: Code, words: str) -> str:
+    return code.emit(f"bitcast {_WORDS} {words} to {PACK}")
+
+
+def _emit_xoshiro(code: Code, rows: Value, mask: Value) -> str:
     """Advance the generator in the lanes of `mask`, and return a uniform number in [1, 2).
 
     This is xoshiro256+ (Blackman and Vigna, "Scrambled linear pseudorandom number generators"),
     with its state in four rows. The top 52 bits of its output become the mantissa of the result.
     """
-    pointers = [
-        builder.bitcast(pack_at(builder, rows, _WORD(i)), _WORDS.as_pointer()) for i in range(4)
-    ]
-    a, b, c, d = old = [builder.load(pointer, align=8) for pointer in pointers]
-    result, c, d = builder.add(a, d), builder.xor(c, a), builder.xor(d, b)
-    rotated = builder.or_(builder.shl(d, _constant(45)), builder.lshr(d, _constant(19)))
-    new = (
-        builder.xor(a, d),
-        builder.xor(b, c),
-        builder.xor(c, builder.shl(b, _constant(17))),
-        rotated,
-    )
-    chosen = builder.bitcast(
-        builder.trunc(mask, ir.IntType(LANES)), ir.VectorType(ir.IntType(1), LANES)
-    )
-    for pointer, before, after in zip(pointers, old, new, strict=True):
-        builder.store(builder.select(chosen, after, before), pointer, align=8)
-    return builder.bitcast(
-        builder.or_(builder.lshr(result, _constant(12)), _constant(_BITS_OF_1)), VECTOR
-    )
+    op = functools.partial(_on_words, code)
+    addresses = [code.emit(f"getelementptr inbounds {PACK}, {rows}, i64 {i}") for i in range(4)]
+    a, b, c, d = old = [code.emit(f"load {_WORDS}, ptr {each}, align 8") for each in addresses]
+    result, c, d = op("add", a, d), op("xor", c, a), op("xor", d, b)
+    rotated = op("or", op("shl", d, 45), op("lshr", d, 19))
+    new = (op("xor", a, d), op("xor", b, c), op("xor", c, op("shl", b, 17)), rotated)
+    chosen = as_vector(code, mask)
+    for address, before, after in zip(addresses, old, new, strict=True):
+        kept = code.emit(f"select {chosen}, {_WORDS} {after}, {_WORDS} {before}")
+        code.lines.append(f"store {_WORDS} {kept}, ptr {address}, align 8")
+    return _as_pack(code, op("or", op("lshr", result, 12), _BITS_OF_1))
 
 
-def _emit_exponent(builder: Any, x: Any) -> Any:
+def _emit_exponent(code: Code, x: Value) -> str:
     """Return 2^52 + 1023 + k, for the integer k that puts x / 2^k between √½ and √2."""
-    shifted = builder.add(builder.bitcast(x, _WORDS), _constant(_BITS_OF_1 - _BITS_OF_ROOT_HALF))
-    return builder.bitcast(
-        builder.or_(builder.lshr(shifted, _constant(52)), _constant(_BITS_OF_2_TO_52)), VECTOR
-    )
+    op = functools.partial(_on_words, code)
+    shifted = op("add", _as_words(code, x), _BITS_OF_1 - _BITS_OF_ROOT_HALF)
+    return _as_pack(code, op("or", op("lshr", shifted, 52), _BITS_OF_2_TO_52))
 
 
-def _emit_power(builder: Any, biased: Any) -> Any:
+def _emit_power(code: Code, biased: Value) -> str:
     """Return 2^k, given 2^52 + 1023 + k."""
-    return builder.bitcast(builder.shl(builder.bitcast(biased, _WORDS), _constant(52)), VECTOR)
+    return _as_pack(code, _on_words(code, "shl", _as_words(code, biased), 52))
 
 
 # 1023 is the bias of a double's exponent. Adding 2^52 to an integer leaves it in the lowest bits
 # of the mantissa, so a shift can move it to or from the exponent without a conversion.
 _BIAS = 2.0**52 + 1023
-next_random: Callable[[Rows, int], Pack] = define("xoshiro", PACK, _emit_xoshiro, ROWS, types.int64)
-biased_exponent: Callable[[Pack], Pack] = define("exponent", PACK, _emit_exponent, PACK)
-power_of_two: Callable[[Pack], Pack] = define("power", PACK, _emit_power, PACK)
-floor: Callable[[Pack], Pack] = define("floor", PACK, intrinsic("floor"), PACK)
+_ALMOST_1 = 1.0 - 2.0**-53
+next_random: Callable[[Rows, int], Pack] = Primitive(_emit_xoshiro, (Rows, int), Pack)
+biased_exponent: Callable[[Pack], Pack] = Primitive(_emit_exponent, (Pack,), Pack)
+power_of_two: Callable[[Pack], Pack] = Primitive(_emit_power, (Pack,), Pack)
+floor: Callable[[Pack], Pack] = Primitive(functools.partial(elementwise, "floor"), (Pack,), Pack)
 
 
 @compiled
 def uniform(streams: Rows, lanes: int) -> Pack:
     """Draw a uniform number strictly between 0 and 1. Only the streams of `lanes` advance."""
-    return next_random(streams, lanes) - (1.0 - 2.0**-53)
+    return next_random(streams, lanes) - _ALMOST_1
 
 
 @compiled

@@ -2,7 +2,8 @@
 
 import math
 
-from vaxsim.solver.integrator.lanes import broadcast, compiled, first_lane, minimum, select
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, first_lane, minimum, select
 from vaxsim.solver.integrator.loading import set_schedule_inputs
 from vaxsim.solver.layout import MID, Pack
 from vaxsim.solver.stochastic import delay_queues
@@ -61,7 +62,7 @@ def move_fixed_number(job: StochasticJob, lanes: int, pulse: int) -> None:
         to_move = to_move - people
 
 
-@compiled
+@compiled_once
 def apply_pulses(job: StochasticJob, lanes: int, triggered: int) -> int:
     """Apply the triggered pulses, or else the timed ones, with the sizes in `job.pulse_sizes`.
 
@@ -109,7 +110,7 @@ def switch_triggers(job: StochasticJob, lanes: int) -> int:
     return overflowed
 
 
-@compiled
+@compiled_once
 def record_outputs(job: StochasticJob, lane: int) -> None:
     """Record a lane's states and time-varying inputs for each output day that it has reached."""
     index = job.counters[at.OUTPUT_INDEX + lane]

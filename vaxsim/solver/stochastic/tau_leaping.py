@@ -12,14 +12,8 @@ the step does the same for variances.
 
 import math
 
-from vaxsim.solver.integrator.lanes import (
-    broadcast,
-    compiled,
-    maximum,
-    minimum,
-    rows_from,
-    select,
-)
+from vaxsim.solver.compiler.marks import compiled, compiled_once
+from vaxsim.solver.integrator.lanes import broadcast, maximum, minimum, rows_from, select
 from vaxsim.solver.layout import Pack, Rows
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.binomial_sampling import binomial, poisson
@@ -61,7 +55,7 @@ def drop_exact_flows(job: StochasticJob, stage: int) -> None:
         rates[flow] = select(job.is_exact[flow], 0.0, rates[flow])
 
 
-@compiled
+@compiled_once
 def add_half_step(job: StochasticJob, lanes: int, h: Pack, states: Rows) -> None:
     """Add to `states` the change that the leaping flows are expected to make in half a step.
 
@@ -101,7 +95,7 @@ def split_exits(
         leaving = leaving - people
 
 
-@compiled
+@compiled_once
 def draw_exits(job: StochasticJob, lanes: int, h: Pack, of_arrivals: int) -> None:
     """Draw how many people leave each source in one pass of the leap, and move them.
 
@@ -217,7 +211,7 @@ def add_unmet_demand(job: StochasticJob, lanes: int, h: Pack) -> None:
             job.y[state] = maximum(unused, 0.0)
 
 
-@compiled
+@compiled_once
 def leap(job: StochasticJob, lanes: int, h: Pack) -> int:
     """Leap `h` days from STEP_START. Return the lanes with a faulty rate.
 

@@ -1,10 +1,7 @@
 """Updates the state: applies the events of a reaction, and sets continuous states."""
 
-from vaxsim.solver.integrator.lanes import (
-    compiled,
-    maximum,
-    select,
-)
+from vaxsim.solver.compiler.marks import compiled
+from vaxsim.solver.integrator.lanes import maximum, select
 from vaxsim.solver.layout import Pack, Rows
 from vaxsim.solver.stochastic import layout as at
 from vaxsim.solver.stochastic.layout import StochasticJob

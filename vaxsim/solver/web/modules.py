@@ -11,8 +11,8 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from vaxsim.solver.jit import codegen, native
+from vaxsim.solver.jit.entry_points import announced, optimised_module, source_of
 from vaxsim.solver.jit.layouts import Layout
-from vaxsim.solver.jit.loader import build_in_subprocess, source_of
 from vaxsim.solver.jit.loops import Memory
 from vaxsim.system.graph.tape import Tape
 
@@ -38,26 +38,22 @@ def mark_exported(ir: str, name: str) -> str:
 
 def integrator() -> bytes:
     """Return the integrator's module, which exports `integrate` and `implicit_step`."""
-    source = "web" + source_of("web/build.py", "web/modules.py")
-    return native.code_of(
-        "solver",
-        source,
-        lambda: build_in_subprocess("the solver for pages", "vaxsim.solver.web.build"),
-    )
+
+    def build() -> bytes:
+        entries = ("integrate", "implicit_step")
+        ir = functools.reduce(mark_exported, entries, str(optimised_module(entries, wasm_target())))
+        return _object_code(ir)
+
+    source = "web" + source_of("web/modules.py")
+    return native.code_of("solver", source, lambda: announced("the solver for pages", build))
 
 
 def kernels(tapes: Mapping[str, Tape]) -> tuple[bytes, int]:
     """Return a module that exports each tape by name, and the rows of scratch memory it needs."""
     memory = Memory(Layout(), None, None)
-    ir = codegen.module_ir({f"{name}.tape": tape for name, tape in tapes.items()}, memory)
-    arguments = "ptr %state, ptr %input, ptr %output, ptr %scratch"
-    # Wrap each tape to return a pointer: the integrator's calls expect one, and WebAssembly checks
-    # the signature of an indirect call.
-    for name in tapes:
-        body = f"call void @{name}.tape({arguments})\nret ptr null"
-        entry = f"define ptr @{name}({arguments}) {{\n{body}\n}}"
-        ir += "\n" + mark_exported(entry, name)
-    code = native.code_of(
-        "model", ir, lambda: bytes(wasm_target().emit_object(native.parse(ir, wasm_target())))
-    )
-    return code, memory.scratch_rows
+    ir = functools.reduce(mark_exported, tapes, codegen.module_ir(tapes, memory))
+    return native.code_of("model", ir, lambda: _object_code(ir)), memory.scratch_rows
+
+
+def _object_code(ir: str) -> bytes:
+    return bytes(wasm_target().emit_object(native.parse(ir, wasm_target())))

@@ -11,6 +11,7 @@ from vaxsim.report.sheet import format_cell
 from vaxsim.report.units import UNCONVERTED
 from vaxsim.studies.execution.request import Request
 from vaxsim.studies.registry import STUDIES, read_plan
+from vaxsim.system.assembly.outputs import default_label
 from vaxsim.system.equations import Quantity
 
 
@@ -128,3 +129,29 @@ def test_a_forecast_is_titled_in_words(to, subject):
     projection["uncertainty"]["over"] = {"gamma": {"uniform": [0.09, 0.11]}}
     vaxsim.uncertainty(projection, out="o", report=True)
     assert f"Forecast of {subject}" in Path("o/report.html").read_text(encoding="utf-8")
+
+
+def test_a_forecast_of_weekly_cases_names_them_and_places_them_as_the_fit_does():
+    write("data.csv", "week,cases\n1,0.001\n2,0.005\n3,0.018\n")
+    fit = {"data": "data.csv", "to": "0.25 * new(total(infection))", "over": {"beta": [0.1, 2]}}
+    fitted = vaxsim.fit({"model": sir(), "days": 35, "fit": fit}, out="fit").plot(0)
+    forecast = vaxsim.uncertainty("fit/fitted.yaml").plot("Forecast")
+    assert forecast.get_suptitle() == "Forecast of cases"
+    data, median = (line.get_xdata().tolist() for line in forecast.axes[0].lines)
+    assert data == fitted.axes[0].lines[0].get_xdata().tolist() == [7, 14, 21]
+    assert median == [7, 14, 21, 28, 35]
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("dalys", "DALYs"),
+        ("qalys_lost[old]", "QALYs lost[old]"),
+        ("cost_per_daly", "cost per DALY"),
+        ("yll", "YLL"),
+        ("DALYs", "DALYs"),
+        ("daily_cases", "daily cases"),
+    ],
+)
+def test_a_measure_of_health_is_labelled_in_capitals(name, label):
+    assert default_label(name) == label

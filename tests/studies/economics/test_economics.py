@@ -50,6 +50,28 @@ def test_the_answer_is_printed_drawn_and_read_back():
     assert "5,000 for 's2', then 12,500 for 's4', then 20,000 for 's5'" in stdout
 
 
+@pytest.mark.parametrize(
+    ("keys", "ending"),
+    [
+        ({"threshold": 15000}, "Its ICER against 's2' is 12,500 per QALY gained."),
+        ({"threshold": 6000, "loss": "dalys"}, "Its ICER against 's0' is 5,000 per DALY averted."),
+        ({"threshold": 1000}, "in net monetary benefit."),  # the cheapest has no ICER
+    ],
+)
+def test_the_answer_gives_the_icer_of_the_best_scenario(keys, ending):
+    assert flat(cli("run", write("s.yaml", str(table(HERC, **keys)))).stdout).endswith(ending)
+
+
+def test_only_the_net_benefit_is_called_best_and_a_fixed_cost_has_no_interval():
+    scenario = table(HERC[:2], threshold=15000, loss="dalys") | {"baseline": "s0"}
+    scenario["uncertainty"] = {"samples": 256, "over": {"k": {"uniform": [0.5, 1.5]}}}
+    scenario["metrics"] = ["dalys", "cost"]
+    stdout = flat(cli("uncertainty", write("s.yaml", str(scenario))).stdout)
+    assert "cost median 5,000 12,000 minus baseline 0 7,000 chance of being lowest 100.0%" in stdout
+    assert "chance of being best" not in stdout
+    assert " 0 to 0 " not in stdout
+
+
 @given(st.lists(st.tuples(st.integers(-3, 9), st.integers(-3, 9)), min_size=1, max_size=7))
 def test_the_frontier_is_what_no_scenario_and_no_mix_of_two_beats(rows):
     costs, gains = np.array(rows, float).T

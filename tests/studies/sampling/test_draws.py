@@ -25,7 +25,8 @@ def test_rows_are_drawn_jointly_and_every_scenario_gets_the_same():
     result = drawn(out="o")
     assert result.summary["f"].tolist() == [0] * 100 + list(range(200, 100, -1))
     assert "sobol" not in result.tables
-    assert "Sobol indices need independent parameters" in result.notes[-1]
+    assert not any("Sobol" in note for note in result.notes)
+    assert "Sobol indices need independent parameters" in drawn(sobol=True).notes[-1]
     Path("rows.csv").unlink()
     assert (vaxsim.uncertainty("o/manifest.json").summary["f"] == result.summary["f"]).all()
 

@@ -35,6 +35,7 @@ STYLE: Any = {
 }
 MAX_LINES = len(COLOURS)
 _DASHES = ("-", "--", "-.", ":")
+_FEW_POINTS = 20  # data that get larger dots
 _NO_CASES = Drawn()
 
 
@@ -93,7 +94,7 @@ def legend_below(figure: Figure, keys: list[tuple[Any, str]]) -> None:
     """Add a legend of (artist, label) pairs under the axes, where it covers no data."""
     # The space keeps Matplotlib from dropping a label that starts with _.
     labels = [f" {shorten(label, 56)}" for _, label in keys]
-    columns = min(max(int(9.3 * figure.get_figwidth()) // (max(map(len, labels)) + 5), 1), 4)
+    columns = min(max(int(9.3 * figure.get_figwidth()) // (max(map(len, labels)) + 5), 1), 5)
     figure.set_figheight(figure.get_figheight() + 0.23 * -(-len(labels) // columns))
     handles = [handle for handle, _ in keys]
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=10)
@@ -215,7 +216,8 @@ class TimeCanvas(Canvas):
         dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, **look}
         lower, upper = bounds
         exact = np.where(lower == upper, values, np.nan)
-        self.line(days, exact, "Data", marker="o", markersize=3, **dots)
+        size = 5 if len(days) <= _FEW_POINTS else 3
+        self.line(days, exact, "Data", marker="o", markersize=size, **dots)
         for marker, label, end in (("^", "At least", upper), ("v", "At most", lower)):
             if (rows := np.isinf(end)).any():
                 self.line(days[rows], values[rows], label, marker=marker, markersize=5, **dots)

@@ -213,8 +213,8 @@ class CaseAnalyser:
         """Return an equilibrium as it is reported, with nan for compartments that grow for ever."""
         roles, compartments = self.roles, self.model.system.compartments
         remark = (
-            f"The {kind} equilibrium is at a bifurcation point or is one of infinitely many, so "
-            "the long-run state may depend on the initial values"
+            f"Where the model settles may depend on the initial values: the {kind} equilibrium is "
+            "one of infinitely many, as when immunity is never lost, or is at a bifurcation point"
         )
         if not equilibrium.is_isolated and remark not in self.analysis.remarks:
             self.analysis.remarks.append(remark)

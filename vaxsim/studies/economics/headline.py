@@ -49,6 +49,7 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
     else:
         answer += f"'{names[best]}' is the most cost-effective, ahead of '{names[second]}' "
         answer += f"by {show(lead, 3)} in net monetary benefit"
+        answer += _describe_icer(appraisal, best, point)
     if appraisal.draws > 1:
         probability = decision.probability_best.item(best, point)
         runs = "replicates" if is_stochastic else "draws"
@@ -61,12 +62,28 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
     return named.headline(question, f"{answer}.")
 
 
+def _describe_icer(appraisal: Appraisal, scenario: int, point: int) -> str:
+    """Give a scenario's ICER and its comparator, as a further sentence. The cheapest has none."""
+    icer, frontier = appraisal.frontier.icer.item(scenario, point), _by_cost(appraisal, point)
+    costs = appraisal.mean_costs[:, point]
+    cheaper = [s for s in frontier if costs[s] < costs[scenario]]
+    if not cheaper or not np.isfinite(icer):
+        return ""
+    comparator = list(appraisal.plan.scenarios)[cheaper[-1]]
+    return f". Its ICER against '{comparator}' is {show(icer)} per {appraisal.block.unit}"
+
+
+def _by_cost(appraisal: Appraisal, point: int) -> list[int]:
+    """Return the scenarios on the efficiency frontier, from the cheapest up."""
+    on_frontier = np.flatnonzero(appraisal.frontier.is_efficient[:, point])
+    order = np.argsort(appraisal.mean_costs[on_frontier, point], kind="stable")
+    return list(on_frontier[order].tolist())
+
+
 def _describe_frontier(appraisal: Appraisal, point: int, named: Mentions) -> str:
     """Name the cheapest scenario on the frontier, and give the ICERs of up to four after it."""
     names, icers = list(appraisal.plan.scenarios), appraisal.frontier.icer[:, point]
-    on_frontier = np.flatnonzero(appraisal.frontier.is_efficient[:, point])
-    by_cost = np.argsort(appraisal.mean_costs[on_frontier, point], kind="stable")
-    first, *rest = on_frontier[by_cost].tolist()
+    first, *rest = _by_cost(appraisal, point)
     named.add(names[first])
     if not (rest := [s for s in rest if np.isfinite(icers[s])]):
         return f"'{names[first]}' costs least, and no other scenario is more effective"

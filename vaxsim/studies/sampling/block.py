@@ -147,7 +147,7 @@ def read_block(
         if "samples" not in keys.model_fields_set:
             # Use each row equally often: once, or enough times to sample the distributions well.
             samples = len(rows) * (math.ceil(samples / len(rows)) if distributions or walks else 1)
-        if keys.sobol and with_sobol:
+        if keys.sobol and with_sobol and "sobol" in keys.model_fields_set:
             notes.append(
                 "sobol.csv is left out: Sobol indices need independent parameters, and those in a "
                 "row of 'draws' may be correlated"

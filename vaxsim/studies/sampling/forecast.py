@@ -37,7 +37,7 @@ class SeriesForecast:
     """One series' forecast. Its rows are the data's, and then those to the end of the run."""
 
     observed: Observed
-    data_days: Array  # the days of the data, placed as those of the quantiles are
+    plotted_days: Array  # of each row, placed as the plot of a fit places its data
     mean: Quantiles  # of the expected value
     predictive: Quantiles | None  # of new data; None if the noise is not known
 
@@ -96,7 +96,7 @@ def forecast(
         is_known = all(each is not None for each in simulated)
         series[observed.name] = SeriesForecast(
             observed,
-            _row_days(observed.times, targets[i]),
+            times.instants,
             Quantiles(days, levels, np.array(means)),
             Quantiles(days, levels, np.array(simulated)) if is_known else None,
         )
@@ -156,7 +156,7 @@ def _new_data_quantiles(
 
 def _notes(each: SeriesForecast) -> Iterator[str]:
     """Yield what a reader must know of one series' forecast."""
-    name, future_rows = each.observed.name, len(each.mean.days) - len(each.data_days)
+    name, future_rows = each.observed.name, len(each.mean.days) - len(each.observed.times.days)
     if each.predictive is None:
         yield f"'{name}' is left out of forecast.csv, as it has no 'noise' for new data"
     if (trials := each.observed.series.trials) is not None:

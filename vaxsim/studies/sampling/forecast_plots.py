@@ -4,6 +4,7 @@ from collections.abc import Container, Iterator, Sequence
 
 from vaxsim.errors import shorten
 from vaxsim.language.parser import Call, Chain, Name, parse, subtrees
+from vaxsim.report.counted_nouns import counted_noun
 from vaxsim.report.metric_phrases import listed
 from vaxsim.report.plots.canvas import Plot, TimeCanvas, titled
 from vaxsim.report.selection import Selection
@@ -13,6 +14,7 @@ from vaxsim.studies.sampling.band_names import BandNames
 from vaxsim.studies.sampling.forecast import Forecast, SeriesForecast
 from vaxsim.studies.shared.cases import CaseLabel
 from vaxsim.system.assembly.outputs import default_label
+from vaxsim.system.equations import Quantity
 from vaxsim.system.groups import indexed
 
 _MAX_CASES = 4
@@ -41,12 +43,12 @@ def forecast_plots(
             title = titled(f"Forecast of {_subject(plan, each.observed, forecast)}", where)
             data, label = each.observed.series, each.observed.axis_label
             label += f", as {shorten(each.observed.stored['to'], _MAX_EXPRESSION)}"
-            canvas = TimeCanvas(title, label, each.mean.days, forecast.start_date)
-            canvas.points(each.data_days, data.values, data.bounds)
+            canvas = TimeCanvas(title, label, each.plotted_days, forecast.start_date)
+            canvas.points(each.observed.times.instants, data.values, data.bounds)
             for case in group:
                 label = labels[case].text if len(group) > 1 else "Median"
                 median = each.mean.at(levels)[case, 0]
-                canvas.line(each.mean.days, median, label, shown.index(case), linewidth=1.3)
+                canvas.line(each.plotted_days, median, label, shown.index(case), linewidth=1.3)
             for case in group:
                 _draw_bands(canvas, each, case, shown.index(case), levels, names, case == group[0])
             bands = (x.at(levels)[shown] for x in (each.mean, each.predictive) if x)
@@ -71,16 +73,19 @@ def _draw_bands(
     for quantiles, label, alpha in bands:
         if quantiles:
             ends = quantiles.at(levels[1:])[case]
-            canvas.band(quantiles.days, ends, label if is_in_legend else "", style, alpha)
+            canvas.band(each.plotted_days, ends, label if is_in_legend else "", style, alpha)
 
 
 def _subject(plan: Plan, observed: Observed, forecast: Forecast) -> str:
     """Return a series' name. One that is known only by its column's heading is named by `to`.
 
-    That gives the label of a series, the flows that are counted, or what else it reads.
+    That gives the label of a series, the flows that are counted, or what else it reads. A heading
+    that says what it counts, such as "cases", is kept.
     """
     if len(forecast.series) > 1 or observed.name != observed.series.label:
         return observed.name
+    if noun := counted_noun(Quantity(0, observed.name)):
+        return noun
     parts = list(subtrees(parse(observed.stored["to"])))
     calls = [part for part in parts if isinstance(part, Call)]
     curves = plan.first_instance().program.curve_rows

@@ -180,10 +180,11 @@ def _evppi_plot(
     values = list(ranked.values())[:_MAX_BARS]
     drawn = canvas.axes.barh(range(len(values)), values, 0.6, color=COLOURS[0])
     for row, value in enumerate(values):
-        _label_tip(canvas, show(value, 3), value, row, 1)
+        is_near_line = value > 0.75 * evpi  # its label then goes beyond the line
+        _label_tip(canvas, show(value, 3), max(value, evpi) if is_near_line else value, row, 1)
     line = canvas.axes.axvline(evpi, color="black", linestyle="--", linewidth=1.2)
     canvas.legend_entries += [(drawn, "One alone (EVPPI)"), (line, f"All (EVPI): {show(evpi, 3)}")]
-    canvas.axes.set_xlim(0, max(1.05 * evpi, 1.35 * values[0]))
+    canvas.axes.set_xlim(0, 1.25 * max(evpi, values[0]))
     return canvas.finish("evppi")
 
 

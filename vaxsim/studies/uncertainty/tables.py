@@ -6,6 +6,7 @@ from vaxsim.report.columns import Columns, columns_of
 from vaxsim.report.metric_grid import MAX_BLOCKS
 from vaxsim.report.sheet import Sheet, evenly_spaced, format_cell
 from vaxsim.report.units import describe_point
+from vaxsim.studies.economics.keys import Economics
 from vaxsim.studies.grid import tables as grid_tables
 from vaxsim.studies.sampling.intervals import (
     Interval,
@@ -13,6 +14,7 @@ from vaxsim.studies.sampling.intervals import (
     describe_ends,
     interval_rows,
 )
+from vaxsim.studies.shared.metric_direction import MORE
 from vaxsim.studies.uncertainty.result import UncertaintyResult
 from vaxsim.studies.uncertainty.sensitivity_tables import sensitivity_sheets, sensitivity_tables
 from vaxsim.system.equations import Quantity
@@ -44,16 +46,23 @@ def sheets(result: UncertaintyResult) -> Iterator[Sheet]:
 
 
 def _intervals_sheet(result: UncertaintyResult) -> Sheet:
-    """Return the medians and intervals of the shown metrics, with a column for each scenario."""
+    """Return the medians and intervals of the shown metrics, with a column for each scenario.
+
+    An interval of no width is left out. With `economics`, "best" is kept for the net benefit.
+    """
     plan, level = result.plan, result.block.interval_name
     sheet = Sheet(f"{plan.title} (medians and {level}s)", ["", *plan.headings])
+
+    is_appraised = plan.block("economics", Economics) is not None
 
     def add(name: str, intervals: list[Interval], quantity: Quantity) -> None:
         texts = [
             [format_cell(x, quantity) for x in interval.rounded(quantity)] for interval in intervals
         ]
         sheet.rows.append([name, *(centre for centre, _, _ in texts)])
-        sheet.rows.append([f"  {level}", *(describe_ends(low, high) for _, low, high in texts)])
+        ends = ["" if low == high != "-" else describe_ends(low, high) for _, low, high in texts]
+        if any(ends):
+            sheet.rows.append([f"  {level}", *ends])
 
     for point in evenly_spaced(plan.points, _MAX_POINTS):
         for metric in result.draws.tabulated:
@@ -67,8 +76,10 @@ def _intervals_sheet(result: UncertaintyResult) -> Sheet:
             sheet.rows += blank_rows(summaries, "draws")
             if differences := [each.difference for each in summaries if each.difference]:
                 add("minus baseline", differences, quantity)
-            if len(summaries) > 1 and result.draws.direction(metric):
+            if len(summaries) > 1 and (direction := result.draws.direction(metric)):
+                extreme = "highest" if direction == MORE else "lowest"
+                chances = (f"{each.chance_best:.1%}" for each in summaries)
                 sheet.rows.append(
-                    ["chance of being best", *(f"{each.chance_best:.1%}" for each in summaries)]
+                    [f"chance of being {extreme if is_appraised else 'best'}", *chances]
                 )
     return sheet

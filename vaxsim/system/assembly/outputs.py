@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from vaxsim.system.unrolling import element_label
 
 _DAY = "_day"  # ends the name of the day of a peak
 _MIN_WORD_LENGTH = 3
+_ABBREVIATION = re.compile(r"(daly|qaly|yll|yld)(s?)", re.IGNORECASE)
 
 
 def resolve_quantities(
@@ -37,12 +39,21 @@ def resolve_quantities(
 
 
 def default_label(name: str) -> str:
-    """Return a name in words: `peak I` for `peak_I`. A symbol with a subscript, as `I_a`, stays."""
+    """Return a name in words: `peak I` for `peak_I`, and `DALYs` for `dalys`.
+
+    A symbol with a subscript, as `I_a`, stays.
+    """
     words, bracket, groups = name.partition("[")
     first = words.partition("_")[0]
     if len(first) < _MIN_WORD_LENGTH or not first[1:].islower():
         return name
-    return " ".join(filter(None, words.split("_"))) + bracket + groups
+    return " ".join(_spelled(word) for word in words.split("_") if word) + bracket + groups
+
+
+def _spelled(word: str) -> str:
+    """Return a word, in capitals if it abbreviates a measure of health."""
+    match = _ABBREVIATION.fullmatch(word)
+    return match[1].upper() + match[2].lower() if match else word
 
 
 def _is_variable(expr: Expr) -> bool:

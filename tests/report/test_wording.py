@@ -140,6 +140,13 @@ def test_a_forecast_of_weekly_cases_names_them_and_places_them_as_the_fit_does()
     data, median = (line.get_xdata().tolist() for line in forecast.axes[0].lines)
     assert data == fitted.axes[0].lines[0].get_xdata().tolist() == [7, 14, 21]
     assert median == [7, 14, 21, 28, 35]
+    assert fitted.axes[0].lines[0].get_markersize() == 5  # there are few data
+
+
+def test_five_compartments_have_their_legend_in_one_row():
+    model = {"compartments": dict.fromkeys("SEIRV", 1)}
+    figure = vaxsim.run({"model": model, "curves": [list("SEIRV")]}).plot(0)
+    assert len({round(text.get_window_extent().y0) for text in figure.legends[0].texts}) == 1
 
 
 @pytest.mark.parametrize(

@@ -58,8 +58,8 @@ def test_the_headline_says_where_the_winner_changes():
 @pytest.mark.parametrize(
     ("scenario", "words"),
     [
-        (lines("8 - 2 * k"), "'B' has the fewest deaths: 6, 25% below 'A' (8)."),
-        (lines("8 + 2 * k", name="qalys"), "'B' has the most qalys: 10, 25% above 'A' (8)."),
+        (lines("8 - 2 * k"), "'B' has the fewest deaths: 6 deaths, 25% below 'A' (8)."),
+        (lines("8 + 2 * k", name="qalys"), "'B' has the most QALYs: 10, 25% above 'A' (8)."),
         (lines("8 + k", name="f", goal={"maximise": "f"}), "'B' has the highest f"),
         (lines("8 + k", name="deaths_prevented"), "put deaths prevented between 8, for 'A', and 9"),
         (lines("8 + k * 1e-15"), "too close to call"),

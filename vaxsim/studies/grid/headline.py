@@ -12,6 +12,7 @@ from vaxsim.report.mentions import Mentions
 from vaxsim.report.metric_phrases import (
     describe_difference,
     format_value,
+    format_with_noun,
     format_with_unit,
     has_value,
     listed,
@@ -214,7 +215,7 @@ def _best_scenario(result: GridResult, metric: str, varied: list[str], named: Me
     best = int(np.argmax(is_always_best))
     value, gain = table.item(best, point), _describe_lead(result, metric, best, point, 2, named)
     if not varied:
-        return f"{lead}: {format_with_unit(value, quantity)}{gain}."
+        return f"{lead}: {format_with_noun(value, quantity)}{gain}."
     ties = "" if (is_best == is_always_best[:, None]).all() else ", or ties for it,"
     scope = (
         f"at every {varied[0]} tried" if len(varied) == 1 else f"in all {plan.points:,} settings"

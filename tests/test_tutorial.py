@@ -1,4 +1,7 @@
-"""The tutorial, run once as a student would: what it shows and says, and the same by SciPy."""
+"""The tutorial, run once as a student would: what it shows and says, and the same by SciPy.
+
+Its commands are fenced as `shell`, not `sh`, so that test_docs.py does not run them again.
+"""
 
 import contextlib
 import re

@@ -7,7 +7,7 @@ into a `Problem` with a file and a line, and raises one or more of those as an `
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 Key = tuple[str | int, ...]  # a path into a YAML document: mapping keys and list indices
@@ -42,10 +42,21 @@ class InputError(ValueError):
         super().__init__(*self.problems)
 
     def __str__(self) -> str:
-        shown = [str(problem) for problem in self.problems[:20]]
-        if len(self.problems) > len(shown):
-            shown.append(f"... and {len(self.problems) - len(shown)} more.")
+        """Return the problems, giving once a mistake that is repeated on several lines."""
+        alike: dict[tuple[str, str, str], list[Problem]] = {}
+        for problem in self.problems:
+            alike.setdefault((problem.file, problem.cause, problem.remedy), []).append(problem)
+        shown = [_with_repeats(*problems) for problems in list(alike.values())[:20]]
+        if len(alike) > len(shown):
+            shown.append(f"... and {len(alike) - len(shown)} more.")
         return "\n\n".join(shown)
+
+
+def _with_repeats(first: Problem, *repeats: Problem) -> str:
+    if not repeats:
+        return str(first)
+    lines = shorten(", ".join(str(each.line) for each in repeats))
+    return f"{first}\nThe same on line{'s' * (len(repeats) > 1)} {lines}."
 
 
 class CannotCompile(Exception):
@@ -89,17 +100,25 @@ def _shortlist(name: str, candidates: Collection[str]) -> Collection[str]:
     return sorted(candidates, key=similarity)[-_MAX_COMPARED:]
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
-    """Return the remedy for an unknown name: the closest known one, or a list of choices."""
+def hints(remedies: Mapping[str, str]) -> dict[str, str]:
+    """Return a remedy for each word, from remedies whose keys are words separated by spaces."""
+    return {word: remedy for words, remedy in remedies.items() for word in words.split()}
+
+
+def suggest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+    """Return the remedy for an unknown name: the closest known one, or a list of choices.
+
+    `cutoff` is the least similarity, from 0 to 1, at which a name counts as close.
+    """
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in names}
     typed = name[:100].casefold()
-    close = difflib.get_close_matches(typed, _shortlist(typed, folded), n=1)
+    close = difflib.get_close_matches(typed, _shortlist(typed, folded), n=1, cutoff=cutoff)
     if close:
         return f"Did you mean '{printable(folded[close[0]])}'?"
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {printable(', '.join(names[:30]))}{', ...' if len(names) > 30 else '.'}"
+    return f"Choose from: {printable(', '.join(names[:40]))}{', ...' if len(names) > 40 else '.'}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str], key: Key = ()) -> Fault:

@@ -26,6 +26,7 @@ def decay(rate="k", **parameters):
         ("1/70 per year", 1 / 70 / YEAR),
         ("1 / 70 years", 1 / 70 / YEAR),
         ("1 / 0.5 per year", 2 * YEAR),
+        ("0.012 / 0.94 per year", 0.012 / 0.94 / YEAR),
         ("n * 20/1000 per year", 0.06 / YEAR),
         ("10^-3 per year", 1e-3 / YEAR),
         ("n years", 3 * YEAR),
@@ -213,3 +214,9 @@ def test_a_bare_number_that_looks_like_years_warns(value, warns):
 def test_a_season_of_one_day_warns_in_a_long_run(wave, days, warns):
     result = vaxsim.run({"model": decay(f"0.001 * (1 + {wave})"), "days": days})
     assert ["t / 1 year" in text for text in result.warnings] == [True] * warns
+
+
+@pytest.mark.parametrize("divisor", ["70", "0.94"])
+def test_a_name_over_a_number_per_year_needs_brackets(divisor):
+    with pytest.raises(vaxsim.InputError, match="Add brackets"):
+        metrics(decay(f"k / {divisor} per year", k=1))

@@ -16,7 +16,7 @@ from typing import Any
 import yaml
 
 from vaxsim import limits
-from vaxsim.errors import Fault, InputError, Key, Problem
+from vaxsim.errors import Fault, InputError, Key, Problem, shorten
 from vaxsim.files.tables.reading_log import Reading
 from vaxsim.files.text import INVISIBLE, detect_encoding, open_input
 from vaxsim.files.yaml_tree import TOO_DEEP, TreeBuilder
@@ -167,6 +167,12 @@ def _syntax_problem(document: Document, error: yaml.YAMLError) -> Problem:
         )
     if "nesting" in getattr(error, "problem", ""):  # the parser's own, higher, limit
         return document.problem_on_line(line, *TOO_DEEP)
+    # `name = value` or `name <- value`, which YAML notices there or on the next line.
+    for number, text in list(enumerate(document.source_lines, start=1))[max(line - 2, 0) : line]:
+        if assigned := re.fullmatch(r"\s*(\w+)\s*(?:=|<-)\s*([^:]+)", text):
+            remedy = f"Write {shorten(f'{assigned[1]}: {assigned[2]}')}"
+            cause = "this is not valid YAML: a name and its value need a colon between them"
+            return document.problem_on_line(number, cause, remedy)
     # An unclosed bracket or quote, or a missing colon, is noticed only further on. PyYAML then
     # says "while parsing a flow mapping" or the like, and its context marks where that began.
     if context and re.search("flow|quoted|simple key", getattr(error, "context", "")):

@@ -6,8 +6,8 @@ what the manual's reference of keys calls that type.
 """
 
 import typing
-from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema
 
@@ -17,16 +17,16 @@ from vaxsim.system.numbers import describe, read_number
 
 M = TypeVar("M", bound=BaseModel)
 _MAX_ERRORS = 200
+_MISSPELLING = 0.7  # the least similarity to a key; below it, `target` would suggest `stages`
 Locate = Callable[[Key, str, str], Problem]  # makes a Problem from a key, a cause and a remedy
 
 
 def read_text(value: object) -> str:
     """Return a scalar as text. Raise a Fault for None, a list or a mapping."""
     if value is None or isinstance(value, list | dict):
-        raise Fault(
-            f"{describe(value)} stands where text should be",
-            "Put quotes round text that starts with [ or {.",
-        )
+        quote = "Put quotes round text that starts with [ or {."
+        remedy = "Write a value after the colon." if value is None else quote
+        raise Fault(f"{describe(value)} stands where text should be", remedy)
     return str(value)
 
 
@@ -74,6 +74,8 @@ class Block(BaseModel):
     """The base of the schemas for mappings in users' files. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True, json_schema_extra=_restore_bounds)
+    # The remedy, by key, if that key is unknown or missing, or its value has the wrong shape.
+    hints: ClassVar[Mapping[str, str]] = {}
 
 
 def validate(schema: type[M], tree: Any, locate: Locate) -> M:
@@ -81,8 +83,20 @@ def validate(schema: type[M], tree: Any, locate: Locate) -> M:
     try:
         return schema.model_validate(tree)
     except ValidationError as error:
-        faults = [_explain(schema, item) for item in error.errors()[:_MAX_ERRORS]]
+        faults = _without_repeated_advice(
+            [_explain(schema, item) for item in error.errors()[:_MAX_ERRORS]]
+        )
         raise InputError(*(locate(f.key, f.cause, f.remedy) for f in faults)) from None
+
+
+def _without_repeated_advice(faults: list[Fault]) -> list[Fault]:
+    """Join the faults of one block that share an example of several lines, to show it once."""
+    joined: dict[object, Fault] = {}
+    for fault in faults:
+        shared = (fault.key[:-1], fault.remedy) if "\n" in fault.remedy else fault
+        if (first := joined.setdefault(shared, fault)) is not fault:
+            first.cause += f"; {fault.cause}"
+    return list(joined.values())
 
 
 # For each of Pydantic's error types: what was expected, and the remedy.
@@ -101,19 +115,24 @@ def _explain(schema: type[BaseModel], item: Any) -> Fault:
     """Translate one item of `ValidationError.errors()` into a Fault."""
     key, kind, context = tuple(item["loc"]), item["type"], item.get("ctx", {})
     name = shorten(next((part for part in reversed(key) if isinstance(part, str)), "the file"))
+    block, hint = _block_at(schema, key[:-1]), _hint(schema, key)
     if isinstance(fault := context.get("error"), Fault):
-        return Fault(fault.cause, fault.remedy, (*key, *fault.key))
+        is_misshapen = hint and isinstance(item["input"], dict | list)
+        return Fault(fault.cause, hint if is_misshapen else fault.remedy, (*key, *fault.key))
     if kind == "extra_forbidden":
-        remedy = suggest(name, _keys_at(schema, key[:-1]))
+        keys = [info.alias or field for field, info in block.model_fields.items()]
+        remedy = hint or suggest(name, keys, _MISSPELLING)
         if ":" in name:
             remedy = "Put a space after the colon."
         return Fault(f"unknown key '{name}'", remedy, key)
     if kind == "missing":
-        return Fault(f"'{name}' is missing", f"Add '{name}:' with its value.", key[:-1])
+        return Fault(f"'{name}' is missing", hint or f"Add '{name}:' with its value.", key)
     given = describe(item["input"])
     if kind in _EXPECTED:
         expected, remedy = _EXPECTED[kind]
-        return Fault(f"{name} should be {expected}, not {given}", remedy, key)
+        if name not in block.model_fields and expected == "a mapping":  # an entry of a section
+            hint = _hint(schema, key[:-1])
+        return Fault(f"{name} should be {expected}, not {given}", hint or remedy, key)
     if kind == "literal_error":
         choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return Fault(f"{name} cannot be {given}", suggest(str(item["input"]), choices), key)
@@ -126,8 +145,16 @@ def _explain(schema: type[BaseModel], item: Any) -> Fault:
     return Fault(f"{name}: {item['msg']}", "", key)
 
 
-def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:
-    """Return the keys allowed in the block at `key`, to suggest one for a misspelling."""
+def _hint(schema: type[BaseModel], key: Key) -> str:
+    """Return the hint for the last name in `key`, from the block that holds it, or ''."""
+    while key and isinstance(key[-1], int):
+        key = key[:-1]
+    block = _block_at(schema, key[:-1])
+    return block.hints.get(str(key[-1]), "") if key and issubclass(block, Block) else ""
+
+
+def _block_at(schema: type[BaseModel], key: Key) -> type[BaseModel]:
+    """Return the schema of the innermost block at `key`."""
 
     def block_in(annotation: Any) -> type[BaseModel] | None:
         if isinstance(annotation, type) and issubclass(annotation, BaseModel):
@@ -137,4 +164,4 @@ def _keys_at(schema: type[BaseModel], key: Key) -> list[str]:
     for part in key:
         if (info := schema.model_fields.get(str(part))) and (inner := block_in(info.annotation)):
             schema = inner
-    return [info.alias or name for name, info in schema.model_fields.items()]
+    return schema

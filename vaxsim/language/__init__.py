@@ -8,6 +8,8 @@ Reading the file, once:
 - `declared_mixing`, `ageing_keys`: the keys `contacts`, `matrices` and `ageing`.
 - `demography`, `vital_rates`, `country`: births and deaths, written out as parameters and flows.
 - `time_roles`: which parameters are durations, rates or ages.
+- `hints`: remedies for the keys and functions of other tools.
+- `proofreading`: mistakes that show in an expression's text, even if the keys are wrong too.
 - `guesses`: all that is inferred from a name or a unit.
 - `stratifications`, `by_age`: the groups (key `groups`), and tables with other age bands.
 
@@ -18,7 +20,7 @@ Building the equations, for each set of symbolic parameters:
 - `routes`: the ends of flows and pulses. `mixing`: how groups meet.
 - `overall_values`: the whole-population value of a metric by group.
 - `at_age`: the edge between two age groups at which a dose is given.
-- `repeated_values`, `seasons`, `demography_checks`: warnings of likely mistakes.
+- `repeated_values`, `seasons`, `head_counts`, `demography_checks`: warnings of likely mistakes.
 
 Expressions:
 

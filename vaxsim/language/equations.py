@@ -15,6 +15,7 @@ from vaxsim.language.compartments import (
 from vaxsim.language.definition import Definition
 from vaxsim.language.demography_checks import demography_checks, sized_by
 from vaxsim.language.flows import build_transitions
+from vaxsim.language.head_counts import head_count_checks
 from vaxsim.language.interpret import scalar_array
 from vaxsim.language.metrics import build_metrics
 from vaxsim.language.mixing import unmixed_warnings
@@ -80,6 +81,7 @@ def build_equations(definition: Definition, p: Parameters) -> Equations:
             *reciprocity_checks(builder),
             *repeated_value_checks(builder),
             *daily_season_checks(builder),
+            *head_count_checks(builder, routes),
         ],
         end_checks=end_checks,
         sized_by=sized_by(builder, transitions),

@@ -10,6 +10,7 @@ from typing import Any
 
 from vaxsim.errors import Fault
 from vaxsim.language.builder import EquationsBuilder
+from vaxsim.language.hints import FLOW_KEYS
 from vaxsim.language.interpret import ExprArray
 from vaxsim.language.parser import parse
 from vaxsim.language.pulses import check_in_total, one_number_warning, pulse_fields
@@ -120,7 +121,7 @@ def _build_flows(builder: EquationsBuilder, route: Route, entry: FlowEntry) -> I
     / rate.
     """
     if entry.share is not None:
-        remedy = "Add 'at_age', give a 'rate', or list it under 'pulses' with its day."
+        remedy = f"Add 'at_age' for a dose at an age. {FLOW_KEYS['share']}"
         raise Fault("a flow's 'share' is of those who reach an age", remedy, ("share",))
     written: dict[str, ExprArray] = {}
     for key in ("rate", "per_day", "after"):

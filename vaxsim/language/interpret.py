@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from vaxsim.errors import Fault, shorten, unknown
+from vaxsim.errors import Fault, shorten, suggest
+from vaxsim.language.hints import FUNCTIONS
 from vaxsim.language.parser import Call, Name, Number, Tree, WithUnit
 from vaxsim.system import functions as f
 from vaxsim.system.durations import DAYS_IN, YEAR, TimeRole, wrong_unit
@@ -145,8 +146,13 @@ def check_arguments(call: Call, arity: int) -> None:
         raise Fault(
             f"{call.function}() takes {arity or 'two or more'} "
             f"argument{'' if arity == 1 else 's'}, not {given}",
-            "Separate arguments with commas, and write decimals with a point.",
+            (given < (arity or 2) and FUNCTIONS.get(call.function))
+            or "Separate arguments with commas, and write decimals with a point.",
         )
+
+
+def unknown_function(name: str, known: Iterable[str]) -> Fault:
+    return Fault(f"unknown function '{shorten(name)}'", FUNCTIONS.get(name) or suggest(name, known))
 
 
 class Interpreter:
@@ -187,7 +193,7 @@ class Interpreter:
         if call.function in self.special:
             return self.special[call.function](call)
         if call.function not in self.functions:
-            raise unknown("function", call.function, [*self.functions, *self.special])
+            raise unknown_function(call.function, [*self.functions, *self.special])
         function, arity = self.functions[call.function]
         check_arguments(call, arity)
         arguments = list(map(self, call.arguments))

@@ -41,6 +41,7 @@ from vaxsim.language.parameter_values import (
     read_table,
 )
 from vaxsim.language.parser import Name, Tree, parse, subtrees
+from vaxsim.language.proofreading import expression_problems, expression_warnings
 from vaxsim.language.schema import ModelFile
 from vaxsim.language.stratifications import Stratifications
 from vaxsim.language.time_roles import formulas_in, time_roles, uses_in_model, written_units
@@ -63,6 +64,15 @@ class ParsedModel:
 
 def read_model(tree: Any, place: Place, name: str) -> ParsedModel:
     """Read the parsed YAML of a model file. Raises an `InputError` if it has problems."""
+    try:
+        parsed = _read_model(tree, place, name)
+    except InputError as error:
+        raise InputError(*error.problems, *expression_problems(tree, place)) from None
+    place.document.warnings.extend(expression_warnings(tree))
+    return parsed
+
+
+def _read_model(tree: Any, place: Place, name: str) -> ParsedModel:
     file = place.validate(ModelFile, tree)
     problems: list[Problem] = []
     with place.at("groups"):

@@ -18,6 +18,7 @@ from typing import TypeGuard
 
 from vaxsim import limits
 from vaxsim.errors import Fault, shorten
+from vaxsim.language.hints import TOKENS
 from vaxsim.system.durations import UNIT
 from vaxsim.system.groups import tidy_label
 from vaxsim.system.numbers import UNSIGNED, comma_fault, read_number
@@ -94,11 +95,17 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
             yield from subtrees(operand)
 
 
-def _may_end_a_fraction(divisor: Tree) -> TypeGuard[WithUnit]:
-    """Return whether it is like `70 per year`, and unlike `0.02 per year`, which is a rate."""
-    if not isinstance(divisor, WithUnit) or not divisor.is_rate or divisor.unit == "day":
+def _may_end_a_fraction(divisor: Tree, numerator: Tree) -> TypeGuard[WithUnit]:
+    """Return whether the divisor's `per` may be meant for the quotient, as in `1/70 per year`.
+
+    In `1 / 0.02 per year` it is not: that is the reciprocal of a rate.
+    """
+    if not isinstance(divisor, WithUnit) or not divisor.is_rate:
         return False
-    return not isinstance(divisor.operand, Number) or divisor.operand.value.is_integer()
+    if divisor.unit == "day":  # both readings give the same number
+        return isinstance(numerator, Number) and numerator.value != 1
+    is_decimal = isinstance(divisor.operand, Number) and not divisor.operand.value.is_integer()
+    return not (is_decimal and numerator == Number(1))
 
 
 class _Parser:
@@ -131,9 +138,11 @@ class _Parser:
     def _unexpected(self, wanted: str) -> Fault:
         kind, text = self.tokens[self.position]
         found = "it ends" if kind == "end" else f"'{shorten(text)}' stands"
+        foreign = (word for _, word in self.tokens if word in TOKENS)
         return Fault(
             f"cannot read '{shorten(self.text)}': {found} where {wanted} should be",
-            "An expression has numbers, names, + - * / ^, brackets and functions such as min().",
+            " ".join(dict.fromkeys(TOKENS[word] for word in foreign))
+            or "An expression has numbers, names, + - * / ^, brackets and functions such as min().",
         )
 
     def _chain(self, level: int = 0) -> Tree:
@@ -144,13 +153,16 @@ class _Parser:
         while operator := self._take(*_PRECEDENCE_LEVELS[level]):
             is_bracketed = self.tokens[self.position][1] == "("
             operand = self._chain(level + 1)
-            if operator == "/" and not is_bracketed and _may_end_a_fraction(operand):
+            if operator == "/" and not is_bracketed and _may_end_a_fraction(operand, parts[-1][1]):
                 parts[-1] = parts[-1][0], self._fraction(parts[-1], operand)
             else:
                 parts.append((operator, operand))
         (_, first), *rest = parts
         if level == 0 and len(rest) > 1:
-            raise Fault("comparisons cannot be chained", "Write (a < b) * (b < c).")
+            raise Fault(
+                "comparisons cannot be chained",
+                "Write (a < b) * (b < c), or for days, during(a, c).",
+            )
         return Chain(first, tuple(rest)) if rest else first
 
     def _fraction(self, before: tuple[str, Tree], after: WithUnit) -> Tree:

@@ -23,6 +23,7 @@ from vaxsim.files.validation import (
     Texts,
     read_text,
 )
+from vaxsim.language.hints import FLOW_KEYS, MODEL_KEYS, PULSE_KEYS
 from vaxsim.system.durations import is_timed
 from vaxsim.system.numbers import read_number
 from vaxsim.system.units import Counts
@@ -102,6 +103,8 @@ _IN_TOTAL = "Whether the number is for all groups together, and not for each"
 class PulseEntry(Block):
     """A transfer of people at an instant: a `share` of the source, or a number of `people`."""
 
+    hints = PULSE_KEYS
+
     source: Text | None = Field(
         None,
         alias="from",
@@ -148,6 +151,8 @@ Triggers = Annotated[dict[Text, TriggerEntry], OrEmpty, Field(max_length=limits.
 
 class FlowEntry(Block):
     """A continuous transfer of people, sized by `rate`, `per_day`, `after` or `at_age`."""
+
+    hints = FLOW_KEYS
 
     source: Text | None = Field(
         None,
@@ -268,6 +273,8 @@ class DemographyKeys(Block):
 
 class ModelFile(Block):
     """A compartmental model, written as compartments and the flows between them."""
+
+    hints = MODEL_KEYS
 
     format: Integer = Field(
         FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="The version of this file format"

@@ -7,10 +7,11 @@ There are two contexts. `Scope.evaluate` reads expressions that may change with 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from vaxsim.errors import Fault, unknown
+from vaxsim.errors import Fault, shorten, suggest, unknown
+from vaxsim.language.hints import NAMES, OVER_TIME
 from vaxsim.language.interpret import (
     MATH_FUNCTIONS,
     ExprArray,
@@ -39,6 +40,20 @@ _OVER_TIME: Functions = {
     "integral": (f.integral, 1),
     "discounted": (f.discounted, 2),
 }
+
+
+def unknown_name(name: str, known: Iterable[str]) -> Fault:
+    """Return the fault for a name that a model file does not declare."""
+    if name.removesuffix("s") in DAYS_IN:
+        remedy = f"As a unit it follows a number: 2 {name}, or 0.1 per {name}. {NAMES['time']}"
+    elif name.endswith("_averted"):
+        remedy = (
+            "A comparison of scenarios goes beside 'model', with a 'baseline', as in "
+            f"define: {{metrics: {{ratio: cost / {shorten(name)}}}}}."
+        )
+    else:
+        remedy = NAMES.get(name) or suggest(name, known)
+    return Fault(f"unknown name '{shorten(name)}'", remedy)
 
 
 class Scope:
@@ -96,11 +111,8 @@ class Scope:
             values = self.names[name.name]
         elif name.name in self.rates:
             values = self.rates[name.name]
-        elif name.name.removesuffix("s") in DAYS_IN:
-            remedy = f"As a unit it follows a number: 2 {name.name}, or 0.1 per {name.name}."
-            raise Fault(f"unknown name '{name.name}'", remedy)
         else:
-            raise unknown("name", name.name, [*self.names, *self.rates])
+            raise unknown_name(name.name, [*self.names, *self.rates])
         return replace(self.strata.select(values, name.labels), role=values.role)
 
     def total(self, call: Call) -> ExprArray:
@@ -108,9 +120,12 @@ class Scope:
         check_arguments(call, 1)
         name = call.arguments[0]
         if not isinstance(name, Name):
-            raise Fault("total() takes the name of a flow", "Write total(infection).")
+            raise Fault("total() takes the name of a flow", "Write total(a) + total(b).")
         if name.name not in self.totals:
-            raise unknown("flow", name.name, self.totals)
+            fault = unknown("flow", name.name, self.totals)
+            if name.name in self.names:
+                fault.remedy += f" For {name.name} summed over time, write integral({name.name})."
+            raise fault
         return self.strata.select(self.totals[name.name], name.labels)
 
     def _lag(self, value: Value, days: Expr) -> Expr:
@@ -221,17 +236,26 @@ class Scope:
                 return self.strata.select(self.metric_values[name.name], name.labels)
             values = self.lookup(name)
             if values.expr.dynamic:
+                is_flow = name.name in self.rates and name.name not in self.names
                 raise Fault(
                     f"'{name.name}' changes with time, and a metric is one number",
-                    f"Write final({name.name}) or peak({name.name}), or total() of a flow.",
+                    f"Write {'total' if is_flow else 'final'}({name.name}) or peak({name.name}). "
+                    + OVER_TIME,
                 )
             return values
+
+        def only_over_time(call: Call) -> ExprArray:
+            raise Fault(
+                f"{call.function}() changes with time, and a metric is one number",
+                f"Put it inside peak() or final(). {OVER_TIME}",
+            )
 
         def sum_over_groups(call: Call) -> ExprArray:
             check_arguments(call, 1)
             inner = self.metric_interpreter()(call.arguments[0])
             return self.strata.sum_over(inner, self.strata.axes)
 
-        special = dict.fromkeys(_OVER_TIME, over_time)
+        special = dict.fromkeys(("during", "lag", "empty", "daily", "new"), only_over_time)
+        special |= dict.fromkeys(_OVER_TIME, over_time)
         special |= {"total": lambda call: sum_if_pooled(self.total(call)), "sum": sum_over_groups}
         return Interpreter(lookup_constant, MATH_FUNCTIONS, special)

@@ -171,6 +171,12 @@ class Stratifications:
     def select(self, values: ExprArray, labels: Sequence[str]) -> ExprArray:
         """Select the groups with these labels. Their axes remain, with length 1."""
         for label in labels:
+            if not self.positions:
+                raise Fault(
+                    f"unknown group '{shorten(label)}': [ ] picks a group, and there are none",
+                    "A value on the last day is final(X). For a difference between scenarios, set "
+                    "'baseline'; for the cost per DALY averted, add 'economics'.",
+                )
             if label not in self.positions:
                 raise unknown("group", label, self.positions)
             axis, position = self.positions[label]

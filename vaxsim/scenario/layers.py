@@ -22,6 +22,7 @@ from vaxsim.language.formulas import Formula, placeholder
 from vaxsim.language.parameter_values import INHERIT, Change, ParameterValue
 from vaxsim.language.parser import Name, subtrees
 from vaxsim.language.random_walk import RandomWalk
+from vaxsim.scenario.hints import SCENARIOS
 from vaxsim.scenario.symbols import (
     RANGE_SLACK,
     Symbols,
@@ -55,6 +56,8 @@ def spec_of(model: Model, name: str) -> ParameterSpec:
         remedy = "Put a space after the colon." if ":" in name else suggest(name, known)
         if name in ("days", "initial", "vaccines"):
             remedy = f"'{name}' is a key of its own, at the top of the file."
+        elif name == "parameters":
+            remedy = SCENARIOS
         raise Fault(f"unknown parameter '{shorten(name)}' for model '{model.name}'", remedy)
     return spec if spec.name == name else replace(spec, name=name, kind="number", optional=False)
 

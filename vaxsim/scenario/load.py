@@ -54,7 +54,7 @@ def load(
     try:
         loaded = load_model(keys.file, top)
     except InputError as error:  # nothing else can be checked without a model
-        raise InputError(*keys.problems, *date_problems, *error.problems) from None
+        raise _in_order([*keys.problems, *date_problems, *error.problems]) from None
     problems = keys.problems_for(specs(loaded.model.parameters)) + date_problems
 
     plan = _read_plan(keys.file, loaded, options, tuple(studies), top, problems)
@@ -62,10 +62,14 @@ def load(
     if all(problem.file in document.source_names for problem in problems):
         check_plan(plan, problems)
     if problems:
-        raise InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
+        raise _in_order(problems)
     add_overrides(plan)
     document.warnings.extend(bare_number_warnings(plan, options.set))
     return plan
+
+
+def _in_order(problems: list[Problem]) -> InputError:
+    return InputError(*sorted(problems, key=lambda problem: (problem.file, problem.line)))
 
 
 def _top_place(document: Document, file: ScenarioFile, problems: list[Problem]) -> Place:

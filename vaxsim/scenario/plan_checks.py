@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 
-from vaxsim.errors import Fault, Problem, unknown
+from vaxsim.errors import Fault, Problem, shorten, unknown
 from vaxsim.scenario.burn_in_warnings import check_burn_in
 from vaxsim.scenario.comparisons import Comparison, ComparisonKind
 from vaxsim.scenario.derived_metrics import comparisons_in, without_operands
@@ -15,6 +15,7 @@ from vaxsim.scenario.scaling_warnings import check_scaling
 from vaxsim.scenario.schedule_checks import check_schedules
 from vaxsim.scenario.uncounted_pulses import uncounted_pulse_warnings
 from vaxsim.scenario.unused_parameters import unused_setting_warnings
+from vaxsim.system.assembly.infection_series import INCIDENCE, RT
 from vaxsim.system.assembly.unmarked_infections import unmarked_infection_warnings
 from vaxsim.system.groups import stem
 from vaxsim.system.numbers import as_typed
@@ -138,4 +139,7 @@ def _unknown_series(name: str, series: Collection[str]) -> Fault:
             f"'{name}' has a value for each group, and no overall one",
             f"Name a group, as in '{min(groups)}', or add a series that is sum({name}).",
         )
-    return unknown("series", name, sorted(series))
+    fault = unknown("series", name, sorted({*series, INCIDENCE, RT}))
+    if "," in name and "[" not in name:
+        fault.remedy = f"Put the list in brackets: [{shorten(name)}]."
+    return fault

@@ -23,6 +23,7 @@ from vaxsim.files.validation import (
     Texts,
 )
 from vaxsim.language.schema import PulseEntry, Quantities, Triggers
+from vaxsim.scenario.hints import SCENARIO_KEYS
 from vaxsim.version import FORMAT_VERSION
 
 # For each study's key in a scenario file, a function that imports its type and its default.
@@ -79,6 +80,8 @@ class CalibrationValues(Block):
 
 class ScenarioFile(Block):
     """A vaxsim scenario file."""
+
+    hints = SCENARIO_KEYS
 
     model: Annotated[Any, "name, file or mapping"] = Field(
         description="The name of a built-in model, the path of a model file, or the model itself. "

@@ -161,6 +161,11 @@ class ScenarioScope(Scope):
                 f"'{full_name}' is worked out after a run, so no expression can use it",
                 "List it under 'curves', or give it a 'day' under 'expect'.",
             )
+        if full_name in self.metrics.stems:
+            raise Fault(
+                f"'{full_name}' is a metric, which is one number for the whole run",
+                "Use a series here. The count in each row of data is new(total(FLOW)).",
+            )
         raise unknown("name", full_name, self._known_names())
 
     def _incidence(self) -> Expr:

@@ -72,7 +72,7 @@ class Flow:
             raise Fault(
                 f"flow '{self.name}' needs exactly one of 'rate', 'per_day' and 'after'",
                 "'rate' is per person in the source; 'per_day' is people a day; 'after' is a "
-                "fixed delay in days.",
+                "fixed delay in days. To start on a day, multiply the size by (t >= 30).",
             )
         if self.source is None and self.after is not None:
             raise Fault(

@@ -49,7 +49,7 @@ class StateRoles:
     def __init__(self, model: AutonomousModel) -> None:
         self.model, flows = model, model.system.infections
         if not flows:
-            raise NotDefined("no flow is marked as an infection")
+            raise NotDefined("no flow is marked as an infection, with 'infection: true'")
         sources = map(model.source_of, flows)
         self.sources = np.array([-1 if each is None else model.index[each] for each in sources])
         self.newly_infected = {model.index[f.target] for f in flows if f.target is not None}

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from vaxsim.errors import Fault, unknown
 from vaxsim.report.output import in_sentence
 from vaxsim.scenario.comparisons import Comparison
+from vaxsim.scenario.hints import ECONOMICS
 from vaxsim.scenario.plan import Plan
 from vaxsim.studies.economics.keys import Economics
+from vaxsim.studies.shared.metric_direction import LESS, MORE, own_direction
 from vaxsim.system.equations import Quantity
 from vaxsim.system.parameters import specs
 
@@ -53,11 +55,16 @@ def read_block(plan: Plan) -> EconomicsBlock:
                 if comparison := Comparison.from_name(name):
                     fault.remedy = f"Write loss: {comparison.metric}."
                 elif name in specs(plan.model.parameters) or not name.isidentifier():
-                    fault.remedy = "Name it as a metric under 'define', and give that name."
+                    fault.remedy = ECONOMICS
                 raise fault
     with place.at(key):
         if effect == keys.cost:
             raise Fault(f"the cost and the {key} are the same metric", "Give two different ones.")
-    return EconomicsBlock(
-        keys.cost, effect, 1 if keys.loss is None else -1, keys.threshold, metrics
-    )
+    sign = MORE if keys.loss is None else LESS
+    if own_direction(effect, metrics) == -sign:
+        other, better = ("loss", "more") if sign == MORE else ("gain", "less")
+        plan.document.warnings.append(
+            f"'{key}: {effect}' counts {better} {effect} as better. Write '{other}: {effect}', or "
+            f"if that is meant, give the metric 'better: {better}'"
+        )
+    return EconomicsBlock(keys.cost, effect, sign, keys.threshold, metrics)

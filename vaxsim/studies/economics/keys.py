@@ -2,10 +2,21 @@
 
 from pydantic import Field
 
+from vaxsim.errors import hints
 from vaxsim.files.validation import Block, Number, Text
+from vaxsim.scenario.hints import ECONOMICS
+
+_HINTS = hints(
+    {
+        "cost costs cost_per_dose price effect dalys qalys dalys_per_infection": ECONOMICS,
+        "wtp willingness_to_pay": "Write 'threshold' in its place.",
+    }
+)
 
 
 class Economics(Block):
+    hints = _HINTS
+
     cost: Text = Field(description="The metric that holds the cost")
     gain: Text | None = Field(
         None, description="The metric that holds the effect, if more is better, as with QALYs"

@@ -5,12 +5,32 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from vaxsim import limits
+from vaxsim.errors import hints
 from vaxsim.files.validation import Integer, Number, OrEmpty, Text
+from vaxsim.scenario.hints import FORECAST
 from vaxsim.studies.observations.keys import ObservedSeries
+
+_EXAMPLE = """'to' is what the data observe, and 'over' has the range of each parameter to fit:
+fit:
+  data: {file: cases.csv, period: ending}  # each row counts the period that ends then
+  to: new(total(infection))
+  likelihood: poisson
+  over: {beta: [0.1, 1]}"""
+_HINTS = hints(
+    {
+        "over parameters params estimate free bounds priors target observe compare": _EXAMPLE,
+        "file time date column value": (
+            "It goes in 'data', as in data: {file: cases.csv, time: week, value: cases}."
+        ),
+        "forecast predict horizon": FORECAST,
+    }
+)
 
 
 # The inherited keys describe a single series; `series` holds a set of them for each of several.
 class Fit(ObservedSeries):
+    hints = _HINTS
+
     series: Annotated[dict[Text, ObservedSeries], OrEmpty] = Field(
         {},
         max_length=limits.FITTED_SERIES,

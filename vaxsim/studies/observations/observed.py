@@ -88,7 +88,10 @@ class ObservationModel:
         for name, (entry, place) in self._entries.items():
             with place.at("to"):
                 if entry.to is None:
-                    raise Fault("'to' is missing", "Add 'to:' with what the data observe.")
+                    raise Fault(
+                        "'to' is missing",
+                        "Add what the data observe, as in to: new(total(infection)), or to: I.",
+                    )
                 series_name = f"fitted series '{name}'" if name else "fitted series"
                 targets.append(
                     Target.from_expression(vocabulary.read(parse(entry.to)), series_name)

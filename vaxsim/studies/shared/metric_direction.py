@@ -42,12 +42,19 @@ def direction(plan: Plan, name: str, quantities: Mapping[str, Quantity]) -> int:
         if named == name or (isinstance(named, list) and name in named):
             return key_direction
     if name in quantities and quantities[name].better:
-        return {"less": LESS, "more": MORE}.get(quantities[name].better, NEITHER)
+        return own_direction(name, quantities)
     comparison = Comparison.from_name(name)
     if comparison and comparison.kind is not ComparisonKind.LEAD:
         return -direction(plan, comparison.metric, quantities)
     if name != stem(name):
         return direction(plan, stem(name), quantities)
+    return own_direction(name, quantities)
+
+
+def own_direction(name: str, quantities: Mapping[str, Quantity]) -> int:
+    """Return the direction that a metric's own `better` gives, or else a well-known name."""
+    if name in quantities and quantities[name].better:
+        return {"less": LESS, "more": MORE}.get(quantities[name].better, NEITHER)
     return (
         LESS if _HARM_NAMES.fullmatch(name) else MORE if _BENEFIT_NAMES.fullmatch(name) else NEITHER
     )

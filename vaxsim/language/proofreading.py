@@ -1,0 +1,96 @@
+"""Finds the mistakes in a model file's expressions that show in their text alone.
+
+A wrong key stops the equations from being built, and would hide every mistake in an expression
+until the next attempt. So this reads the parsed YAML as it stands, and reports only what is wrong
+however the keys are mended. It also warns of valid text that seldom means what it says.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from vaxsim.errors import Key, Problem, shorten
+from vaxsim.files.place import Place
+from vaxsim.language.interpret import check_arguments, unknown_function
+from vaxsim.language.parser import Call, Name, parse, subtrees
+from vaxsim.language.scope import Scope, unknown_name
+from vaxsim.language.stratifications import Stratifications
+
+_SECTIONS = ("let", "metrics")  # each of their entries is an expression
+_SIZES = ("rate", "per_day", "share", "people")  # the expressions in a flow or a pulse
+_ADD_NAMES = {"groups", "demography"}  # with these, a model has names that it does not write
+# A date as 2024-01-31. With slashes it may well be a division.
+_ISO_DATE = re.compile(r"(?<![\w.])(19|20)\d\d-[01]\d-[0-3]\d(?![\w.])")
+# A whole expression such as `doses * t >= 30`, whose test has no brackets.
+_BARE_TEST = re.compile(r"([^<>]+\*)\s*(t\s*[<>]=?[^<>()]+)")
+
+
+def expression_problems(tree: Any, place: Place) -> list[Problem]:
+    """Return the errors of syntax, the wrong calls, and the names that are declared nowhere."""
+    if not isinstance(tree, dict):
+        return []
+    scope, problems = Scope(Stratifications(None), {}), list[Problem]()
+    known = dict.fromkeys([*_declared_names(tree), *scope.names])
+    for key, text in _expressions(tree):
+        with place.at(*key, into=problems):
+            for part in subtrees(parse(text)):
+                if isinstance(part, Call):
+                    _check_call(part, scope)
+                elif isinstance(part, Name) and not _ADD_NAMES & tree.keys():
+                    if part.name not in known:
+                        raise unknown_name(part.name, known)
+                    scope.strata.select(scope.names["t"], part.labels)  # there are no groups
+    return problems
+
+
+def expression_warnings(tree: dict[str, Any]) -> Iterator[str]:
+    """Yield a warning for each date that is read as a subtraction, and each test of a product."""
+    for (section, name, *_), text in _expressions(tree):
+        if section != "pulses" and (date := _ISO_DATE.search(text)):
+            yield (
+                f"in '{name}', {date[0]} is a subtraction and not a date. Write the day's number, "
+                f"or give a parameter a schedule, as in doses: {{schedule: {{{date[0]}: 500}}}}"
+            )
+        if section != "metrics" and (test := _BARE_TEST.fullmatch(text)):
+            yield (
+                f"'{shorten(text)}' compares the whole product, so '{name}' is 1 or 0. Write "
+                f"{shorten(f'{test[1]} ({test[2]})')}, or if that is meant, bracket the product"
+            )
+
+
+def _check_call(call: Call, scope: Scope) -> None:
+    if call.function in scope.functions:
+        check_arguments(call, scope.functions[call.function][1])
+    elif call.function not in scope.special:
+        raise unknown_function(call.function, [*scope.functions, *scope.special])
+
+
+def _entries(tree: dict[str, Any]) -> Iterator[tuple[str, str | int, Any]]:
+    """Yield each entry of each section, with the section's name and its own name or index."""
+    for section, entries in tree.items():
+        if isinstance(entries, dict):
+            yield from ((section, name, entry) for name, entry in entries.items())
+        elif isinstance(entries, list):
+            yield from ((section, i, entry) for i, entry in enumerate(entries))
+
+
+def _declared_names(tree: dict[str, Any]) -> Iterator[str]:
+    """Yield whatever any section may declare, in a mapping or in a list."""
+    for _, name, entry in _entries(tree):
+        if isinstance(name, str):
+            yield name
+        elif isinstance(entry, str):
+            yield entry
+        elif isinstance(entry, dict) and "name" in entry:
+            yield str(entry["name"])
+        elif isinstance(entry, dict) and len(entry) == 1:
+            yield from entry
+
+
+def _expressions(tree: dict[str, Any]) -> Iterator[tuple[Key, str]]:
+    for section, name, entry in _entries(tree):
+        if section in _SECTIONS and isinstance(name, str) and isinstance(entry, str):
+            yield (section, name), entry
+        elif section != "parameters" and isinstance(entry, dict) and {"to", "target"} & {*entry}:
+            sizes = (key for key in _SIZES if isinstance(entry.get(key), str))
+            yield from (((section, name, key), entry[key]) for key in sizes)

@@ -112,6 +112,18 @@ def test_a_wrong_key_hides_no_mistake_in_an_expression():
     ]
 
 
+def test_a_wrong_key_hides_no_series_among_the_metrics():
+    text = starter("at: 20", "day: 20").replace("peak(I)", "force").replace("10 * vacc", "V * vacc")
+    assert re.findall(r"'(\w+)' changes with time", refusal(text)) == ["force", "V"]
+
+
+def test_a_range_of_days_may_be_written_as_in_mathematics():
+    ranged = vaxsim.run(write("s.yaml", starter("during(10, 60)", "(10 <= t < 60)")))
+    usual = vaxsim.run(CONFIGS / "starter.yaml")
+    assert ranged.summary["infections"].tolist() == usual.summary["infections"].tolist()
+    assert "chained" in refusal(starter("during(10, 60)", "(10 <= t > 60)"))
+
+
 def test_a_repeated_mistake_is_shown_once():
     message = refusal(STARTER.replace("{from:", "{source:"))
     assert message.count(PULSE_KEYS["source"]) == 1

@@ -2,7 +2,8 @@
 
 The text is never run as Python. The grammar, from the lowest precedence to the highest:
 
-    comparison = sum [("<" | "<=" | ">" | ">=") sum]
+    comparison = sum [relation sum] | sum relation name relation sum
+    relation   = "<" | "<=" | ">" | ">="
     sum        = product {("+" | "-") product}
     product    = signed {("*" | "/") signed}
     signed     = ("-" | "+") signed | atom [("^" | "**") signed] [["per"] unit]
@@ -108,6 +109,17 @@ def _may_end_a_fraction(divisor: Tree, numerator: Tree) -> TypeGuard[WithUnit]:
     return not (is_decimal and numerator == Number(1))
 
 
+def _between(first: Tree, rest: list[tuple[str, Tree]]) -> Tree:
+    """Read `a <= x < b` as (a <= x) * (x < b). Refuse any other chain of comparisons."""
+    (before, middle), (after, last), *more = rest
+    if more or before[0] != after[0] or not isinstance(middle, Name):
+        raise Fault(
+            "comparisons can be chained only round one name, as in a < x < b",
+            "Write (a < b) * (b < c).",
+        )
+    return Chain(Chain(first, ((before, middle),)), (("*", Chain(middle, ((after, last),))),))
+
+
 class _Parser:
     """The tokens of one expression, as (kind, text), and the position reached in them."""
 
@@ -159,10 +171,7 @@ class _Parser:
                 parts.append((operator, operand))
         (_, first), *rest = parts
         if level == 0 and len(rest) > 1:
-            raise Fault(
-                "comparisons cannot be chained",
-                "Write (a < b) * (b < c), or for days, during(a, c).",
-            )
+            return _between(first, rest)
         return Chain(first, tuple(rest)) if rest else first
 
     def _fraction(self, before: tuple[str, Tree], after: WithUnit) -> Tree:

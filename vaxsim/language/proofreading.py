@@ -5,15 +5,16 @@ until the next attempt. So this reads the parsed YAML as it stands, and reports 
 however the keys are mended. It also warns of valid text that seldom means what it says.
 """
 
+import contextlib
 import re
 from collections.abc import Iterator
 from typing import Any
 
-from vaxsim.errors import Key, Problem, shorten
+from vaxsim.errors import Fault, Key, Problem, shorten
 from vaxsim.files.place import Place
 from vaxsim.language.interpret import check_arguments, unknown_function
 from vaxsim.language.parser import Call, Name, parse, subtrees
-from vaxsim.language.scope import Scope, unknown_name
+from vaxsim.language.scope import Scope, not_one_number, unknown_name
 from vaxsim.language.stratifications import Stratifications
 
 _SECTIONS = ("let", "metrics")  # each of their entries is an expression
@@ -31,15 +32,19 @@ def expression_problems(tree: Any, place: Place) -> list[Problem]:
         return []
     scope, problems = Scope(Stratifications(None), {}), list[Problem]()
     known = dict.fromkeys([*_declared_names(tree), *scope.names])
+    varying, metrics = _varying_names(tree), _names_in(tree, "metrics")
     for key, text in _expressions(tree):
         with place.at(*key, into=problems):
-            for part in subtrees(parse(text)):
+            for part in subtrees(parsed := parse(text)):
                 if isinstance(part, Call):
                     _check_call(part, scope)
                 elif isinstance(part, Name) and not _ADD_NAMES & tree.keys():
                     if part.name not in known:
                         raise unknown_name(part.name, known)
                     scope.strata.select(scope.names["t"], part.labels)  # there are no groups
+            for name in scope.metrics_named(parsed) if key[0] == "metrics" else ():
+                if name in varying and (name == key[1] or name not in metrics):
+                    raise not_one_number(name, varying[name])
     return problems
 
 
@@ -85,6 +90,25 @@ def _declared_names(tree: dict[str, Any]) -> Iterator[str]:
             yield str(entry["name"])
         elif isinstance(entry, dict) and len(entry) == 1:
             yield from entry
+
+
+def _names_in(tree: dict[str, Any], section: str) -> list[str]:
+    return list(_declared_names({section: tree.get(section)}))
+
+
+def _varying_names(tree: dict[str, Any]) -> dict[str, bool]:
+    """Return names that are sure to change with time, each with whether it is a flow's."""
+    states = _names_in(tree, "compartments")
+    hiding = {*_names_in(tree, "parameters"), *_names_in(tree, "let")}
+    varying = {name: True for name in _names_in(tree, "flows") if name not in hiding}
+    varying |= dict.fromkeys(states, False)
+    for (section, name, *_), text in _expressions(tree):
+        with contextlib.suppress(Fault):
+            parts = list(subtrees(parse(text))) if section == "let" else []
+            is_arithmetic = not any(isinstance(part, Call) for part in parts)  # unlike start(S)
+            if is_arithmetic and any(isinstance(x, Name) and x.name in varying for x in parts):
+                varying[str(name)] = False
+    return varying
 
 
 def _expressions(tree: dict[str, Any]) -> Iterator[tuple[Key, str]]:

@@ -56,6 +56,14 @@ def unknown_name(name: str, known: Iterable[str]) -> Fault:
     return Fault(f"unknown name '{shorten(name)}'", remedy)
 
 
+def not_one_number(name: str, is_flow: bool) -> Fault:
+    """Return the fault for a metric that names something that changes with time."""
+    return Fault(
+        f"'{name}' changes with time, and a metric is one number",
+        f"Write {'total' if is_flow else 'final'}({name}) or peak({name}). {OVER_TIME}",
+    )
+
+
 class Scope:
     """The names and functions that a model file's expressions can use.
 
@@ -237,11 +245,7 @@ class Scope:
             values = self.lookup(name)
             if values.expr.dynamic:
                 is_flow = name.name in self.rates and name.name not in self.names
-                raise Fault(
-                    f"'{name.name}' changes with time, and a metric is one number",
-                    f"Write {'total' if is_flow else 'final'}({name.name}) or peak({name.name}). "
-                    + OVER_TIME,
-                )
+                raise not_one_number(name.name, is_flow)
             return values
 
         def only_over_time(call: Call) -> ExprArray:

@@ -14,7 +14,7 @@ SCENARIOS = """Give each scenario's name, and directly under it the parameters t
 scenarios:
   No vaccine: {doses: 0}
   Campaign: {doses: 500}"""
-ECONOMICS = """Name a metric for the cost and one for the health lost, and give their names:
+ECONOMICS = """Name the cost and the health lost as metrics, under 'define' or in the model:
 define:
   metrics: {cost: 10 * total(vaccination), dalys: 0.05 * total(infection)}
 economics: {cost: cost, loss: dalys}"""

@@ -15,8 +15,8 @@ PATH = DOCS / "reference" / "keys.md"
 _INTRODUCTION = """
 Every key of a scenario file, a model file and a data table. An unknown key is an error. A duration
 is a number of days, or [has a unit](../how-to/programmes.md#units-of-time), as `2 weeks` does. An
-[expression](../how-to/own-models.md#expressions) may be a plain number, and a list of one may be
-written as its item. `vaxsim models NAME` lists the parameters of a built-in model.
+[expression](../how-to/own-models.md#expressions) may be a plain number, and a list of one name may
+be written as that name. `vaxsim models NAME` lists the parameters of a built-in model.
 """
 _HEADINGS = {section.schema: section.heading for section in SECTIONS}
 _TYPE_NAMES = {str: "text", float: "number", int: "whole number", bool: "`true` or `false`"}

@@ -14,6 +14,7 @@ PARTS = (
     "vectors",
     "threads",
     "commands",
+    "first_run",
     "models",
     "groups",
     "stratified",

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.timing import ROOT, VAXSIM, median_times, time_process
+from benchmarks.timing import ROOT, VAXSIM, median_times
 
 US_DOSES = ROOT.parent / "shared" / "data" / "owid_united_states.csv"
 
@@ -25,5 +25,3 @@ if __name__ == "__main__":
         for label, seconds in times.items():
             print(f"{label:24} {seconds:5.2f} s, {seconds / times['run table3']:.2f} times the run")
         print(f"the run takes {times['run table3'] / times['SciPy script']:.2f} times the script")
-        first = time_process(commands["run table3"], cache=folder / "cache")[0]
-        print(f"the first run, which compiles the solver: {first:.1f} s")

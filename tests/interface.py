@@ -7,6 +7,7 @@ import json
 import typer
 
 import vaxsim
+from vaxsim import models
 
 
 def arguments(function):
@@ -52,10 +53,16 @@ def flags(app):
     }
 
 
+def model_parameters():
+    """The parameters of each built-in model."""
+    return {name: list(models.built_in(name).parameters.model_fields) for name in models.NAMES}
+
+
 def as_json(app):
     """The whole interface, with a line for each name."""
     parts = []
-    for title, part in {"python": python_names(), "commands": flags(app)}.items():
+    whole = {"python": python_names(), "commands": flags(app), "models": model_parameters()}
+    for title, part in whole.items():
         lines = ",\n".join(f"    {json.dumps(k)}: {json.dumps(v)}" for k, v in part.items())
         parts.append(f'  "{title}": {{\n{lines}\n  }}')
     return "{\n" + ",\n".join(parts) + "\n}"

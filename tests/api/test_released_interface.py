@@ -1,4 +1,4 @@
-"""Every name, argument and flag of each release is still there, and is called as it was."""
+"""Every name, argument, flag and parameter of each release can still be used as it was."""
 
 import json
 
@@ -36,6 +36,12 @@ def test_each_command_has_the_flags_that_it_had(released):
     today = interface.flags(build_app([]))
     for command, flags in released["commands"].items():
         assert set(flags) <= set(today[command]), command
+
+
+def test_each_built_in_model_has_the_parameters_that_it_had(released):
+    today = interface.model_parameters()
+    for model, names in released["models"].items():
+        assert set(names) <= set(today[model]), model
 
 
 @pytest.mark.parametrize(

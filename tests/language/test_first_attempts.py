@@ -145,6 +145,7 @@ def test_proofreading_finds_nothing_in_the_shipped_models():
         (DOSES, "rate: 'doses * during(10, 60)'", "write 'per_day' in place of 'rate'"),
         (DOSES, "rate: 'where(t > 10, doses, 0)'", "write 'per_day' in place of 'rate'"),
         (DOSES, "per_day: doses * t >= 10", "doses * (t >= 10)"),
+        (DOSES, "per_day: doses * 10 <= t < 60", "doses * (10 <= t < 60)"),
         ("during(10, 60)", "during(2024-01-10, 60)", "{schedule: {2024-01-10: 500}}"),
         ("loss: DALYs", "gain: DALYs", "Write 'loss: DALYs'"),
     ],
@@ -160,6 +161,7 @@ def test_a_valid_line_that_means_something_else_warns(old, new, remedy):
         "rate: 'doses / N * during(10, 60)'",
         "rate: doses * (t > 10) * (t < 20) / 1000",
         "per_day: (doses * t) >= 10",
+        "per_day: doses * (2 * 5 <= t < 60)",
     ],
 )
 def test_a_line_that_means_what_it_says_does_not_warn(size):

@@ -29,6 +29,11 @@ def has_daily_unit(spec: ParameterSpec) -> bool:
     return re.search(r"(a |per.|[^1]/ ?)day|daily", spec.unit) is not None
 
 
+def is_headed_as_daily(heading: str) -> bool:
+    """Return whether a column's heading says that its values are amounts a day."""
+    return re.search(r"(\ba |per.?|/ ?)day|daily", heading, re.IGNORECASE) is not None
+
+
 def is_named_as_total(spec: ParameterSpec) -> bool:
     """Return whether a parameter's name says that it is a cumulative count."""
     return re.search("total|cum", spec.name) is not None

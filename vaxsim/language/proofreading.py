@@ -22,8 +22,8 @@ _SIZES = ("rate", "per_day", "share", "people")  # the expressions in a flow or 
 _ADD_NAMES = {"groups", "demography"}  # with these, a model has names that it does not write
 # A date as 2024-01-31. With slashes it may well be a division.
 _ISO_DATE = re.compile(r"(?<![\w.])(19|20)\d\d-[01]\d-[0-3]\d(?![\w.])")
-# A whole expression such as `doses * t >= 30`, whose test has no brackets.
-_BARE_TEST = re.compile(r"([^<>]+\*)\s*(t\s*[<>]=?[^<>()]+)")
+# All of an expression like `doses * t >= 30` or `doses * 30 <= t < 90`, with no brackets.
+_BARE_TEST = re.compile(r"([^<>]+\*)\s*((?:[^<>()*]+[<>]=?\s*)?t\s*[<>]=?[^<>()]+)")
 
 
 def expression_problems(tree: Any, place: Place) -> list[Problem]:

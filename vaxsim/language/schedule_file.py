@@ -12,13 +12,15 @@ from vaxsim.errors import Fault, shorten
 from vaxsim.files.place import Place
 from vaxsim.files.tables.formats.dataframes import Frame
 from vaxsim.files.tables.keys import SeriesFile
-from vaxsim.language.guesses import has_daily_unit, is_named_as_total
+from vaxsim.language.guesses import has_daily_unit, is_headed_as_daily, is_named_as_total
 from vaxsim.language.interpolation import linear_warning, values_by_day
 from vaxsim.system.numbers import show
 from vaxsim.system.parameters import ParameterSpec
 
 if TYPE_CHECKING:
     from vaxsim.files.tables.timeseries.series import Series
+
+_MIN_REGULAR_GAPS = 2
 
 
 @dataclass(frozen=True)
@@ -120,12 +122,24 @@ def _period_rows(
             f"{file_name} is a cumulative count, and {spec.name} is used as an amount a day. For "
             "its daily increase, say 'per_day: true'",
         )
-    are_periods = series.step > 1 and not np.isnan(series.starts).any()
-    if not are_periods or options.model_fields_set & {"per_day", "scale", "cumulate"}:
+    if series.step <= 1 or options.model_fields_set & {"per_day", "scale", "cumulate"}:
+        return None
+    if not np.isnan(series.starts).any():
+        rows, period = f"each row of {file_name} covers {show(series.step)} days", ""
+    elif _is_weekly_or_monthly(series) and not is_headed_as_daily(series.label):
+        rows = f"the rows of {file_name} are {show(series.step)} days apart"
+        period = " and 'period: starting' or 'period: ending'"
+    else:
         return None
     return PeriodRows(
         series.step,
-        f"each row of {file_name} covers {show(series.step)} days, and {spec.name} takes its "
-        "value as it stands. If that is the period's total, say 'per_day: true'; if not, "
-        "'per_day: false'",
+        f"{rows}, and {spec.name} takes each value as it stands. If that is the period's total, "
+        f"say 'per_day: true'{period}; if not, 'per_day: false'",
     )
+
+
+def _is_weekly_or_monthly(series: Series) -> bool:
+    """Return whether the rows come as a report's do, and not just when the value changes."""
+    gaps = np.diff(series.days)
+    is_weekly, is_monthly = gaps == 7, (gaps >= 28) & (gaps <= 31) & series.dated
+    return any(x.sum() >= max(_MIN_REGULAR_GAPS, len(gaps) / 2) for x in (is_weekly, is_monthly))

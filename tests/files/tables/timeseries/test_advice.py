@@ -232,6 +232,14 @@ def test_the_advice_on_a_rising_series_puts_it_at_the_right_time(change, first):
         ),
         ("week,n\n1,70\n2,140", "", "'per_day: true'", "per_day: true", 210),
         ("week,n\n1,10\n2,20", "", "'per_day: false'", "per_day: false", 210),
+        ("day,n\n0,10\n7,20\n14,0", "", "'per_day: false'", "per_day: false", 210),
+        (
+            "day,n\n0,70\n7,140\n14,0",
+            "",
+            "'period: starting'",
+            "per_day: true\nperiod: starting",
+            210,
+        ),
         ("day,n\n0,5\n1,5\n13,5", "", "'absent: zero'", "absent: zero", 15),
         ("day,n\n0,5\n1,5\n13,5", "", "'absent: skip'", "absent: skip", 70),
     ],
@@ -252,6 +260,26 @@ def test_following_the_advice_on_a_schedule_gives_its_doses(text, keys, detail, 
     result = run(followed(written, change))
     assert not result.warnings
     assert result.summary["total_dose"].item() == pytest.approx(doses)
+
+
+@pytest.mark.parametrize(
+    ("heading", "dates", "warns"),
+    [
+        ("doses", ("01-04", "01-11", "01-18"), True),
+        ("doses", ("01-01", "02-01", "03-01"), True),
+        ("doses per day", ("01-04", "01-11", "01-18"), False),
+        ("doses", ("01-04", "01-11", "02-20"), False),
+    ],
+)
+def test_rows_a_week_or_a_month_apart_may_be_totals(heading, dates, warns):
+    table = write("d.csv", f"date,{heading}\n" + "".join(f"2021-{x},700\n" for x in dates))
+    model = {
+        "compartments": {"V": 0},
+        "parameters": {"k": {"schedule": {"file": str(table)}}},
+        "flows": {"dose": {"to": "V", "per_day": "k"}},
+    }
+    result = vaxsim.run({"start_date": "2021-01-04", "days": 60, "model": model})
+    assert any("'per_day: true'" in warning for warning in result.warnings) == warns
 
 
 def assert_assumptions_change_nothing(source, keys):

@@ -37,6 +37,7 @@ Amount = Annotated[float, BeforeValidator(read_amount), _NUMBER_OR_TEXT]  # with
 Integer = Annotated[int, BeforeValidator(read_number), _NUMBER_OR_TEXT]
 Text = Annotated[str, BeforeValidator(read_text), WithJsonSchema({"type": ["string", "number"]})]
 Expression = Annotated[Text, "expression"]
+NumberOrParameter = Annotated[Text, "number or parameter"]
 Day = Annotated[Text, "day or date"]
 FileName = Annotated[Text, "file"]
 # Text that may be left empty.

@@ -18,6 +18,7 @@ from vaxsim.files.validation import (
     Integer,
     NamedValues,
     Number,
+    NumberOrParameter,
     OrEmpty,
     Text,
     Texts,
@@ -56,9 +57,7 @@ class RandomWalkKeys(Block):
     """A random walk in the logarithm of a parameter."""
 
     every: Days = Field(gt=0, description="The time between steps")
-    sd: Text = Field(
-        description="The standard deviation of a step in the logarithm: a number or a parameter"
-    )
+    sd: NumberOrParameter = Field(description="The standard deviation of a step in the logarithm")
     steps: Integer = Field(
         0,
         ge=0,

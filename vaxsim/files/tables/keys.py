@@ -127,7 +127,7 @@ class SeriesFile(TableFile):
 class ObservedFile(SeriesFile):
     """Observations by date, by period or by day number, to compare with a model."""
 
-    trials: Text | None = Field(
+    trials: Annotated[Text, "column or number"] | None = Field(
         None,
         description="For a binomial likelihood: the column of numbers tested, or one number for "
         "every row of the file",

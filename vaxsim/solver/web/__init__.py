@@ -2,8 +2,7 @@
 
 The page runs the same integrator and the same tapes as the command line.
 
-- `build`: the script that compiles the integrator.
-- `modules`: turns LLVM IR into WebAssembly modules, and caches them.
+- `modules`: compiles the integrator and a model's tapes to WebAssembly modules, and caches them.
 - `setup`: a run's constants and initial values, as expressions of the sliders.
 - `export`: all of that as JSON data, for the scripts in `studies/explore/scripts`.
 """

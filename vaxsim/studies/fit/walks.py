@@ -12,7 +12,7 @@ from pydantic import Field, create_model
 from vaxsim import limits
 from vaxsim.errors import Fault, suggest
 from vaxsim.files.place import Place
-from vaxsim.files.validation import Block, Days, Text
+from vaxsim.files.validation import Block, Days, NumberOrParameter
 from vaxsim.language.declarations import check_name
 from vaxsim.language.parameter_values import read_parameter_value
 from vaxsim.language.random_walk import step_count, step_name
@@ -40,7 +40,7 @@ class FittedWalkKeys(Block):
     every: Days = Field(
         gt=0, description="The time between steps. The value is constant in between"
     )
-    sd: Text = Field(
+    sd: NumberOrParameter = Field(
         description="The standard deviation of a step in the logarithm, so 0.1 gives steps of "
         "about 10%. It may be a parameter, which is estimated if it is under `over`"
     )

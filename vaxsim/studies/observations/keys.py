@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from vaxsim.files.validation import Block, Expression, NamedValues, Number, Text, Texts
+from vaxsim.files.validation import (
+    Block,
+    Expression,
+    NamedValues,
+    Number,
+    NumberOrParameter,
+    Text,
+    Texts,
+)
 
 LikelihoodName = Literal["normal", "poisson", "negative-binomial", "lognormal", "binomial"]
 
@@ -35,7 +43,6 @@ class ObservedSeries(Block):
         "`admissions * 331e6`. `new(X)` is the increase in X over a row's period",
     )
     likelihood: LikelihoodName = Field("normal", description="The observation model")
-    noise: Text | None = Field(
-        None,
-        description="A number or a parameter: the standard deviation, or the overdispersion 1/φ",
+    noise: NumberOrParameter | None = Field(
+        None, description="The standard deviation, or the overdispersion 1/φ"
     )

@@ -24,7 +24,7 @@ model:
     breakthrough: {from: V, to: I, rate: (1 - efficacy) * force, infection: true}
     recovery: {from: I, to: R, rate: 1 / infectious_days}
     # per_day is people a day, and stops when S is empty. Inside { }, quote what has a comma.
-    # With no last day, write doses * (t >= 10).
+    # With no last day, write doses * (t >= 10). For dates, give doses a schedule.
     vaccination: {from: S, to: V, per_day: 'doses * during(10, 60)'}
   pulses:  # on one day, a share of `from`, or a number of `people`
     campaign: {from: S, to: V, share: coverage, at: 20}
@@ -46,7 +46,8 @@ economics: {cost: cost, loss: DALYs}  # the cost per DALY averted, from these tw
 # vary: {R0: [1.5, 2.5]}  # each value is a block of rows
 
 # To fit weekly cases, in a CSV file with the columns week and cases: vaxsim fit starter.yaml
-# For a forecast after that: vaxsim uncertainty outputs/starter/fit/fitted.yaml --report
+# Start the programmes after the last week of data, and forecast them all from that fit with:
+#   vaxsim uncertainty outputs/starter/fit/fitted.yaml --report
 # fit:
 #   data: {file: cases.csv, period: ending}  # each row counts the week that ends then
 #   to: new(integral(incidence))  # the infections in each row's period

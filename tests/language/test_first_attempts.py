@@ -35,11 +35,14 @@ def test_the_starter_goes_from_incidence_to_a_forecast():
     assert "icer" in result.summary
     header = Path("o/timeseries.csv").read_text(encoding="utf-8").splitlines()[0]
     assert {"incidence", "Rt"} <= set(header.split(","))
-    before, block = STARTER.split("# fit:")
+    before, block = starter("(10, 60)", "(35, 45)").replace("at: 20", "at: 40").split("# fit:")
     write("cases.csv", CASES)
     write("starter.yaml", f"{before}fit:{block.replace('#   ', '  ')}  particles: 400\n")
     assert not vaxsim.fit("starter.yaml", out="f").warnings
-    assert "forecast" in vaxsim.uncertainty("f/fitted.yaml").tables
+    result = vaxsim.uncertainty("f/fitted.yaml")
+    assert not result.warnings
+    assert set(result.tables["forecast"]["scenario"]) == {"No vaccine", "Daily doses", "Campaign"}
+    assert any("the start of each period" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(
@@ -54,6 +57,7 @@ def test_the_starter_goes_from_incidence_to_a_forecast():
         ("{S: 9990, I: 10, R: 0, V: 0}", "[S, I, R, V]", "compartments: {S: 9990"),
         ("R: 0,", "R: ,", "Write a value"),
         ("from: I, to: R", "from: I, target: R", "Write 'to'"),
+        ("from: I, to: R", "from: [S, I]", "from: all"),
         ("from: I, to: R", "from: I, too: R", "Did you mean 'to'"),
         (DOSES, "share: 0.5, day: 20", "pulses:\n  campaign: {"),
         (DOSES, "per_day: doses, after: 30", "(t >= 30)"),

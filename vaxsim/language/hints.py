@@ -48,6 +48,7 @@ _ENDS = {
 FLOW_KEYS = hints(
     {
         **_ENDS,
+        "from": "Name one compartment, and write a flow for each. For everyone, write from: all.",
         "share at day on time when date coverage fraction proportion people": _PULSES,
         "start starts start_day begin end stop until": (
             "Put the days in the expression: per_day: doses * (t >= 30), or "

@@ -33,14 +33,16 @@ _MAX_DATA_LENGTH = 300_000  # characters of embedded data: well within the size 
 def fitted_file(result: FitResult) -> str:
     """Return the text of fitted.yaml.
 
-    A single fit's values go under `parameters`, so that any scenario added later inherits them. Of
-    several Bayesian fits, only the one with the most evidence is written. Several maximum
-    likelihood fits are written as one scenario each.
+    A single fit's values go under `parameters`, so that any scenario added later inherits them. So
+    do those of scenarios that share one fit, which are kept. Of several Bayesian fits, only the one
+    with the most evidence is written. Several maximum likelihood fits are written as one scenario
+    each.
     """
     plan, block = result.plan, result.block
     dropped = ["fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ())]
-    is_single_fit = len(result.candidates) == 1 or block.is_bayesian
-    if is_single_fit and len(result.candidates) > 1:
+    has_rivals = len(result.candidates) > 1 and not result.is_shared
+    is_single_fit = block.is_bayesian or not has_rivals
+    if is_single_fit and has_rivals:
         dropped += ["baseline", "versus"]
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
     own = (tree.get("uncertainty") or {}).items()  # without the draws of any earlier fit
@@ -56,7 +58,7 @@ def fitted_file(result: FitResult) -> str:
         tree |= calibration_of_cases(estimates, "fit")
     else:
         tree |= _single_fit_keys(result, tree["parameters"])
-    if is_single_fit and len(result.candidates) > 1:
+    if is_single_fit and has_rivals:
         heading += "# Of several fits, this is the one with the most evidence.\n"
     tree["days"] = run_length(plan.settings.days, block.observations.last_day)
     if any(each.series.dated for each in block.series):
@@ -73,11 +75,13 @@ def fitted_file(result: FitResult) -> str:
 
 
 def _single_fit_keys(result: FitResult, parameters: dict[str, Any]) -> dict[str, Any]:
-    """Return the keys that merge the best candidate, with its estimates, into `parameters`."""
+    """Return the keys that put the best fit into `parameters`, with any scenario of its own."""
     plan, (best, fit) = result.plan, result.ranked_fits[0]
+    values = _exported_values(result, best, fit)
+    if result.is_shared:
+        return {"parameters": with_values(parameters, plan.common_layers, values)}
     scenario_entries = plan.inputs["scenarios"][best.case.scenario]
     layers = [*plan.common_layers, plan.scenarios[best.case.scenario]]
-    values = _exported_values(result, best, fit)
     name = scenario_name(best.case) if len(result.candidates) == 1 else "default"
     return {
         "parameters": with_values(merge_layers(parameters, scenario_entries), layers, values),

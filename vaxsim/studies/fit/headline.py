@@ -29,6 +29,8 @@ def headline(result: FitResult) -> Headline:
     remarks = [_walk_sentence(result.plan, path) for path in result.ranked_fits[0][1].paths[:2]]
     if any(fit.do_starts_disagree for _, fit in result.fits):
         remarks.append("The starts of the search disagree, so a better fit may exist.")
+    if result.is_shared:
+        remarks.append("The scenarios differ only after the data, so they share this fit.")
     is_reliable = not result.block.is_bayesian or all(fit.is_converged for _, fit in result.fits)
     unconverged = [c for c, f in result.fits if f.posterior and f.posterior.convergence_failure]
     named = unconverged[0] if unconverged else result.ranked_fits[0][0]
@@ -57,7 +59,7 @@ def _maximum_likelihood_answer(result: FitResult) -> str:
     )
     rmse = "" if fit.curves[1:] else f" (RMSE {show(fit.curves[0].rmse)})"
     outcome = f"with {values or 'no free parameter'}{rmse}."
-    if not others:
+    if not others or result.is_shared:
         return f"By maximum likelihood, the model fits best {outcome}"
     gap = result.score_gap(others[0][1])
     answer = (
@@ -86,7 +88,7 @@ def _bayesian_answer(result: FitResult) -> str:
     )
     verb = "include" if len(names) < len(fit.values.keys() - block.noise_names) else "are"
     outcome = f"The posterior means and {block.interval_name}s {verb} {values}." if names else ""
-    if not others:
+    if not others or result.is_shared:
         return outcome or f"The log evidence is {-fit.score:.1f}."
     runner_up = others[0][1]
     log_bayes_factor = result.score_gap(runner_up)

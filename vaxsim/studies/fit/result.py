@@ -85,6 +85,7 @@ class FitResult:
     plan: Plan
     block: FitBlock
     candidates: list[Candidate]
+    is_shared: bool = False  # whether the scenarios differ only after the data, and so have one fit
 
     @property
     def fits(self) -> list[tuple[Candidate, CandidateFit]]:

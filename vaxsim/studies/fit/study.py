@@ -18,6 +18,7 @@ from vaxsim.studies.fit.fitted_file import fitted_file
 from vaxsim.studies.fit.headline import headline
 from vaxsim.studies.fit.impossible_rows import with_impossible_rows
 from vaxsim.studies.fit.problem import SMOOTH_TOLERANCE, FitProblem
+from vaxsim.studies.fit.programmes import rival_warnings, share_one_fit
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
 from vaxsim.studies.shared.cancelled_parameters import cancelled, quartiles
@@ -74,7 +75,8 @@ def fit(plan: Plan, block: FitBlock, request: Request) -> FitResult:
         label = problem.case.label(problem.instance)
         error = None if fitted else problem.failure_reason()
         candidates.append(Candidate(problem.case, label, problem.fixed, fitted, error))
-    return FitResult(plan, block, candidates)
+    result = FitResult(plan, block, candidates)
+    return replace(result, is_shared=share_one_fit(result, problems))
 
 
 def _warnings(plan: Plan, result: FitResult) -> list[str]:
@@ -85,7 +87,7 @@ def _warnings(plan: Plan, result: FitResult) -> list[str]:
     warnings = replace(plan, settings=replace(plan.settings, days=days)).warnings + block.warnings
     warnings += [text for _, fit in result.fits for text in fit.warnings]
     cancelled_by_scaling, _ = cancelled(plan, quartiles(block.priors))
-    warnings += cancelled_by_scaling
+    warnings += [*cancelled_by_scaling, *rival_warnings(result)]
     if (plan.inputs.get("uncertainty") or {}).get("draws"):
         warnings.append(
             "a fit does not use the 'draws' under 'uncertainty': any parameter that it does not "

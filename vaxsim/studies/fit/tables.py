@@ -143,13 +143,14 @@ def _posterior_table(result: FitResult) -> Columns:
 
 def sheets(result: FitResult) -> list[Sheet]:
     """Return the printed table, which has a column for each candidate, best first."""
-    block, ranked = result.block, result.ranked[:_MAX_CANDIDATES_SHOWN]
+    block, ranked = result.block, result.ranked[: 1 if result.is_shared else _MAX_CANDIDATES_SHOWN]
     if not block.is_bayesian:
         contents = "maximum likelihood, best first"
     else:
         contents = "posterior means" if len(ranked) == 1 else "posterior means, best first"
     title = f"{result.plan.title} ({contents})"
-    sheet = Sheet(title, ["", *(candidate.label.heading for candidate in ranked)])
+    headings = ["Every scenario"] if result.is_shared else [c.label.heading for c in ranked]
+    sheet = Sheet(title, ["", *headings])
 
     def add_row(heading: str, text: Callable[[CandidateFit], str], failed: str = "-") -> None:
         sheet.rows.append([heading, *(text(c.fit) if c.fit else failed for c in ranked)])

@@ -159,6 +159,8 @@ def _notes(each: SeriesForecast) -> Iterator[str]:
     name, future_rows = each.observed.name, len(each.mean.days) - len(each.observed.times.days)
     if each.predictive is None:
         yield f"'{name}' is left out of forecast.csv, as it has no 'noise' for new data"
+    elif not np.array_equal(each.mean.days, each.plotted_days):
+        yield f"forecast.csv gives the start of each period of '{name}', and the plots its end"
     if (trials := each.observed.series.trials) is not None:
         yield (
             f"the forecast of '{name}' is the proportion positive, out of each row's own trials, "

@@ -183,3 +183,37 @@ def test_a_population_that_decays_stays_with_the_compiled_solver():
 def test_an_undefined_integral_is_not_blamed_on_a_flow():
     model = sir(metrics={"odd": "integral(I * (beta - 0.3) / (beta - 0.3))"})
     assert "a sum over time is not a finite number" in vaxsim.run({"model": model}).failures[0]
+
+
+@pytest.mark.parametrize("people", [1, 1e6, 1e10])
+@pytest.mark.parametrize(
+    ("band", "days"),
+    [
+        ("0.3 <= share < 0.35", 25),
+        ("0 < share < 0.001", 0.5),
+        ("where(share < 0.5, 0, where(share < 0.501, 1, 0))", 0.5),
+    ],
+)
+def test_a_band_of_a_compartment_is_not_stepped_over(run, people, band, days):
+    model = f"""
+  compartments: {{S: {people}, V: 0}}
+  let: {{share: V / {people}}}
+  flows: {{dose: {{from: S, to: V, per_day: {people / 500}}}}}
+  metrics: {{inside: 'integral({band})'}}
+"""
+    assert run(model)["inside"] == pytest.approx(days, rel=1e-3, abs=0.01)
+
+
+@pytest.mark.parametrize("groups", [3, 160])
+def test_each_group_has_its_own_band(groups):
+    paces = {f"g{i}": 1 + i / groups for i in range(groups)}
+    model = {
+        "groups": list(paces),
+        "compartments": {"S": 1000, "V": 0},
+        "parameters": {"pace": paces},
+        "flows": {"dose": {"from": "S", "to": "V", "per_day": "pace"}},
+        "metrics": {"inside": "integral(100 <= V < 110)"},
+    }
+    summary = vaxsim.run({"model": model, "days": 365}).summary
+    inside = [summary[f"inside[{group}]"].item() for group in paces]
+    assert inside == pytest.approx([10 / pace for pace in paces.values()], rel=1e-3)

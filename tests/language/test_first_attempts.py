@@ -150,6 +150,10 @@ def test_proofreading_finds_nothing_in_the_shipped_models():
         (DOSES, "rate: 'where(t > 10, doses, 0)'", "write 'per_day' in place of 'rate'"),
         (DOSES, "per_day: doses * t >= 10", "doses * (t >= 10)"),
         (DOSES, "per_day: doses * 10 <= t < 60", "doses * (10 <= t < 60)"),
+        (DOSES, "per_day: 10 <= t < 60 * doses", "brackets round the test"),
+        (DOSES, "per_day: doses * 10 <= t", "brackets round the test"),
+        ("  let:  #", "  let:\n    pace: doses * t >= 10 #", "doses * (t >= 10)"),
+        ("days: 200", "define: {metrics: {x: integral(t > 2024-01-10)}}", "is a subtraction"),
         ("during(10, 60)", "during(2024-01-10, 60)", "{schedule: {2024-01-10: 500}}"),
         ("loss: DALYs", "gain: DALYs", "Write 'loss: DALYs'"),
     ],
@@ -170,6 +174,12 @@ def test_a_valid_line_that_means_something_else_warns(old, new, remedy):
 )
 def test_a_line_that_means_what_it_says_does_not_warn(size):
     assert not warnings_of(starter(DOSES, size))
+
+
+@pytest.mark.parametrize("switch", ["doses * t < 900", "2 * R0 <= t < 60", "t <= 2 * R0"])
+def test_a_switch_that_tests_a_product_does_not_warn(switch):
+    text = starter("  let:  #", f"  let:\n    on: {switch} #")
+    assert not warnings_of(text.replace(DOSES, "per_day: doses * on"))
 
 
 def test_a_metric_may_declare_its_direction():

@@ -27,6 +27,8 @@ def decay(rate="k", **parameters):
         ("1 / 70 years", 1 / 70 / YEAR),
         ("1 / 0.5 per year", 2 * YEAR),
         ("0.012 / 0.94 per year", 0.012 / 0.94 / YEAR),
+        ("1 / 70.5 per year", 1 / 70.5 / YEAR),
+        ("n / (2 per year)", 1.5 * YEAR),
         ("n * 20/1000 per year", 0.06 / YEAR),
         ("10^-3 per year", 1e-3 / YEAR),
         ("n years", 3 * YEAR),
@@ -216,7 +218,27 @@ def test_a_season_of_one_day_warns_in_a_long_run(wave, days, warns):
     assert ["t / 1 year" in text for text in result.warnings] == [True] * warns
 
 
-@pytest.mark.parametrize("divisor", ["70", "0.94"])
+@pytest.mark.parametrize("divisor", ["70", "0.94", "(1 + k)"])
 def test_a_name_over_a_number_per_year_needs_brackets(divisor):
     with pytest.raises(vaxsim.InputError, match="Add brackets"):
         metrics(decay(f"k / {divisor} per year", k=1))
+
+
+@pytest.mark.parametrize("rate", ["0.1 / (1 - 0.06) per year", "1 / (k + k) per year"])
+def test_a_unit_after_a_bracketed_divisor_needs_more_brackets(rate):
+    with pytest.raises(vaxsim.InputError, match="Add brackets"):
+        metrics(decay(f"k * {rate}", k=1))
+
+
+@pytest.mark.parametrize("test", ["t > 1/2 year", "1/2 year <= t < 400", "during(1/2 year, 400)"])
+def test_a_fraction_of_a_year_is_not_taken_for_a_rate(test):
+    with pytest.raises(vaxsim.InputError, match=r"Write \(1/2\) year"):
+        vaxsim.run({"model": decay(f"0.01 * ({test})")})
+    model = decay(f"0.01 * ({test.replace('1/2', '(1/2)')})")
+    left = vaxsim.run({"model": model, "days": 200}).summary["left"]
+    assert left == pytest.approx(math.exp(-0.01 * (200 - YEAR / 2)), rel=1e-5)
+
+
+def test_a_fraction_of_decimals_may_be_varied():
+    result = vaxsim.run({"model": decay(k=1), "days": YEAR}, vary={"k": ["0.6 / 0.4 per year"]})
+    assert result.summary["left"] == pytest.approx(math.exp(-1.5), rel=1e-5)

@@ -13,7 +13,7 @@ The text is never run as Python. The grammar, from the lowest precedence to the 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeGuard
 
@@ -105,8 +105,19 @@ def _may_end_a_fraction(divisor: Tree, numerator: Tree) -> TypeGuard[WithUnit]:
         return False
     if divisor.unit == "day":  # both readings give the same number
         return isinstance(numerator, Number) and numerator.value != 1
-    is_decimal = isinstance(divisor.operand, Number) and not divisor.operand.value.is_integer()
-    return not (is_decimal and numerator == Number(1))
+    is_under_1 = isinstance(divisor.operand, Number) and divisor.operand.value < 1
+    return not (is_under_1 and numerator == Number(1))
+
+
+def _check_times(times: Iterable[Tree]) -> None:
+    """Refuse a time such as `1/2 year`, which is 1 / (2 years), and so a rate."""
+    for time in times:
+        match time:
+            case Chain(Number(a), [("/", WithUnit(Number(b), unit, False))]):
+                raise Fault(
+                    f"{a:g}/{b:g} {unit} is a rate, where a time belongs",
+                    f"Write ({a:g}/{b:g}) {unit}.",
+                )
 
 
 def _between(first: Tree, rest: list[tuple[str, Tree]]) -> Tree:
@@ -163,21 +174,25 @@ class _Parser:
             return self._signed()
         parts = [("", self._chain(level + 1))]
         while operator := self._take(*_PRECEDENCE_LEVELS[level]):
-            is_bracketed = self.tokens[self.position][1] == "("
+            opens = self.tokens[self.position][1] == "("
             operand = self._chain(level + 1)
+            is_bracketed = self.tokens[self.position - 1][1] == ")"  # with any unit inside
             if operator == "/" and not is_bracketed and _may_end_a_fraction(operand, parts[-1][1]):
-                parts[-1] = parts[-1][0], self._fraction(parts[-1], operand)
+                parts[-1] = parts[-1][0], self._fraction(parts[-1], operand, opens)
             else:
                 parts.append((operator, operand))
         (_, first), *rest = parts
+        if level == 0 and Name("t") in (operands := [operand for _, operand in parts]):
+            _check_times(operands)
         if level == 0 and len(rest) > 1:
             return _between(first, rest)
         return Chain(first, tuple(rest)) if rest else first
 
-    def _fraction(self, before: tuple[str, Tree], after: WithUnit) -> Tree:
-        """Read `1/70 per year` as (1/70) per year. With names, it could be meant either way."""
+    def _fraction(self, before: tuple[str, Tree], after: WithUnit, has_brackets: bool) -> Tree:
+        """Read `1/70 per year` as (1/70) per year. Anything longer could be meant either way."""
         operator, numerator = before
-        if operator == "/" or not isinstance(numerator, Number):
+        is_unclear = has_brackets and after.unit != "day"
+        if operator == "/" or is_unclear or not isinstance(numerator, Number):
             raise Fault(
                 f"in '{shorten(self.text)}', 'per {after.unit}' could apply to the divisor or to "
                 "the quotient",
@@ -232,6 +247,7 @@ class _Parser:
             while self._take(","):
                 arguments.append(self._chain())
             self._close()
+            _check_times(arguments if text == "during" else ())
             return Call(text, tuple(arguments))
         kind, labels = self.tokens[self.position]
         if kind != "labels":

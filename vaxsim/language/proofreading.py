@@ -13,17 +13,18 @@ from typing import Any
 from vaxsim.errors import Fault, Key, Problem, shorten
 from vaxsim.files.place import Place
 from vaxsim.language.interpret import check_arguments, unknown_function
-from vaxsim.language.parser import Call, Name, parse, subtrees
+from vaxsim.language.parser import NAME, Call, Name, parse, subtrees
 from vaxsim.language.scope import Scope, not_one_number, unknown_name
 from vaxsim.language.stratifications import Stratifications
 
-_SECTIONS = ("let", "metrics")  # each of their entries is an expression
+_SECTIONS = ("let", "series", "metrics")  # each of their entries is an expression
 _SIZES = ("rate", "per_day", "share", "people")  # the expressions in a flow or a pulse
 _ADD_NAMES = {"groups", "demography"}  # with these, a model has names that it does not write
 # A date as 2024-01-31. With slashes it may well be a division.
 _ISO_DATE = re.compile(r"(?<![\w.])(19|20)\d\d-[01]\d-[0-3]\d(?![\w.])")
-# All of an expression like `doses * t >= 30` or `doses * 30 <= t < 90`, with no brackets.
-_BARE_TEST = re.compile(r"([^<>]+\*)\s*((?:[^<>()*]+[<>]=?\s*)?t\s*[<>]=?[^<>()]+)")
+# A product that is tested as a whole, as in `doses * t >= 30` or `doses * 30 <= t < 90`.
+_BARE_TEST = re.compile(r"([^<>]+\*)\s*((?:[\d.]+\s*[<>]=?\s*(?=t\s*[<>]))?t\s*[<>]=?[^<>()]+)")
+_BRACKETS = re.compile(r"\([^()]*\)")
 
 
 def expression_problems(tree: Any, place: Place) -> list[Problem]:
@@ -49,18 +50,41 @@ def expression_problems(tree: Any, place: Place) -> list[Problem]:
 
 
 def expression_warnings(tree: dict[str, Any]) -> Iterator[str]:
-    """Yield a warning for each date that is read as a subtraction, and each test of a product."""
-    for (section, name, *_), text in _expressions(tree):
+    """Yield a warning for each date that is read as a subtraction, and each test of a product.
+
+    `tree` is a model, or a scenario file's `define`.
+    """
+    expressions = list(_expressions(tree))
+    for (section, name, *_), text in expressions:
         if section != "pulses" and (date := _ISO_DATE.search(text)):
             yield (
                 f"in '{name}', {date[0]} is a subtraction and not a date. Write the day's number, "
                 f"or give a parameter a schedule, as in doses: {{schedule: {{{date[0]}: 500}}}}"
             )
-        if section != "metrics" and (test := _BARE_TEST.fullmatch(text)):
-            yield (
-                f"'{shorten(text)}' compares the whole product, so '{name}' is 1 or 0. Write "
-                f"{shorten(f'{test[1]} ({test[2]})')}, or if that is meant, bracket the product"
-            )
+        if section == "metrics":
+            continue
+        if test := _BARE_TEST.fullmatch(text):
+            remedy = f"Write {shorten(f'{test[1]} ({test[2]})')}"
+            # A switch such as `doses * t < stock` is used beside its own factor.
+            words = {str(name), *re.findall(NAME, test[1])}
+            is_switch = any(words <= set(re.findall(NAME, other)) for _, other in expressions)
+            if section in _SECTIONS and is_switch:
+                continue
+        elif section not in _SECTIONS and _tests_a_product(text):
+            remedy = "Put brackets round the test, as in doses * (t >= 30)"
+        else:
+            continue
+        yield (
+            f"'{shorten(text)}' compares the whole product, so '{name}' is 1 or 0. {remedy}, or if "
+            "that is meant, bracket the product"
+        )
+
+
+def _tests_a_product(text: str) -> bool:
+    """Return whether an expression has `t`, a product and a comparison outside all its brackets."""
+    while _BRACKETS.search(text):
+        text = _BRACKETS.sub("_", text)
+    return all(re.search(pattern, text) for pattern in (r"\bt\b", r"\*", "[<>]"))
 
 
 def _check_call(call: Call, scope: Scope) -> None:
@@ -115,6 +139,9 @@ def _expressions(tree: dict[str, Any]) -> Iterator[tuple[Key, str]]:
     for section, name, entry in _entries(tree):
         if section in _SECTIONS and isinstance(name, str) and isinstance(entry, str):
             yield (section, name), entry
+        elif section in _SECTIONS and isinstance(entry, dict):
+            if isinstance(entry.get("value"), str):
+                yield (section, name, "value"), entry["value"]
         elif section != "parameters" and isinstance(entry, dict) and {"to", "target"} & {*entry}:
             sizes = (key for key in _SIZES if isinstance(entry.get(key), str))
             yield from (((section, name, key), entry[key]) for key in sizes)

@@ -10,6 +10,7 @@ from typing import Any
 
 from vaxsim.files.document import read_document
 from vaxsim.files.place import Place
+from vaxsim.language.proofreading import expression_warnings
 from vaxsim.models import built_in
 from vaxsim.scenario.define import with_parameters
 from vaxsim.scenario.layers import Layer
@@ -34,6 +35,7 @@ def load_model(file: ScenarioFile, top: Place) -> LoadedModel:
     model, schedules, inline = _find_model(file.model, top)
     model = with_vaccines(model, file.vaccines, top / "vaccines")
     model, defined, defined_inline = with_parameters(model, file, top)
+    top.document.warnings.extend(expression_warnings(file.define.model_dump()))
     model = with_walks_of_file(model, file, top)
     return LoadedModel(model, {**schedules, **defined}, inline, defined_inline)
 

@@ -17,7 +17,10 @@ YEAR = 365.25
 DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": YEAR / 12, "year": YEAR}
 UNIT = rf"(?i:({'|'.join(DAYS_IN)})s?)"  # its group is the singular
 _DIGITS = r"[0-9.][0-9.,_]{0,40}(?:[eE][+-]?[0-9]+)?(?:\s*%)?"
-_TIMED = re.compile(rf"\s*([-+−]?{_DIGITS}(?:\s*/\s*[0-9_]{{1,40}})?)\s*(per\s+|/\s*)?{UNIT}\s*")
+_RECIPROCAL = r"\s*1\s*/\s*0?\.[0-9]+\s*per"  # 1 / 0.02 per year is left to the parser: 50 years
+_TIMED = re.compile(
+    rf"(?!{_RECIPROCAL})\s*([-+−]?{_DIGITS}(?:\s*/\s*[0-9_.]{{1,40}})?)\s*(per\s+|/\s*)?{UNIT}\s*"
+)
 
 
 class TimeRole(enum.StrEnum):

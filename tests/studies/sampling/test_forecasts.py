@@ -91,7 +91,7 @@ def test_a_bayesian_forecast_is_the_posterior_predictive_distribution():
     expected = stats.nbinom(141, 2 / 3).ppf(LEVELS)
     assert where(table, day=21)["value"] == pytest.approx(expected, abs=1)
     assert not (table["value"] % 1).any()
-    legend = [text.get_text().strip() for text in result.plot(0).legends[0].get_texts()]
+    legend = [text.get_text().strip() for text in result.plot("Forecast").legends[0].get_texts()]
     assert legend[-2:] == [
         "95% credible interval of the mean",
         "95% predictive interval of new data",

@@ -342,3 +342,9 @@ def test_the_address_stops_at_a_negative_rate_and_a_combination_is_reported(open
     assert "negative" not in page.text_content("#messages")
     move(page, closure=0.31)
     assert "flow 'infection' is negative" in page.text_content("#messages")
+
+
+def test_the_same_file_gives_the_same_page():
+    for out in "ab":
+        cli("explore", CONFIGS / "starter.yaml", "--out", out, fresh=True)
+    assert Path("a/explore.html").read_bytes() == Path("b/explore.html").read_bytes()

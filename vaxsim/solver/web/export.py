@@ -104,10 +104,12 @@ def export_program(
     solved_days = solved_days[solved_days <= settings.days]
     batch = Batch(program, numbers, len(setups), settings, np.append(solved_days, settings.days))
     lag_sums = lag_combinations(len(program.distinct_lags))
+    job = driver.job_fields(batch, kernels_of(batch), _FIRST_HISTORY_STEPS)
+    job |= dict.fromkeys(("derivative", "tracked", "pulse"), 0)  # the page has its own addresses
     return {
         "wasm": _base64(wasm),
         "scratchRows": scratch_rows,
-        "job": _export_fields(driver.job_fields(batch, kernels_of(batch), _FIRST_HISTORY_STEPS)),
+        "job": _export_fields(job),
         "tolerances": _tolerance_levels(batch),
         "runs": runs,
         "maxJumps": [min(max_jumps, _UNLIMITED_JUMPS) for _, max_jumps in lag_sums],

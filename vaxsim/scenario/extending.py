@@ -93,6 +93,11 @@ def _merged(old: Any, new: Any, key: Key, base: Document, document: Document) ->
         document.inherited[*key, "before"] = base, key
         if "periods" in new and is_scheduled(old) and "periods" in old:
             document.notes.append(f"{key[-1]}: these periods multiply those of {base.name}")
+        if _only_repeats(new, old) and key[0] == "scenarios":
+            document.warnings.append(
+                f"in '{key[1]}', {key[-1]} is {old} from day 0, as {base.name} sets it, and not "
+                "only from the first day of its schedule. Give the earlier value with 'before'"
+            )
         return new | {"before": old}
     if new is None and isinstance(old, dict) and not _is_parameter(key):
         new = {}  # an empty block changes nothing
@@ -106,6 +111,14 @@ def _merged(old: Any, new: Any, key: Key, base: Document, document: Document) ->
         else:
             document.inherited[*key, name] = base, (*key, name)
     return merged
+
+
+def _only_repeats(entry: dict[str, Any], value: object) -> bool:
+    """Return whether an entry's schedule only ever gives this plain value."""
+    rows = entry.get("schedule")
+    if not isinstance(rows, dict) or is_file(rows) or len(set(map(str, rows.values()))) != 1:
+        return False
+    return str(value) in map(str, rows.values())
 
 
 def _is_replaced(name: str, new: dict[str, Any]) -> bool:

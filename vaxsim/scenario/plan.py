@@ -71,6 +71,11 @@ class Plan:
         return list(dict.fromkeys(texts))
 
     @property
+    def compares_options(self) -> bool:
+        """Whether the file treats its scenarios as options, with a baseline or their economics."""
+        return self.file.baseline is not None or bool(self.inputs.get("economics"))
+
+    @property
     def title(self) -> str:
         return self.file.title or self.model.title or self.model.name
 

@@ -51,6 +51,24 @@ def test_programmes_that_start_within_the_data_warn(method):
     assert any("rival models" in warning for warning in fit(method, start=5).warnings)
 
 
+@pytest.mark.parametrize("study", [vaxsim.run, vaxsim.uncertainty])
+def test_comparing_scenarios_that_have_their_own_estimates_warns(study):
+    fit("best", start=5)
+    assert any("its own fitted values" in warning for warning in study("o/fitted.yaml").warnings)
+
+
+@pytest.mark.parametrize(
+    ("value", "before", "warns"), [(5, {}, True), (6, {}, False), (5, {"before": 0}, False)]
+)
+def test_moving_a_programme_later_by_extends_warns_if_it_still_starts_on_day_0(
+    value, before, warns
+):
+    text = FILE.replace("{schedule: {START: 5}}", "5").partition("fit:")[0]
+    later = {"More": {"extra": {"schedule": {10: value}, **before}}}
+    result = vaxsim.run({"extends": write("s.yaml", text), "scenarios": later})
+    assert any("from day 0" in warning for warning in result.warnings) == warns
+
+
 def test_rival_models_with_no_baseline_do_not_warn():
     warnings = fit("best", 5, FILE.replace("baseline: Nothing", "")).warnings
     assert not any("rival models" in warning for warning in warnings)

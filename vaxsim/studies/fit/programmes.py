@@ -49,8 +49,7 @@ def share_one_fit(result: FitResult, problems: list[FitProblem]) -> bool:
 def rival_warnings(result: FitResult) -> Iterator[str]:
     """Warn if scenarios were fitted as rival models, though the file compares them as options."""
     plan = result.plan
-    are_options = plan.file.baseline is not None or plan.inputs.get("economics")
-    if result.is_shared or len(plan.scenarios) < 2 or not result.fits or not are_options:
+    if result.is_shared or len(plan.scenarios) < 2 or not result.fits or not plan.compares_options:
         return
     outcome = "gives each its own estimates"
     if result.block.is_bayesian:

@@ -67,12 +67,23 @@ def fitted_period_warnings(plan: Plan, study: StudyValues | None = None) -> list
         return []
     try:
         record = fit_record(plan)
+        warnings = list(_separate_fits(plan, record))
         if _changes_nothing(plan, record, study):
-            return []
+            return warnings
         check = _Check(plan, record, study)
-        return describe_changes(plan, list(check.changes()), check.first_free_day())
+        return warnings + describe_changes(plan, list(check.changes()), check.first_free_day())
     except InputError:  # the study itself reports any fault in the input that matters to it
         return []
+
+
+def _separate_fits(plan: Plan, record: Fitted | None) -> Iterator[str]:
+    """Warn if scenarios that were fitted as rival models are compared as options."""
+    if record and len(record.scenarios) > 1 and plan.compares_options:
+        yield (
+            "each scenario has its own fitted values, so the differences between them are not the "
+            "effects of programmes. Fit only what has happened, and start each programme after "
+            "the data"
+        )
 
 
 def _changes_nothing(plan: Plan, record: Fitted | None, study: StudyValues) -> bool:

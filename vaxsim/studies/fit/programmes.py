@@ -56,7 +56,7 @@ def rival_warnings(result: FitResult) -> Iterator[str]:
         best = result.ranked_fits[0][0].label.text
         outcome = f"has only '{best}', whose values any scenario that you add will start from"
     yield (
-        "the scenarios differ before the data end, so they were fitted as rival models, and "
-        f"fitted.yaml {outcome}. To forecast programmes, put what has happened under 'parameters', "
-        "and start each programme after the data"
+        "the scenarios change the days that the data cover, so they were fitted as rival models, "
+        f"and fitted.yaml {outcome}. To forecast programmes, put what has happened under "
+        "'parameters', and start each programme after the data"
     )

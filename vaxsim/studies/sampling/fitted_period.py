@@ -78,7 +78,11 @@ def fitted_period_warnings(plan: Plan, study: StudyValues | None = None) -> list
 
 def _separate_fits(plan: Plan, record: Fitted | None) -> Iterator[str]:
     """Warn if scenarios that were fitted as rival models are compared as options."""
-    if record and len(record.scenarios) > 1 and plan.compares_options:
+    if not (record and plan.compares_options):
+        return
+    instances = [plan.first_instance(name) for name in record.scenarios if name in plan.scenarios]
+    estimates = [np.array([x.number(name) or 0 for name in record.parameters]) for x in instances]
+    if not all(np.allclose(each, estimates[0], rtol=_RTOL, atol=0) for each in estimates):
         yield (
             "each scenario has its own fitted values, so the differences between them are not the "
             "effects of programmes. Fit only what has happened, and start each programme after "

@@ -49,7 +49,7 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
     else:
         answer += f"'{names[best]}' is the most cost-effective, ahead of '{names[second]}' "
         answer += f"by {show(lead, 3)} in net monetary benefit"
-        answer += _describe_icer(appraisal, best, point)
+        answer += _describe_icer(appraisal, best, point, named)
     if appraisal.draws > 1:
         probability = decision.probability_best.item(best, point)
         runs = "replicates" if is_stochastic else "draws"
@@ -62,7 +62,7 @@ def headline(appraisal: Appraisal, is_stochastic: bool) -> Headline:
     return named.headline(question, f"{answer}.")
 
 
-def _describe_icer(appraisal: Appraisal, scenario: int, point: int) -> str:
+def _describe_icer(appraisal: Appraisal, scenario: int, point: int, named: Mentions) -> str:
     """Give a scenario's ICER and its comparator, as a further sentence. The cheapest has none."""
     icer, frontier = appraisal.frontier.icer.item(scenario, point), _by_cost(appraisal, point)
     costs = appraisal.mean_costs[:, point]
@@ -70,6 +70,7 @@ def _describe_icer(appraisal: Appraisal, scenario: int, point: int) -> str:
     if not cheaper or not np.isfinite(icer):
         return ""
     comparator = list(appraisal.plan.scenarios)[cheaper[-1]]
+    named.add(comparator)
     return f". Its ICER against '{comparator}' is {show(icer)} per {appraisal.block.unit}"
 
 

@@ -229,7 +229,8 @@ class Grid:
         """Solve a seeded sample of the runs again with the accuracy check, to estimate the error.
 
         The sample is 1% of the runs, but from 32 to 256 of them (4 to 32 if they are solved
-        one at a time, by SciPy or across groups). The grid's results are not changed.
+        one at a time, by SciPy or across groups). Only the metrics are checked, and the grid's
+        results are not changed.
         """
         is_large = all(each.program.goes_across_groups for each in self.instances.values())
         min_size = 32 if self.plan.settings.solver == "compiled" and not is_large else 4
@@ -239,7 +240,8 @@ class Grid:
         samples = {
             s: rows[rows // self.runs_per_scenario == s] % self.runs_per_scenario for s in scenarios
         }
-        solved = list(workers.map(self._parts(s, runs, True) for s, runs in samples.items()))
+        parts = (self._parts(s, runs, True) for s, runs in samples.items())
+        solved = list(workers.map([replace(x, days=None) for x in each] for each in parts))
         for (s, runs), solutions in zip(samples.items(), solved, strict=True):
             for (_, index), solution in zip(self._group_by_switches(runs), solutions, strict=True):
                 if solution.accuracy:

@@ -1,6 +1,6 @@
 """Solves a sample of the draws or replicates for the quantiles of the plotted curves.
 
-A study's own runs keep no curves, so the sample is solved separately, one case at a time.
+The sample is solved separately, one case at a time, unless the study's own runs kept their curves.
 """
 
 import math
@@ -38,6 +38,7 @@ _CHEAP_CELLS, _DEAR_CELLS, _CHUNK_CELLS = 20_000_000, 100_000_000, 1_000_000
 _MAX_USUAL_DAYS, _MAX_USUAL_ROWS, _MAX_ROWS = 1100, 500_000, 10_000_000  # of quantiles.csv
 _MIN_PLOTTED_STEPS = 60
 _EXAMPLES = 8
+_MAX_KEPT_CELLS = 5_000_000  # of the curves of all a study's runs
 
 # Returns so many draws, which represent all of a study's.
 DrawsOf = Callable[[int], dict[str, Array]]
@@ -60,6 +61,20 @@ class CurveSample:
         return {"quantiles": quantile_table(plan, curves, plan.place.start_date)} if curves else {}
 
 
+def grid_of_draws(plan: Plan, draws: dict[str, Array], available: int) -> Grid:
+    """Return a study's runs. They keep their curves if the sample would repeat over half of them.
+
+    `Rt` is never kept, as finding it can cost more than the run.
+    """
+    names, _, days, size = _sample_design(plan, available)
+    runs = len(next(iter(draws.values()), [0]))
+    cells = plan.points * len(plan.scenarios) * runs * len(names) * len(days)
+    if runs > 2 * size or not 0 < cells <= _MAX_KEPT_CELLS or RT in map(stem, names):
+        return Grid(plan, draws, draws_key=DRAWS_KEY)
+    chunk = _chunk_size(plan, len(days), None)
+    return Grid(plan, draws, days, DRAWS_KEY, chunk=chunk, kept_curves=names)
+
+
 def sample_curves(
     plan: Plan,
     available: int,
@@ -67,42 +82,53 @@ def sample_curves(
     levels: Sequence[float],
     workers: Workers,
     chunk: int | None = None,
+    kept: Callable[[int, int], dict[str, Array]] | None = None,
 ) -> CurveSample:
     """Return the hub quantiles of each plotted curve, and those at `levels`.
 
-    The study has `available` draws. `chunk` is the most runs to solve at once.
+    The study has `available` draws. `chunk` is the most runs to solve at once. If the curves are
+    known already, `kept` returns them for a case's index and a number of draws.
     """
     every_case, levels = cases(plan), [*HUB_QUANTILES, *levels]
-    names = list(dict.fromkeys(name for panel in plan.panels() for name in panel))
-    spacing = _spacing(plan, len(names), min(available, _USUAL_DRAWS))
-    days = _solved_days(plan, spacing)
-    size = _sample_size(plan, available, len(days))
+    names, spacing, days, size = _sample_design(plan, available)
     draws, chunk = draws_of(size), _chunk_size(plan, len(days), chunk)
 
     values = np.empty((len(names), len(every_case), len(levels), len(days)))
     examples = np.empty((len(names), len(every_case), min(size, _EXAMPLES), len(days)))
     notes, warnings, found = [], [], set[str]()
     for i, case in enumerate(every_case):
-        grid = _solve_case(case, draws, days, names, chunk, workers)
-        warnings += [note.text for kind, note in grid.notes.items() if kind == BLANK_RT]
-        found.update(grid.curves)
+        if kept:
+            curves = kept(i, size)
+        else:
+            grid = _solve_case(case, draws, days, names, chunk, workers)
+            warnings += [note.text for kind, note in grid.notes.items() if kind == BLANK_RT]
+            curves = grid.curves
+        found.update(curves)
         for j, name in enumerate(names):
-            curve = grid.curves.get(name, np.full((1, len(days)), np.nan))
+            curve = curves.get(name, np.full((1, len(days)), np.nan))
             values[j, i], examples[j, i] = sample_quantiles(curve, levels), curve[:_EXAMPLES]
     if spacing != plan.file.output_every:
         notes.append(
             f"to limit its cost, quantiles.csv has a row every {as_typed(spacing)} days, from "
             f"{count(size, 'run')} of each scenario. Set 'output_every' to choose the days"
         )
-    kept = {name: j for j, name in enumerate(names) if name in found}
+    rows = {name: j for j, name in enumerate(names) if name in found}
     return CurveSample(
         size=size,
-        quantiles={name: Quantiles(days, levels, values[j]) for name, j in kept.items()},
-        examples={name: examples[j] for name, j in kept.items()},
+        quantiles={name: Quantiles(days, levels, values[j]) for name, j in rows.items()},
+        examples={name: examples[j] for name, j in rows.items()},
         table_days=spaced_days(plan.settings.days, spacing),
         notes=notes,
         warnings=warnings[:1],
     )
+
+
+def _sample_design(plan: Plan, available: int) -> tuple[list[str], float, Array, int]:
+    """Return the curves' names, the spacing of their table, the days to solve, and the draws."""
+    names = list(dict.fromkeys(name for panel in plan.panels() for name in panel))
+    spacing = _spacing(plan, len(names), min(available, _USUAL_DRAWS))
+    days = _solved_days(plan, spacing)
+    return names, spacing, days, _sample_size(plan, available, len(days))
 
 
 def _cells_a_day(plan: Plan) -> int:

@@ -16,6 +16,7 @@ import numpy as np
 from vaxsim.report.output import Output
 from vaxsim.report.selection import Selection
 from vaxsim.scenario.plan import Plan
+from vaxsim.solver.batch import Index
 from vaxsim.studies.economics import block as economics_block
 from vaxsim.studies.economics.block import EconomicsBlock
 from vaxsim.studies.economics.keys import Economics
@@ -23,7 +24,7 @@ from vaxsim.studies.execution.request import Request
 from vaxsim.studies.grid.result import GridResult
 from vaxsim.studies.grid.solving import Grid
 from vaxsim.studies.sampling.block import UncertaintyBlock, read_block
-from vaxsim.studies.sampling.curve_samples import DRAWS_KEY, sample_curves
+from vaxsim.studies.sampling.curve_samples import grid_of_draws, sample_curves
 from vaxsim.studies.sampling.fitted_period import fitted_period_warnings
 from vaxsim.studies.sampling.forecast import forecast, observing_plan
 from vaxsim.studies.sampling.intervals import summarise_metrics
@@ -76,7 +77,7 @@ def uncertainty(
 ) -> UncertaintyResult:
     """Solve every case with the same draws, so that differences between scenarios are paired."""
     values = block.values()
-    grid = Grid(plan, values, draws_key=DRAWS_KEY)
+    grid = grid_of_draws(plan, values, block.samples)
     grid.solve(request.workers, request.progress)
     if len(grid.refused) == grid.runs:
         raise grid.refusal_error()
@@ -84,7 +85,8 @@ def uncertainty(
     draws = GridResult.of(grid)
     labels = [draws.label(run) for run in range(0, draws.runs, grid.shape[-1])]
     draws_of, levels, workers = partial(_subsample, block, values), block.quantiles, request.workers
-    curves = sample_curves(plan, block.samples, draws_of, levels, workers)
+    kept = partial(_kept_curves, block, grid) if grid.curves else None
+    curves = sample_curves(plan, block.samples, draws_of, levels, workers, kept=kept)
     forecasts = None
     if data := block.observations:
         forecasts = forecast(
@@ -125,16 +127,26 @@ def uncertainty(
         )
 
 
-def _subsample(block: UncertaintyBlock, values: dict[str, Array], size: int) -> dict[str, Array]:
-    """Return `size` draws that represent them all.
+def _sample_rows(block: UncertaintyBlock, size: int) -> Index:
+    """Return the numbers of `size` draws that represent them all.
 
     The first points of a Sobol sequence are well spread. A file's rows may be in some order, so
     those are picked at random.
     """
-    rows = np.arange(size)
     if block.draw_table:
-        rows = np.random.default_rng(1).permutation(block.samples)[:size]
+        return np.random.default_rng(1).permutation(block.samples)[:size]
+    return np.arange(size)
+
+
+def _subsample(block: UncertaintyBlock, values: dict[str, Array], size: int) -> dict[str, Array]:
+    rows = _sample_rows(block, size)
     return {name: drawn[rows] for name, drawn in values.items()}
+
+
+def _kept_curves(block: UncertaintyBlock, grid: Grid, case: int, size: int) -> dict[str, Array]:
+    """Return one case's curves for that sample of its draws, from the study's own runs."""
+    rows = case * grid.shape[-1] + _sample_rows(block, size)
+    return {name: curve[rows] for name, curve in grid.curves.items()}
 
 
 def _plots(

@@ -5,7 +5,9 @@
 
 import io
 import sys
+from pathlib import Path
 
+from matplotlib.figure import Figure
 from PIL import Image
 
 import vaxsim
@@ -30,16 +32,20 @@ PICTURES = {
     "fig13_realistic": ("sweep", 0),
     "fig11_policies": ("run", "Infected"),
 }
-_DPI = 130
-_COLOURS = 64  # a palette keeps the files small
+
+
+def save_small(figure: Figure, path: Path, dpi: int, colours: int) -> None:
+    """Save a figure as a PNG file with a palette, which keeps it small."""
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=dpi)
+    picture = Image.open(png).convert("RGB").quantize(colours, Image.Quantize.MAXCOVERAGE)
+    picture.save(path, optimize=True)
 
 
 def draw(name: str) -> None:
     study, plot = PICTURES[name]
-    png = io.BytesIO()
-    getattr(vaxsim, study)(shipped.find(name)).plot(plot).savefig(png, dpi=_DPI)
-    picture = Image.open(png).convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
-    picture.save(FOLDER / f"{name}.png", optimize=True)
+    figure = getattr(vaxsim, study)(shipped.find(name)).plot(plot)
+    save_small(figure, FOLDER / f"{name}.png", dpi=130, colours=64)
 
 
 if __name__ == "__main__":

@@ -116,9 +116,9 @@ def _merged(old: Any, new: Any, key: Key, base: Document, document: Document) ->
 def _only_repeats(entry: dict[str, Any], value: object) -> bool:
     """Return whether an entry's schedule only ever gives this plain value."""
     rows = entry.get("schedule")
-    if not isinstance(rows, dict) or is_file(rows) or len(set(map(str, rows.values()))) != 1:
+    if not isinstance(rows, dict) or is_file(rows):
         return False
-    return str(value) in map(str, rows.values())
+    return set(map(str, rows.values())) == {str(value)}
 
 
 def _is_replaced(name: str, new: dict[str, Any]) -> bool:

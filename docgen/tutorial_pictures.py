@@ -1,17 +1,14 @@
 """Redraws the pictures in docs/tutorial, by running the files that docs/tutorial.md shows."""
 
 import contextlib
-import io
 import re
 import tempfile
 from pathlib import Path
 
-from matplotlib.figure import Figure
-from PIL import Image
-
 import vaxsim
+from docgen import DOCS
+from docgen.pictures import save_small
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
 # Each study, its file, and its pictures' names with words of their titles.
 STEPS = (
     (vaxsim.run, "town", {"compartments": "outbreak"}),
@@ -22,14 +19,6 @@ STEPS = (
 )
 
 
-def save_small(figure: Figure, path: Path) -> None:
-    """Save a figure as a PNG file with a palette, which is about a third of the size."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=90)
-    picture = Image.open(png).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    picture.save(path, optimize=True)
-
-
 def main() -> None:
     page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
@@ -38,7 +27,9 @@ def main() -> None:
         for study, file, pictures in STEPS:
             result = study(f"{file}.yaml", out=f"outputs/{file}/{study.__name__}")
             for name, title in pictures.items():
-                save_small(result.plot(title), DOCS / "tutorial" / f"{name}.png")
+                save_small(
+                    result.plot(title), DOCS / "tutorial" / f"{name}.png", dpi=90, colours=256
+                )
 
 
 if __name__ == "__main__":

@@ -242,3 +242,26 @@ def test_a_fraction_of_a_year_is_not_taken_for_a_rate(test):
 def test_a_fraction_of_decimals_may_be_varied():
     result = vaxsim.run({"model": decay(k=1), "days": YEAR}, vary={"k": ["0.6 / 0.4 per year"]})
     assert result.summary["left"] == pytest.approx(math.exp(-1.5), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        "30 <= t < 30 + 1/2 year",
+        "during(30, 30 + 1/2 year)",
+        "t - 30 < 1/2 year",
+        "mod(t, 1 year) < 1/4 year",
+        "mod(t, 1/2 year) < 10",
+        "lag(X, 1/2 year)",
+        "t < half",
+    ],
+)
+def test_a_rate_is_refused_wherever_a_time_belongs(test):
+    model = decay(f"0.01 * ({test})") | {"let": {"half": "1/2 year"}}
+    with pytest.raises(vaxsim.InputError, match="where a time belongs"):
+        vaxsim.run({"model": model})
+
+
+def test_a_rate_that_changes_with_time_may_be_compared_with_a_rate():
+    model = decay("0.01 * (0.001 * t < 0.07 per week)")
+    assert vaxsim.run({"model": model}).summary["left"] == pytest.approx(math.exp(-0.1), rel=1e-5)

@@ -17,7 +17,7 @@ from vaxsim.language.hints import FUNCTIONS
 from vaxsim.language.parser import Call, Name, Number, Tree, WithUnit
 from vaxsim.system import functions as f
 from vaxsim.system.durations import DAYS_IN, YEAR, TimeRole, wrong_unit
-from vaxsim.system.graph.expression import Expr, Value, wrap
+from vaxsim.system.graph.expression import Expr, Value, walk, wrap
 from vaxsim.system.graph.shapes import Shape, broadcast
 
 
@@ -86,6 +86,8 @@ def elementwise(function: Callable[..., Value], *arguments: ExprArray) -> ExprAr
 
 def _operate(symbol: str, left: ExprArray, right: ExprArray) -> ExprArray:
     """Apply an operator. An age that meets a duration or a rate is first put in the same unit."""
+    if symbol[0] in "<>" and (_is_clock_time(left.expr) or _is_clock_time(right.expr)):
+        _check_times([left, right])
     if symbol not in ("*", "^"):
         left, right = _in_one_unit([left, right])
     elif symbol == "*" and {left.role, right.role} == {TimeRole.AGE, TimeRole.RATE}:
@@ -102,6 +104,21 @@ def _operate(symbol: str, left: ExprArray, right: ExprArray) -> ExprArray:
     if symbol in ("*", "/") and role is TimeRole.AGE:  # age * 365 is no longer in years
         role = TimeRole.UNKNOWN
     return replace(elementwise(_OPERATORS[symbol], left, right), role=role)
+
+
+def _is_clock_time(expr: Expr) -> bool:
+    """Return whether it is `t`, perhaps shifted, as in `t - start` or `mod(t, 7)`."""
+    terms = walk([expr], stop=lambda each: each.op not in ("add", "sub", "named"))
+    return any(term is f.t for term in terms)
+
+
+def _check_times(times: list[ExprArray]) -> None:
+    """Refuse a rate where a time belongs. `1/2 year` is one, as it is 1 / (2 years)."""
+    if any(each.role is TimeRole.RATE for each in times):
+        raise Fault(
+            "a rate stands where a time belongs",
+            "Write (1/2) year for half a year, since 1/2 year is the rate 1 / (2 years).",
+        )
 
 
 def _shared_role(values: list[ExprArray]) -> TimeRole:
@@ -197,6 +214,10 @@ class Interpreter:
         function, arity = self.functions[call.function]
         check_arguments(call, arity)
         arguments = list(map(self, call.arguments))
+        if call.function == "during":
+            _check_times(arguments)
+        if call.function == "lag" or (call.function == "mod" and _is_clock_time(arguments[0].expr)):
+            _check_times(arguments[1:])
         if call.function in ("min", "max", "abs", "mod"):
             arguments = _in_one_unit(arguments)
             return replace(elementwise(function, *arguments), role=_shared_role(arguments))

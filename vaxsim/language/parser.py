@@ -13,7 +13,7 @@ The text is never run as Python. The grammar, from the lowest precedence to the 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeGuard
 
@@ -109,17 +109,6 @@ def _may_end_a_fraction(divisor: Tree, numerator: Tree) -> TypeGuard[WithUnit]:
     return not (is_under_1 and numerator == Number(1))
 
 
-def _check_times(times: Iterable[Tree]) -> None:
-    """Refuse a time such as `1/2 year`, which is 1 / (2 years), and so a rate."""
-    for time in times:
-        match time:
-            case Chain(Number(a), [("/", WithUnit(Number(b), unit, False))]):
-                raise Fault(
-                    f"{a:g}/{b:g} {unit} is a rate, where a time belongs",
-                    f"Write ({a:g}/{b:g}) {unit}.",
-                )
-
-
 def _between(first: Tree, rest: list[tuple[str, Tree]]) -> Tree:
     """Read `a <= x < b` as (a <= x) * (x < b). Refuse any other chain of comparisons."""
     (before, middle), (after, last), *more = rest
@@ -182,8 +171,6 @@ class _Parser:
             else:
                 parts.append((operator, operand))
         (_, first), *rest = parts
-        if level == 0 and Name("t") in (operands := [operand for _, operand in parts]):
-            _check_times(operands)
         if level == 0 and len(rest) > 1:
             return _between(first, rest)
         return Chain(first, tuple(rest)) if rest else first
@@ -247,7 +234,6 @@ class _Parser:
             while self._take(","):
                 arguments.append(self._chain())
             self._close()
-            _check_times(arguments if text == "during" else ())
             return Call(text, tuple(arguments))
         kind, labels = self.tokens[self.position]
         if kind != "labels":

@@ -48,7 +48,7 @@ def test_programmes_that_start_after_the_data_share_the_fit(method):
 
 @METHODS
 def test_programmes_that_start_within_the_data_warn(method):
-    assert any("rival models" in warning for warning in fit(method, start=5).warnings)
+    assert any("candidate models" in warning for warning in fit(method, start=5).warnings)
 
 
 @pytest.mark.parametrize("study", [vaxsim.run, vaxsim.uncertainty])
@@ -69,9 +69,9 @@ def test_moving_a_programme_later_by_extends_warns_if_it_still_starts_on_day_0(
     assert any("from day 0" in warning for warning in result.warnings) == warns
 
 
-def test_rival_models_with_no_baseline_do_not_warn():
+def test_candidate_models_with_no_baseline_do_not_warn():
     warnings = fit("best", 5, FILE.replace("baseline: Nothing", "")).warnings
-    assert not any("rival models" in warning for warning in warnings)
+    assert not any("candidate models" in warning for warning in warnings)
 
 
 def test_a_value_that_every_scenario_sets_is_not_lost():
@@ -79,3 +79,19 @@ def test_a_value_that_every_scenario_sets_is_not_lost():
     fit("best", 10, text.replace("Nothing: {}", "Nothing: {k: 0.8}"))
     expected = {"More": 210, "Double": 200, "Nothing": 160}
     assert final_sizes("o/fitted.yaml") == pytest.approx(expected, rel=1e-3)
+
+
+@METHODS
+def test_programmes_share_a_random_walk_too(method):
+    walk = "over: {u: {random_walk: {start: [5, 15], every: 4, sd: 0.01}}}"
+    fit(method, 10, FILE.replace("over: {u: [5, 15]}", walk).replace("baseline: Nothing", ""))
+    expected = {"More": 210, "Double": 200, "Nothing": 160}
+    assert final_sizes("o/fitted.yaml") == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("start", "warns"), [(10, True), (5, False)])
+def test_a_tie_warns_where_only_one_scenario_is_kept(start, warns):
+    text = FILE.replace("baseline: Nothing", "vary: {k: [1, 1.1]}")
+    text = text.replace("  Double: {u: {periods: [{from: 15, times: 2}]}}\n", "")
+    warnings = fit("bayes, particles: 400", start, text).warnings
+    assert any("cannot tell" in warning for warning in warnings) == warns

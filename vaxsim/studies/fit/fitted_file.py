@@ -7,6 +7,7 @@ from typing import Any
 from vaxsim.files.tables.timeseries import dates
 from vaxsim.files.writing import to_yaml
 from vaxsim.language.random_walk import prefix_of
+from vaxsim.studies.fit.programmes import walks_layer
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
 from vaxsim.studies.shared.calibration_export import calibration_of_cases, calibration_of_merged
@@ -40,9 +41,10 @@ def fitted_file(result: FitResult) -> str:
     """
     plan, block = result.plan, result.block
     dropped = ["fit", "vary", "expect", *(("baseline", "versus") if plan.axes else ())]
-    has_rivals = len(result.candidates) > 1 and not result.is_shared
-    is_single_fit = block.is_bayesian or not has_rivals
-    if is_single_fit and has_rivals:
+    are_several = len(result.candidates) > 1 and not result.is_shared
+    keeps_only_best = are_several and block.is_bayesian
+    is_single_fit = keeps_only_best or not are_several
+    if keeps_only_best:
         dropped += ["baseline", "versus"]
     tree = {key: value for key, value in plan.inputs.items() if key not in dropped}
     own = (tree.get("uncertainty") or {}).items()  # without the draws of any earlier fit
@@ -58,7 +60,7 @@ def fitted_file(result: FitResult) -> str:
         tree |= calibration_of_cases(estimates, "fit")
     else:
         tree |= _single_fit_keys(result, tree["parameters"])
-    if is_single_fit and has_rivals:
+    if keeps_only_best:
         heading += "# Of several fits, this is the one with the most evidence.\n"
     tree["days"] = run_length(plan.settings.days, block.observations.last_day)
     if any(each.series.dated for each in block.series):
@@ -79,7 +81,8 @@ def _single_fit_keys(result: FitResult, parameters: dict[str, Any]) -> dict[str,
     plan, (best, fit) = result.plan, result.ranked_fits[0]
     values = _exported_values(result, best, fit)
     if result.is_shared:
-        return {"parameters": with_values(parameters, plan.common_layers, values)}
+        layers = [*plan.common_layers, walks_layer(result)]
+        return {"parameters": with_values(parameters, layers, values)}
     scenario_entries = plan.inputs["scenarios"][best.case.scenario]
     layers = [*plan.common_layers, plan.scenarios[best.case.scenario]]
     name = scenario_name(best.case) if len(result.candidates) == 1 else "default"

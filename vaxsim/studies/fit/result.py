@@ -86,6 +86,7 @@ class FitResult:
     block: FitBlock
     candidates: list[Candidate]
     is_shared: bool = False  # whether the scenarios differ only after the data, and so have one fit
+    is_tied: bool = False  # whether another scenario predicts the data just as the best does
 
     @property
     def fits(self) -> list[tuple[Candidate, CandidateFit]]:

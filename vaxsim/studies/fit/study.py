@@ -18,7 +18,7 @@ from vaxsim.studies.fit.fitted_file import fitted_file
 from vaxsim.studies.fit.headline import headline
 from vaxsim.studies.fit.impossible_rows import with_impossible_rows
 from vaxsim.studies.fit.problem import SMOOTH_TOLERANCE, FitProblem
-from vaxsim.studies.fit.programmes import rival_warnings, share_one_fit
+from vaxsim.studies.fit.programmes import compare_scenarios, programme_warnings
 from vaxsim.studies.fit.result import Candidate, CandidateFit, FitResult
 from vaxsim.studies.observations.predictor import run_length
 from vaxsim.studies.shared.cancelled_parameters import cancelled, quartiles
@@ -75,8 +75,7 @@ def fit(plan: Plan, block: FitBlock, request: Request) -> FitResult:
         label = problem.case.label(problem.instance)
         error = None if fitted else problem.failure_reason()
         candidates.append(Candidate(problem.case, label, problem.fixed, fitted, error))
-    result = FitResult(plan, block, candidates)
-    return replace(result, is_shared=share_one_fit(result, problems))
+    return compare_scenarios(FitResult(plan, block, candidates), problems)
 
 
 def _warnings(plan: Plan, result: FitResult) -> list[str]:
@@ -87,7 +86,7 @@ def _warnings(plan: Plan, result: FitResult) -> list[str]:
     warnings = replace(plan, settings=replace(plan.settings, days=days)).warnings + block.warnings
     warnings += [text for _, fit in result.fits for text in fit.warnings]
     cancelled_by_scaling, _ = cancelled(plan, quartiles(block.priors))
-    warnings += [*cancelled_by_scaling, *rival_warnings(result)]
+    warnings += [*cancelled_by_scaling, *programme_warnings(result)]
     if (plan.inputs.get("uncertainty") or {}).get("draws"):
         warnings.append(
             "a fit does not use the 'draws' under 'uncertainty': any parameter that it does not "

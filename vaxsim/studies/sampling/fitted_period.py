@@ -77,7 +77,7 @@ def fitted_period_warnings(plan: Plan, study: StudyValues | None = None) -> list
 
 
 def _separate_fits(plan: Plan, record: Fitted | None) -> Iterator[str]:
-    """Warn if scenarios that were fitted as rival models are compared as options."""
+    """Warn if scenarios that were fitted as candidate models are compared as options."""
     if not (record and plan.compares_options):
         return
     instances = [plan.first_instance(name) for name in record.scenarios if name in plan.scenarios]
